@@ -1,0 +1,1 @@
+"""Ring planning, rules and searches: no Ryu, sockets, clock or sleep."""

@@ -1,0 +1,1 @@
+"""Networks for Mininet, and a test bed that cuts their links."""
