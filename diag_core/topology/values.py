@@ -1,0 +1,113 @@
+"""Dpids, port numbers, names and coordinates, as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from diag_core.errors import TopologyError
+from diag_core.topology.model import MAX_DPID, MAX_PORT
+
+MAX_NAME = 256
+
+_HEX_DPID = re.compile(
+    r"0x[0-9a-f]{1,32}|[0-9a-f]{16}|[0-9a-f]{2}(:[0-9a-f]{2}){5}((:[0-9a-f]{2}){2})?"
+)
+_HEX_PORT = re.compile(r"0x[0-9a-f]{1,32}|0[0-9a-f]{7}")
+_DECIMAL = re.compile(r"[0-9]{1,40}")
+_NOT_IN_NAME = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+_Given = TypeVar("_Given")
+_Parsed = TypeVar("_Parsed")
+
+
+def at(where: str, parse: Callable[[_Given], _Parsed], value: _Given) -> _Parsed:
+    """`parse(value)`, with `where` put before the message of its error."""
+    try:
+        return parse(value)
+    except TopologyError as error:
+        raise TopologyError(f"{where}: {error}") from None
+
+
+def show(value: object) -> str:
+    """A user's value, short and safe to print."""
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "a list"
+    if value is None or isinstance(value, bool):
+        return "null" if value is None else str(value).lower()
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    return repr(f"{value[:60]}..." if isinstance(value, str) and len(value) > 60 else value)
+
+
+def plain_key(key: str) -> str:
+    """The name of a column or attribute without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", key.lower())
+
+
+def looks_like_dpid(text: str) -> bool:
+    return _integer(text, _HEX_DPID) is not None
+
+
+def parse_dpid(value: object) -> int:
+    """A dpid from a number, or from text: decimal, 0x hex, 16 hex digits or colon-separated.
+
+    >>> [parse_dpid(v) for v in (16, "016", "0x10", "0000000000000010", "00:00:00:00:00:10")]
+    [16, 16, 16, 16, 16]
+    """
+    dpid = _integer(value, _HEX_DPID)
+    if dpid is None:
+        raise TopologyError(
+            f"{show(value)} is not a dpid: write it in decimal, as 0x and hex digits, "
+            "as 16 hex digits or as colon-separated bytes"
+        )
+    if not 0 <= dpid <= MAX_DPID:
+        raise TopologyError(f"the dpid {show(value)} is negative or does not fit in 64 bits")
+    return dpid
+
+
+def parse_port(value: object) -> int:
+    """A port from a number, or from text: decimal, 0x hex, or Ryu's 8 zero-padded hex digits."""
+    port = _integer(value, _HEX_PORT)
+    if port is None:
+        raise TopologyError(f"{show(value)} is not an OpenFlow port number")
+    if not 1 <= port <= MAX_PORT:
+        raise TopologyError(f"the port {show(value)} is not between 1 and {MAX_PORT}")
+    return port
+
+
+def parse_name(value: object) -> str:
+    if type(value) is int and value.bit_length() <= 128:
+        return str(value)
+    if not isinstance(value, str):
+        raise TopologyError(f"a name is text, not {show(value)}")
+    if len(value) > MAX_NAME:
+        raise TopologyError(f"the name {show(value)} is longer than {MAX_NAME} characters")
+    if _NOT_IN_NAME.search(value):
+        raise TopologyError(f"the name {show(value)} holds a control character or is not Unicode")
+    return value
+
+
+def parse_coordinate(value: object) -> float:
+    number = math.nan
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            number = math.nan
+    if not math.isfinite(number):
+        raise TopologyError(f"{show(value)} is not a coordinate")
+    return number
+
+
+def _integer(value: object, hexadecimal: re.Pattern[str]) -> int | None:
+    if type(value) is int:
+        return value
+    if not isinstance(value, str):
+        return None
+    text = value.strip().lower()
+    if hexadecimal.fullmatch(text):
+        return int(text.replace(":", ""), 16)
+    return int(text) if _DECIMAL.fullmatch(text) else None
