@@ -7,11 +7,18 @@ from typing import TypeVar
 
 from diag_core.errors import TopologyError
 from diag_core.topology.graph import Edge, Graph, Node
-from diag_core.topology.values import at, parse_coordinate, parse_dpid, parse_name, parse_port
+from diag_core.topology.values import (
+    at,
+    doubts_about_dpid,
+    parse_coordinate,
+    parse_dpid,
+    parse_name,
+    parse_port,
+)
 
 _DPID = ("dpid", "datapathid")
 _NAME = ("label", "name")
-_AXES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+_AXES = {"degrees": (("longitude", "lon"), ("latitude", "lat")), "plane": (("x",), ("y",))}
 _SRC_PORT = ("srcport", "sourceport", "port1")
 _DST_PORT = ("dstport", "targetport", "port2")
 
@@ -21,20 +28,20 @@ Attributes = Mapping[str, str | int]  # by `plain_key`
 
 def add_node(graph: Graph, where: str, node_id: str, attributes: Attributes) -> None:
     dpid = _first(where, attributes, _DPID, parse_dpid)
+    for key in _DPID:
+        graph.warnings += doubts_about_dpid(where, attributes.get(key))
     name = _first(where, attributes, _NAME, _label)
     if name is None and not node_id.isdigit():
         name = at(where, _label, node_id)
-    x = y = None
-    try:
-        for axes in _AXES:
-            if x is None or y is None:
-                x, y = (_first(where, attributes, (axis,), parse_coordinate) for axis in axes)
-    except TopologyError as error:
-        x = y = None
-        graph.warnings.append(f"{error}; the switch is drawn without it")
-    if x is None or y is None:
-        x = y = None
-    graph.add_node(Node(where, node_id, dpid, name, x, y))
+    graph.add_node(Node(where, node_id, dpid, name))
+    for unit, axes in _AXES.items():
+        try:
+            x, y = (_first(where, attributes, keys, parse_coordinate) for keys in axes)
+        except TopologyError as error:
+            graph.warnings.append(f"{error}; the switch is drawn without it")
+            continue
+        if x is not None and y is not None:
+            graph.places.setdefault(unit, {})[node_id] = x, y
 
 
 def add_edge(

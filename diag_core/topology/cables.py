@@ -26,13 +26,17 @@ def assemble(
         raise
 
 
-def merge_directions(cables: Iterable[Cable]) -> tuple[list[Cable], list[Cable]]:
-    """For formats that list a cable from each end: every cable once, and those seen from one."""
+def merge_directions(cables: Iterable[Cable]) -> tuple[list[Cable], list[str]]:
+    """For formats that list a cable from each end: every cable once, and warnings."""
     listed: dict[tuple[Port, Port], Cable] = {}
     for cable in cables:
         listed.setdefault((cable.src, cable.dst), cable)
     merged = [c for c in listed.values() if c.src <= c.dst or (c.dst, c.src) not in listed]
-    return merged, [c for c in merged if (c.dst, c.src) not in listed]
+    return merged, [
+        f"{where}: the link {Link.between(src, dst)} is listed from one end only; it is kept"
+        for where, src, dst in merged
+        if (dst, src) not in listed
+    ]
 
 
 def _check_ports(cables: Iterable[Cable]) -> None:

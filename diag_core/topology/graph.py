@@ -26,8 +26,6 @@ class Node(NamedTuple):
     id: str
     dpid: int | None = None
     name: str | None = None
-    x: float | None = None
-    y: float | None = None
 
 
 class Edge(NamedTuple):
@@ -44,6 +42,7 @@ class Graph:
 
     nodes: dict[str, Node] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    places: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)  # unit, node
     warnings: list[str] = field(default_factory=list)
 
     def add_node(self, node: Node) -> None:
@@ -68,7 +67,9 @@ class Graph:
                 bare.append((src, dst))
         if given and bare:
             self.warnings.append(f"{len(bare)} of the links name no ports and take free ones")
-        switches = [Switch(dpids[n.id], n.name, n.x, n.y) for n in self.nodes.values()]
+        # Degrees and pixels cannot share a drawing: use whichever places more of the switches.
+        places = max([{}, *(self.places[unit] for unit in sorted(self.places))], key=len)
+        switches = [Switch(dpids[n.id], n.name, *places.get(n.id, ())) for n in self.nodes.values()]
         return assemble(given + _on_free_ports(bare, given), switches, self.warnings)
 
     def _cables(self) -> list[Edge]:

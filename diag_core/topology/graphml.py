@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -11,7 +10,9 @@ from diag_core.topology.attributes import add_edge, add_node
 from diag_core.topology.graph import Graph
 from diag_core.topology.model import Topology
 from diag_core.topology.text import MAX_NESTING, TOO_DEEP
-from diag_core.topology.values import plain_key, show
+from diag_core.topology.values import plain_key, show, typed_number
+
+_IN_GRAPH = ("node", "edge", "data", "desc")
 
 
 def read_graphml(text: str) -> Topology:
@@ -82,6 +83,8 @@ class _Reader:
                 raise TopologyError(f"{element.where}: a second graph; keep one network to a file")
         if self._open and self._open[-1].tag == "graph" and element.tag not in _IN_GRAPH:
             raise TopologyError(f"{element.where}: {show(tag)} is not an element of a graph")
+        if element.tag in ("node", "edge") and self._open[-1].tag != "graph":
+            raise TopologyError(f"{element.where}: this <{element.tag}> is not inside a <graph>")
         self._open.append(element)
 
     def _end(self, _: str) -> None:
@@ -132,13 +135,8 @@ class _Reader:
             node.data.setdefault("y", f"-{element.xml['y']}".removeprefix("--"))
 
 
-_IN_GRAPH = ("node", "edge", "data", "desc")
-
-
 def _datum(key: _Element, holder: _Element) -> tuple[str, str | int]:
     """An attribute's name and value. A value typed as a number is decimal, whatever its length."""
     name = plain_key(key.xml.get("attr.name") or key.need("id"))
     text = "".join(holder.text).strip()
-    if key.xml.get("attr.type") in ("int", "long") and re.fullmatch("0|[1-9][0-9]{0,39}", text):
-        return name, int(text)
-    return name, text
+    return name, typed_number(text) if key.xml.get("attr.type") in ("int", "long") else text

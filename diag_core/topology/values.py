@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from diag_core.errors import TopologyError
@@ -47,6 +48,17 @@ def plain_key(key: str) -> str:
     return re.sub(r"[\W_]", "", key.lower())
 
 
+def typed_number(token: str) -> str | int:
+    """An unquoted token: an integer if it is plain decimal, however many digits; else text."""
+    return int(token) if re.fullmatch("0|[1-9][0-9]{0,39}", token) else token
+
+
+def split_interface(name: str) -> tuple[str, str] | None:
+    """The switch and the port in a name such as s1-eth2."""
+    found = re.fullmatch("(.+)-eth([0-9]{1,10})", name)
+    return (found[1], found[2]) if found else None
+
+
 def looks_like_dpid(text: str) -> bool:
     return _integer(text, _HEX_DPID) is not None
 
@@ -66,6 +78,13 @@ def parse_dpid(value: object) -> int:
     if not 0 <= dpid <= MAX_DPID:
         raise TopologyError(f"the dpid {show(value)} is negative or does not fit in 64 bits")
     return dpid
+
+
+def doubts_about_dpid(where: str, value: object) -> list[str]:
+    """A warning for text that `parse_dpid` reads as hex though it could be meant as decimal."""
+    if isinstance(value, str) and re.fullmatch("[1-9][0-9]{15}", value):
+        return [f"{where}: {value} has 16 digits, so it is read as hex"]
+    return []
 
 
 def parse_port(value: object) -> int:
@@ -91,15 +110,11 @@ def parse_name(value: object) -> str:
 
 
 def parse_coordinate(value: object) -> float:
-    number = math.nan
     if isinstance(value, int | float | str) and not isinstance(value, bool):
-        try:
-            number = float(value)
-        except (ValueError, OverflowError):
-            number = math.nan
-    if not math.isfinite(number):
-        raise TopologyError(f"{show(value)} is not a coordinate")
-    return number
+        with suppress(ValueError, OverflowError):
+            if math.isfinite(float(value)):
+                return float(value)
+    raise TopologyError(f"{show(value)} is not a coordinate")
 
 
 def _integer(value: object, hexadecimal: re.Pattern[str]) -> int | None:

@@ -1,0 +1,45 @@
+import pytest
+
+from tests.diag_core.topology.samples import links, names, read, refusal
+
+LINKS = """mininet> links
+h1s1-eth0<->leaf1-eth1 (OK OK)
+web-eth0<->s20x3-eth1 (OK OK)
+leaf1-eth3<->web-eth1 (OK OK)
+s20x3-eth10<->leaf1-eth2 (OK MISSING)
+mininet>
+"""
+NET = """mininet> net
+h1s1 h1s1-eth0:leaf1-eth1
+web web-eth0:s20x3-eth1 web-eth1:leaf1-eth3
+leaf1 lo:  leaf1-eth1:h1s1-eth0 leaf1-eth2:s20x3-eth10 leaf1-eth3:web-eth1
+s20x3 lo:  s20x3-eth1:web-eth0 s20x3-eth10:leaf1-eth2
+c0
+"""
+
+
+@pytest.mark.parametrize("text", [LINKS, NET, NET + LINKS])
+def test_hosts_are_left_out_and_dpids_come_from_names(text):
+    topology = read(text)
+    assert (links(topology), names(topology)) == (["1:2-20:10"], {1: "leaf1", 20: "s20x3"})
+    assert topology.warnings == ("net: links to hosts are left out: 3, to 'h1s1', 'web'",)
+
+
+def test_net_knows_a_router_from_a_switch():
+    topology = read("r7 r7-eth1:s1-eth2\ns1 lo:  s1-eth1:s2-eth1 s1-eth2:r7-eth1 eth5: \n")
+    assert links(topology) == ["1:1-2:1"]
+    assert "'eth5' has no peer" in topology.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("s2-eth2<->leaf1-eth1", "line 2: the names 's1' and 'leaf1' both give the dpid 1"),
+        ("s2-eth2<->core-eth1", "line 2: the dpid of 'core' is unknown"),
+        ("s2-eth2<->uplink", "line 2: the port of 'uplink' is unknown"),
+        ("s2-eth2<-", "line 2: 's2-eth2<-' is not a line of Mininet's links or net"),
+        ("s2-eth1<->s3-eth1", "line 2: port 1 of switch 2 is used twice"),
+    ],
+)
+def test_refusals(line, message):
+    assert refusal(f"s1-eth1<->s2-eth1 (OK OK)\n{line}\n").startswith(message)
