@@ -50,7 +50,7 @@ def _datapaths(dps: dict[Any, object]) -> dict[str, _Datapath]:
     by_name: dict[str, _Datapath] = {}
     by_dpid: dict[int, _Datapath] = {}
     for key, config in dps.items():
-        where = f"dps.{at('dps', parse_name, key)}"
+        where = _path("dps", key)
         name = optional(config, where, "name", parse_name) or str(key)
         dpid = required(config, where, "dp_id", _dp_id)
         interfaces = list(_interfaces(config, where))
@@ -67,7 +67,7 @@ def _interfaces(config: object, where: str) -> Iterator[_Interface]:
         if isinstance(settings, dict) and settings.get("stack"):
             raise TopologyError(f'{where}.interface_ranges: put each "stack" under "interfaces"')
     for key, settings in (optional(config, where, "interfaces", as_object) or {}).items():
-        here = f"{where}.interfaces.{at(f'{where}.interfaces', parse_name, key)}"
+        here = _path(f"{where}.interfaces", key)
         settings = settings or {}
         stack = optional(settings, here, "stack", as_object)
         name = optional(settings, here, "name", parse_name) or str(key)
@@ -95,6 +95,11 @@ def _peer(interface: _Interface, datapaths: dict[str, _Datapath]) -> Port:
         return _port(port)
 
     return Port(peer.switch.dpid, required(interface.stack, where, "port", number))
+
+
+def _path(parent: str, key: object) -> str:
+    name = at(parent, parse_name, key)
+    return f"{parent}.{name if name.isprintable() else show(name)}"
 
 
 def _dp_id(value: object) -> int:

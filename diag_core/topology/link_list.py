@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from diag_core.errors import TopologyError
@@ -21,6 +22,7 @@ from diag_core.topology.values import (
 )
 
 MAX_TITLE_ROWS = 10
+_HEAD_ROWS = 1000  # searched for a header, comments included
 
 _SHAPES: dict[int, Columns] = {
     2: {("src", "switch"): 0, ("dst", "switch"): 1},
@@ -31,6 +33,7 @@ _SHAPE_HELP = (
     "or add a header such as src,src_port,dst,dst_port"
 )
 _NUMBERED = re.compile(r"[sS][0-9]+")
+_WHOLE = re.compile(r"[0-9]{1,15}\.0")
 _DAMAGED_NUMBER = re.compile(r"0[xX].*|[+-]?[0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?|[0-9a-fA-F]*:.*")
 
 
@@ -43,7 +46,8 @@ class _End(NamedTuple):
 
 def read_link_list(text: str) -> Topology:
     graph = Graph()
-    header, columns, rows = _layout(split_rows(text), graph.warnings)
+    every_row = split_rows(text)
+    header, columns, rows = _layout(every_row, graph.warnings)
     links = []
     for row in rows:
         if header and row.cells == header.cells:
@@ -56,6 +60,12 @@ def read_link_list(text: str) -> Topology:
         links.append((row.where, src, dst))
     if not links:
         raise TopologyError("the file lists no links")
+    graph.warnings += [
+        f"{row.where}: this link is commented out"
+        for row in every_row
+        if row.is_comment and row is not header and 1 < len(row.cells) == len(rows[0].cells)
+        if row.delimited and _may_be_link(row)
+    ]
     _check_alike(links)
     if not header:
         _check_first_is_link(links)
@@ -68,7 +78,7 @@ def _layout(rows: list[Row], warnings: list[str]) -> tuple[Row | None, Columns, 
     content = [row for row in rows if not row.is_comment]
     titles: list[Row] = []
     header, columns = None, None
-    for row in rows:
+    for row in rows[:_HEAD_ROWS]:
         found = header_columns(row)
         if found and not _names_switches(row, found, content):
             header, columns = row, found
@@ -108,7 +118,9 @@ def _names_switches(row: Row, columns: Columns, content: list[Row]) -> bool:
     if any(kind == "port" for _, kind in columns):
         return False
     stems = {row.cells[index].rstrip("0123456789") for index in columns.values()}
-    others = (cell for other in content[:1000] if other.cells != row.cells for cell in other.cells)
+    others = (
+        cell for other in content[:_HEAD_ROWS] if other.cells != row.cells for cell in other.cells
+    )
     return any(cell.rstrip("0123456789") in stems for cell in others)
 
 
@@ -153,16 +165,23 @@ def _split_end(cell: str) -> tuple[str, str] | None:
 
 def _end(row: Row, columns: Columns, side: str) -> _End:
     cells = {
-        kind: row.cells[index] if index < len(row.cells) else ""
+        kind: _without_point(row.cells[index]) if index < len(row.cells) else ""
         for (its_side, kind), index in columns.items()
         if its_side == side
     }
     return at(f"{row.where}, {side}", _parse_end, cells)
 
 
+def _without_point(cell: str) -> str:
+    """12.0, as a table of floats writes it. A long one may have been rounded, so it stays."""
+    return cell.partition(".")[0] if _WHOLE.fullmatch(cell) else cell
+
+
 def _parse_end(cells: dict[str, str]) -> _End:
     switch, *names = (cells[kind] for kind in ("dpid", "switch", "name") if kind in cells)
     port = cells.get("port")
+    if switch.startswith("#"):
+        raise TopologyError(f"{show(switch)} is not a switch: # starts a comment")
     if not switch or port == "":
         raise TopologyError(f"the {'port' if switch else 'switch'} is missing")
     if port is None:
@@ -187,7 +206,9 @@ def _check_alike(links: list[tuple[str, _End, _End]]) -> None:
                 raise TopologyError(f"{where}: only one has a port: {both}; give all ports or none")
             if (end.dpid is None) != (first.dpid is None):
                 raise TopologyError(f"{where}: only one is a dpid: {both}; use dpids or names")
-            other = spellings.setdefault(end.switch.casefold(), end.switch)
+            other = spellings.setdefault(
+                unicodedata.normalize("NFKC", end.switch).casefold(), end.switch
+            )
             if end.dpid is None and other != end.switch:
                 raise TopologyError(f"{where}: {show(end.switch)} is also spelled {show(other)}")
 

@@ -22,7 +22,7 @@ MAX_WARNINGS = 100
 _SIGNS = {  # in order; each is looked for near the start of the file
     "graphml": r"\A<",
     "json": r"\A[\[{]",
-    "yaml": r'(?m)^ *"?(links|switches|dps|vlans|include)"? *:(\s|$)|^ *- +\{? *"?(src|dst)"? *:',
+    "yaml": r"(?m)^ *(links|switches|dps|vlans|include) *:(\s|$)|^ *- +\{? *(src|dst) *:",
     "gml": r"(?im)^[^#\n]{0,200}?\bgraph\s{0,200}\[",
     "mininet": r"(?m)-eth[0-9]+[ \t]*<->|-eth[0-9]+:\S{1,64}-eth[0-9]|^ *\S+[ \t]+lo:\s",
 }

@@ -5,7 +5,16 @@ from __future__ import annotations
 from diag_core.errors import TopologyError
 from diag_core.topology.cables import Cable, assemble
 from diag_core.topology.entries import as_list, as_object, optional, required
-from diag_core.topology.model import FORMAT_VERSION, MAX_LINKS, Link, Port, Switch, Topology
+from diag_core.topology.model import (
+    FORMAT_VERSION,
+    MAX_DPID,
+    MAX_LINKS,
+    MAX_PORT,
+    Link,
+    Port,
+    Switch,
+    Topology,
+)
 from diag_core.topology.values import at, parse_coordinate, parse_dpid, parse_name, parse_port, show
 
 PLAN_FORMAT = "ringdiag-plan"
@@ -54,6 +63,9 @@ def _check_version(version: object) -> None:
 
 def _end(entry: object, where: str, side: str) -> Port:
     end = required(entry, where, side, as_object)
+    dpid, port = end.get("dpid"), end.get("port")
+    if type(dpid) is int and type(port) is int and 0 <= dpid <= MAX_DPID and 0 < port <= MAX_PORT:
+        return Port(dpid, port)  # the usual case, spared the work of naming the entry
     where = f"{where}.{side}"
     return Port(required(end, where, "dpid", parse_dpid), required(end, where, "port", parse_port))
 

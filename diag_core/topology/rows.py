@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from diag_core.errors import TopologyError
+from diag_core.topology.text import line_at
 from diag_core.topology.values import plain_key, show
 
 MAX_LINES = 2**20  # a full spreadsheet
 
+_MAX_COLUMNS = 1000
 _DELIMITERS = "\t;,|"
+_SPREADSHEET_ERROR = re.compile(r"(?m)^(#(?:N/A|[A-Z/0]{3,12}[!?]))[\t;,| ]")
 _ARROWS = ("-", "--", "->", "<->")
 _JOINED = re.compile(r"([^\s:-]+:[0-9]+|s?[0-9]+)-([^\s:-]+:[0-9]+|s?[0-9]+)")
 _SIDES = {
@@ -45,6 +48,10 @@ def split_rows(text: str) -> list[Row]:
     """The rows that are not blank or a rule of dashes, with each cell trimmed."""
     if text.count("\n") > MAX_LINES:
         raise TopologyError(f"the list has more than {MAX_LINES} lines")
+    if found := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
+        raise TopologyError(
+            f"{line_at(text, found.end())}: {show(found[1])} is a spreadsheet error"
+        )
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=([^\s\w"]|\t)"? *', lines[0])
     if declared:
@@ -58,7 +65,7 @@ def header_columns(row: Row) -> Columns | None:
     """What each column holds, if the row names a switch column for both ends of a link."""
     columns: Columns = {}
     repeated = []
-    for index, cell in enumerate(row.cells):
+    for index, cell in enumerate(row.cells[:_MAX_COLUMNS]):
         column = _column(plain_key(cell), columns)
         if column and columns.setdefault(column, index) != index:
             repeated.append(cell)

@@ -40,6 +40,7 @@ def test_names_and_numbers_are_resolved():
         ("number: 24, ", "", "dps.core.interfaces.down: 'down' is not an OpenFlow port"),
         ("dp_id: 2", "dp_id: 16", "dps.edge: its name or dp_id is already that of dps.core"),
         ("dp_id: 2", "dp_id: 010", "dps.edge.dp_id: '010' may be octal, decimal or hex"),
+        ("  edge:", "  e\u200b: 5\n  edge:", r"dps.'e\u200b': expected an object"),
         ("stack:", "other:", 'no interface under "dps" has a "stack"'),
     ],
 )

@@ -16,6 +16,7 @@ ROW = "{a},{p},{b},{q}\n"
         ("", "{a:016x}\t{p:08x}\t{b:016x}\t{q:08x}\n"),
         ("", "00:00:00:00:00:{a:02x}:{p} 00:00:00:00:00:{b:02x}:{q}\n"),
         ("", ",{a},{p},{b},{q},,\n"),
+        (HEADER, "{a}.0,{p}.0,{b},{q}.0\n"),
         ("Lab cabling\n\n", ROW),
         ("Cabling of the lab\n", "{a} {p} {b} {q}\n"),
         ("Cabling, first floor\n", "{a} {p} {b} {q}\n"),
@@ -67,6 +68,7 @@ def test_names_beside_dpids():
         ("src,dst,speed\n1,2,10\n", "line 1: columns ignored: 'speed'"),
         ("1 1000000000000000\n", "line 1: 1000000000000000 has 16 digits, so it is read as hex"),
         ("core 1 edge 2\n", "the switches have names but no dpids; dpids are assigned from 1"),
+        ("1,2\n#2,3\n", "line 2: this link is commented out"),
         ("0 1\n", "the switches count from 0; their dpids are assigned from 1"),
     ],
 )
@@ -77,6 +79,8 @@ def test_every_guess_is_reported(text, warning):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (HEADER + "#REF!,1,2,1\n2,2,3,1\n", "line 2: '#REF!' is a spreadsheet error"),
+        ("src,dst\na,#N/A\n", "line 2, dst: '#N/A' is not a switch"),
         (HEADER, "the file lists no links"),
         (HEADER + "1,1,2\n", "line 2, dst: the port is missing"),
         (HEADER + "1,1,2,1,3\n", "line 2: more cells than the header"),

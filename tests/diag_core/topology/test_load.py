@@ -56,6 +56,7 @@ def test_stray_text_is_not_a_topology(text):
 
 def test_the_extension_chooses_the_error_when_the_content_does_not():
     assert "not valid JSON" in refusal("oops", "net.JSON")
+    assert "not valid JSON" in refusal('// ours\n{\n"links": []}', "net.json")
     assert "not valid XML" in refusal("oops", "net.graphml")
 
 
