@@ -145,7 +145,7 @@ def resolve(spec: str) -> Topology:
     except (TypeError, ValueError):
         usage = ",".join([name, *map(str.upper, signature.parameters)])
         raise TopologyError(f"write {spec!r} as {usage}, any sizes as whole numbers") from None
-    return NETWORKS[name](*call.args)
+    return NETWORKS[name](*call.args, **call.kwargs)
 
 
 def _network(pairs: Iterable[tuple[int, int]], switches: Iterable[Switch] = ()) -> Topology:

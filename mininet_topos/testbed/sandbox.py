@@ -85,8 +85,8 @@ class Sandbox:
         script = Path(__file__).with_name("inside.py")
         with theirs, (self.folder / "bed.log").open("wb") as log:
             self._keeper = subprocess.Popen(
-                ["sh", "-c", KEEPER, "ringdiag-bed", SYSTEM_PYTHON, "-I", script],
-                stdin=theirs,
+                ["sh", "-c", KEEPER, "ringdiag-bed", SYSTEM_PYTHON, "-I", str(script)],
+                stdin=theirs.fileno(),
                 stdout=log,
                 stderr=log,
                 env=os.environ | self._variables | {"HOME": str(self.folder)},

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
+
+.PHONY: install test lint demo lab reproduce bench bed-packages test-packages
+
+install: bed-packages .venv/ready
+
+test: test-packages install .venv-osken/ready lint
+	$(BIN)/python -m pytest
+
+lint: .venv/ready
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+demo: install
+	$(BIN)/python -m diag_cli.demo
+
+lab: install
+	$(BIN)/python -m mininet_topos.lab
+
+reproduce: .venv/ready
+	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)
+
+bench: install
+	$(BIN)/python -m benchmarks.bench $(ZOO_FLAG)
+
+bed-packages test-packages:
+	@sh scripts/system-packages.sh $(@:-packages=)
+
+.venv/ready: setup.cfg
+	sh scripts/venv.sh "$(PYTHON)" $(@D) ryu
+	touch $@
+
+.venv-osken/ready: setup.cfg
+	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken
+	touch $@
+
+# apt takes one lock, and both environments write ringdiag.egg-info.
+.NOTPARALLEL:
