@@ -1,0 +1,1 @@
+"""The compiler from rings to OpenFlow 1.3 rules."""

@@ -1,0 +1,1 @@
+"""Searches: state machines that ask for probes and return a verdict."""

@@ -1,0 +1,156 @@
+"""Verification and localization, from the first lap to the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from diag_core.errors import InputError
+from diag_core.plan import Plan
+from diag_core.probe import Direct, Probe
+from diag_core.ring import Ring
+from diag_core.search.conclude import conclude
+from diag_core.search.confirm import confirm
+from diag_core.search.inquiry import Disturbed, Inquiry, Tally
+from diag_core.search.requests import Look, Search, View
+from diag_core.search.source_routing import Exhaustive
+from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
+from diag_core.search.timing import Timing
+from diag_core.search.watch import laps
+from diag_core.verdict import Verdict
+from diag_core.wire import most_vlan_tags
+
+StrategyName = Literal["binary", "parallel", "exhaustive"]
+STRATEGIES: tuple[StrategyName, ...] = get_args(StrategyName)
+MAX_M = 65535
+NO_DOMAIN = "this controller may program no switch of the plan"
+
+_ATTEMPTS = 4
+_LONG_RING = 4096  # positions; a lap then costs more than the first step's probes, so both go
+
+
+@dataclass(frozen=True)
+class Query:
+    strategy: StrategyName = "parallel"
+    m: int | None = None  # probes a round along each ray; None chooses by the ring's length
+    first_only: bool = False  # stop at one failure, as `binary` always does
+    both_ways: bool = True  # False trusts that failures are symmetric, and verifies with one probe
+    mtu: int = 1500
+
+    def __post_init__(self) -> None:
+        if self.strategy not in STRATEGIES:
+            raise InputError(f"strategy is one of {', '.join(STRATEGIES)}, not {self.strategy!r}")
+        if self.m is not None and (type(self.m) is not int or not 1 <= self.m <= MAX_M):
+            raise InputError(f"m is a whole number from 1 to {MAX_M}, not {self.m!r}")
+        for name in ("first_only", "both_ways"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} is true or false, not {getattr(self, name)!r}")
+        if self.strategy == "binary" and self.m not in (None, 1):
+            raise InputError("the binary strategy sends one probe a round; for m, use parallel")
+        if self.strategy == "exhaustive" and (self.m or self.first_only):
+            raise InputError("m and first_only do not apply to the exhaustive strategy")
+
+    @staticmethod
+    def thorough(plan: Plan, mtu: int) -> Query:
+        """The query that sees the most with a plan's rules."""
+        return Query("exhaustive" if plan.options.exhaustive else "parallel", mtu=mtu)
+
+    @property
+    def most_hops(self) -> int:
+        """How far out a source-routed probe can go and still carry its way back."""
+        return (most_vlan_tags(self.mtu) + 1) // 2
+
+
+def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
+    """Verify each ring that the domain touches, and search those that lose the probe.
+
+    If the network changes under a search, it starts again with fresh evidence, a few times.
+    """
+    if query.strategy == "exhaustive" and not plan.options.exhaustive:
+        raise InputError(
+            "the exhaustive strategy needs the source-routing rules: turn the `exhaustive` "
+            "setting on, for every controller"
+        )
+    tally, reason = Tally(), NO_DOMAIN
+    silent: dict[int, str] = {}
+    for attempt in range(1, _ATTEMPTS + 1):
+        view: View = yield Look()
+        domain = (view.domain - silent.keys()) & plan.topology.arcs_from.keys()
+        view = replace(view, domain=frozenset(domain), unsound={**view.unsound, **silent})
+        inquiry = Inquiry(plan, view, timing, tally)
+        if not domain:
+            if view.unsound and not silent:
+                reason += f": switch {min(view.unsound)} {view.unsound[min(view.unsound)]}"
+            break
+        try:
+            note = yield from _attempt(inquiry, query, last=attempt == _ATTEMPTS)
+        except Disturbed as disturbance:
+            reason = str(disturbance)
+            silent |= dict.fromkeys(disturbance.silent, "does not hand back our control probes")
+        else:
+            return conclude(inquiry, note)
+    return Verdict(
+        "inconclusive",
+        reason,
+        unobserved=plan.topology.links,
+        probes=tally.probes,
+        steps=tuple(tally.steps),
+    )
+
+
+def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
+    """Gather the evidence, and return what limited it, if anything."""
+    plan, evidence = inquiry.plan, inquiry.evidence
+    lapping = laps(plan, inquiry.view.domain, query.both_ways)
+    first_only = query.first_only or query.strategy == "binary"
+
+    def m_for(ring: Ring) -> int:
+        return 1 if query.strategy == "binary" else query.m or default_m(ring)
+
+    def first_failure(ring: Ring) -> FirstFailure:
+        return FirstFailure(inquiry, ring, lapping[ring][0].start, m_for(ring))
+
+    opening: list[Probe] = [lap for ring_laps in lapping.values() for lap in ring_laps]
+    if query.first_only and query.strategy == "parallel" and query.m is None:
+        opening += [p for r in lapping if len(r) >= _LONG_RING for p in first_failure(r).step()]
+    yield from inquiry.round("verify", opening)
+
+    broken = [ring for ring in lapping if not _all_returned(inquiry, lapping[ring])]
+    if not query.both_ways:
+        for ring in lapping.keys() - broken:
+            evidence.healthy.update(ring.forward.links)
+    if not broken:
+        return None
+
+    note = None
+    if query.strategy == "exhaustive":
+        exhaustive = Exhaustive(inquiry, query.most_hops)
+        yield from _pursue(inquiry, [exhaustive], last)
+        if not exhaustive.out_of_reach():
+            return None
+        note = f"beyond {query.most_hops} hops a route does not fit the MTU, so the ring was used"
+    elif first_only:
+        yield from _pursue(inquiry, [first_failure(ring) for ring in broken], last)
+        if evidence.failed or not evidence.withheld:
+            return None
+        # The full search may find the sign of life that this one lacked, or another failure.
+        evidence.withheld.clear()
+        evidence.stopped.clear()
+    yield from _pursue(inquiry, [EveryPosition(inquiry, r, m_for(r)) for r in broken], last)
+    return note
+
+
+def _all_returned(inquiry: Inquiry, probes: Sequence[Direct]) -> bool:
+    return inquiry.evidence.returned.issuperset(probes)
+
+
+def _pursue(inquiry: Inquiry, strategies: Sequence[Strategy], last: bool) -> Search[None]:
+    """This ends, since each pass proves an arc, narrows a ray or settles a link."""
+    while True:
+        if probes := [probe for strategy in strategies for probe in strategy.step()]:
+            yield from inquiry.round("search", probes)
+        elif suspects := [suspect for strategy in strategies for suspect in strategy.suspects()]:
+            yield from confirm(inquiry, suspects, last)
+        else:
+            return

@@ -1,0 +1,94 @@
+"""Timeouts, scaled to the hop time that returned probes show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from diag_core.probe import Direct
+from diag_core.ring import Ring
+from diag_core.search.requests import Arrival
+
+_FIRST_HOP = 0.004  # seconds assumed until a probe has returned; slow software switches need it
+_FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
+_SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite hop fits
+_MARGIN = 1.1
+_LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
+
+
+class _Estimate:
+    """A smoothed mean and deviation, as TCP keeps for its retransmission timer."""
+
+    def __init__(self, first: float) -> None:
+        self.mean = first
+        self.deviation = first / 4
+
+    def add(self, sample: float) -> None:
+        sample = min(sample, 4 * self.mean)  # one stall must not slow the searches after it
+        self.deviation += (abs(sample - self.mean) - self.deviation) / 8
+        self.mean += (sample - self.mean) / 8
+
+    @property
+    def high(self) -> float:
+        return _MARGIN * self.mean + 3 * self.deviation
+
+
+class Timing:
+    """What the probes of one plan have taught about delay. `floor` is added to every timeout."""
+
+    def __init__(self, floor: float) -> None:
+        self.floor = floor
+        self._estimates: dict[str | Ring, _Estimate] = {}
+
+    @property
+    def hop(self) -> float | None:
+        """The mean seconds for one hop, once measured."""
+        estimate = self._estimates.get("hop")
+        return estimate.mean if estimate else None
+
+    def observe(self, arrivals: Sequence[Arrival]) -> None:
+        """Learn from a volley's laps, its quickest control probe and its longest probe."""
+        if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
+            self._add("control", min(controls))
+        samples = [arrival for arrival in arrivals if _is_lap(arrival)]
+        for probe, rtt in samples:
+            assert isinstance(probe, Direct)
+            self._add(probe.lane.ring, rtt)
+        if arrivals and not samples:
+            longest = max(arrivals, key=lambda arrival: arrival.probe.hops)
+            if longest.probe.hops >= (_LONG if self.hop else 1):
+                samples = [longest]
+        for probe, rtt in samples:
+            self._add("hop", rtt / probe.hops)
+
+    def timeout(self, hops: int) -> float:
+        """How long to wait for a probe whose loss only steers the search."""
+        return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
+
+    def patience(self, hops: int, ring: Ring, spent_elsewhere: float = 0.0) -> float:
+        """How long to wait for a probe whose loss would blame a link.
+
+        One slow link may hold nearly all of a lap's delay, so the mean hop says too little. But no
+        link's round trip exceeds two laps, less the time known to be spent on other links.
+        """
+        usual = self.timeout(hops)
+        lap = self._high(ring, max(_FIRST_LAP, self.timeout(len(ring))))
+        return max(usual, min(usual + _SLOWEST_LINK, self.floor + 2 * lap - spent_elsewhere))
+
+    def spent(self, arrival: Arrival) -> float:
+        """A cautious figure for the time that a returned probe spent on links."""
+        on_links = arrival.rtt - self._high("control", 0.0)
+        return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
+
+    def _high(self, key: str | Ring, default: float) -> float:
+        estimate = self._estimates.get(key)
+        return estimate.high if estimate else default
+
+    def _add(self, key: str | Ring, sample: float) -> None:
+        if estimate := self._estimates.get(key):
+            estimate.add(sample)
+        elif sample > 0:
+            self._estimates[key] = _Estimate(sample)
+
+
+def _is_lap(arrival: Arrival) -> bool:
+    return isinstance(arrival.probe, Direct) and arrival.probe.hops == len(arrival.probe.lane)

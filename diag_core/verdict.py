@@ -1,0 +1,109 @@
+"""What a search concluded, and the steps that led there."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from diag_core.probe import Bounce, Direct, Probe, Routed
+from diag_core.topology import Arc, Link
+
+Status = Literal["healthy", "failed", "inconclusive"]
+Direction = Literal["both", "src_to_dst", "unknown"]
+
+
+class Failure(NamedTuple):
+    """A failed link. If one direction still works, `arc` is the other."""
+
+    arc: Arc
+    direction: Direction
+    reason: str
+
+    @property
+    def link(self) -> Link:
+        return self.arc.link
+
+    def to_json(self) -> dict[str, Any]:
+        ends = Link(*self.arc).to_json()
+        return {**ends, "direction": self.direction, "reason": self.reason}
+
+
+class Step(NamedTuple):
+    """The distinct probes of one round, or of one confirmation, and which of them returned."""
+
+    kind: Literal["verify", "search", "confirm"]
+    returned: Mapping[Probe, bool]
+
+    def to_json(self, most_probes: int) -> dict[str, Any]:
+        lost_first = sorted(self.returned, key=self.returned.__getitem__)
+        shown = set(lost_first[:most_probes])
+        return {
+            "kind": self.kind,
+            "count": len(self.returned),
+            "probes": [
+                {**_describe(probe), "returned": back}
+                for probe, back in self.returned.items()
+                if probe in shown
+            ],
+        }
+
+
+class Watch(NamedTuple):
+    """Probes that keep behaving as they did for as long as a verdict holds."""
+
+    returning: tuple[Probe, ...] = ()
+    lost: tuple[Probe, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    reason: str | None = None
+    failures: tuple[Failure, ...] = ()
+    healthy: frozenset[Link] = frozenset()
+    unobserved: tuple[Link, ...] = ()
+    # Unobserved links where probes are lost, and why that is not blamed on the link.
+    withheld: Mapping[Link, str] = field(default_factory=dict)
+    suspect_switches: tuple[int, ...] = ()
+    probes: int = 0  # every packet, with the retries and control probes
+    steps: tuple[Step, ...] = ()
+    watch: Watch = field(default_factory=Watch)
+
+    @property
+    def rounds(self) -> int:
+        return sum(step.kind != "confirm" for step in self.steps)
+
+    @property
+    def search_probes(self) -> int:
+        """The messages that the paper counts."""
+        return sum(len(step.returned) for step in self.steps if step.kind != "confirm")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            **({"reason": self.reason} if self.reason else {}),
+            "failed_links": [failure.to_json() for failure in self.failures],
+            "unobserved_links": [link.to_json() for link in self.unobserved],
+            "suspect_switches": list(self.suspect_switches),
+            "probes": self.probes,
+            "search_probes": self.search_probes,
+            "rounds": self.rounds,
+        }
+
+
+def _describe(probe: Probe) -> dict[str, Any]:
+    if isinstance(probe, Direct | Bounce):
+        lane = probe.lane
+        return {
+            "kind": "bounce" if isinstance(probe, Bounce) else "direct",
+            "origin": probe.origin,
+            "ring": lane.ring.index,
+            "position": lane.mirror(probe.start) if lane.is_reverse else probe.start,
+            "reverse": lane.is_reverse,
+            "hops_out": probe.depth if isinstance(probe, Bounce) else probe.hops,
+        }
+    if isinstance(probe, Routed):
+        ports = [arc.src.port for arc in probe.path]
+        return {"kind": "routed", "origin": probe.origin, "ports": ports}
+    return {"kind": "control", "origin": probe.origin}

@@ -1,0 +1,73 @@
+"""Probes as Ethernet frames, sealed with a nonce and a MAC."""
+
+from __future__ import annotations
+
+import hmac
+import struct
+
+from diag_core.rules import header
+from diag_core.rules.compiler import Packet
+from diag_core.rules.header import Header, Stage
+
+NONCE_BYTES = 12
+_MAC_BYTES = 16
+_ETH_TYPE_VLAN = 0x8100
+_IPV4 = struct.Struct("!BBHHHBBHII")
+_UDP = struct.Struct("!HHHH")
+_PAYLOAD_AT = 14 + _IPV4.size + _UDP.size
+_FRAME_BYTES = _PAYLOAD_AT + NONCE_BYTES + _MAC_BYTES
+_DSCP_NETWORK_CONTROL = 48 << 2
+_DONT_FRAGMENT = 0x4000
+_SPENT = header.eth_src(Stage.SPENT).to_bytes(6, "big")
+
+
+def most_vlan_tags(mtu: int) -> int:
+    return (mtu - (_FRAME_BYTES - 14)) // 4
+
+
+def seal(packet: Packet, nonce: bytes, key: bytes) -> bytes:
+    """The frame to inject."""
+    head = packet.header
+    payload_bytes = NONCE_BYTES + _MAC_BYTES + packet.padding
+    eth_dst = head.eth_dst.to_bytes(6, "big")
+    ip = _ipv4(head, _IPV4.size + _UDP.size + payload_bytes)
+    udp = _UDP.pack(head.udp_src, head.udp_dst, _UDP.size + payload_bytes, 0)
+    return b"".join(
+        [
+            eth_dst,
+            head.eth_src.to_bytes(6, "big"),
+            *(struct.pack("!HH", _ETH_TYPE_VLAN, label) for label in head.vlans),
+            struct.pack("!H", header.ETH_TYPE_IPV4),
+            ip,
+            udp,
+            nonce,
+            _mac(key, eth_dst + ip[12:] + udp[:4] + nonce),
+            bytes(packet.padding),
+        ]
+    )
+
+
+def unseal(frame: bytes, key: bytes) -> bytes | None:
+    """The nonce of a whole probe that we sealed and that a loopback handed back, else None."""
+    if len(frame) < _FRAME_BYTES or frame[6:12] != _SPENT or frame[12:15] != b"\x08\x00\x45":
+        return None
+    if len(frame) < 14 + int.from_bytes(frame[16:18], "big"):
+        return None
+    nonce = frame[_PAYLOAD_AT : _PAYLOAD_AT + NONCE_BYTES]
+    # The MAC covers what no rule rewrites: the plan, both positions, the controller, the nonce.
+    expected = _mac(key, frame[:6] + frame[26:38] + nonce)
+    given = frame[_PAYLOAD_AT + NONCE_BYTES : _FRAME_BYTES]
+    return nonce if hmac.compare_digest(given, expected) else None
+
+
+def _mac(key: bytes, message: bytes) -> bytes:
+    return hmac.digest(key, message, "sha256")[:_MAC_BYTES]
+
+
+def _ipv4(head: Header, length: int) -> bytes:
+    def pack(checksum: int) -> bytes:
+        before = (0x45, _DSCP_NETWORK_CONTROL, length, 0, _DONT_FRAGMENT, head.ttl)
+        return _IPV4.pack(*before, header.IP_PROTO_UDP, checksum, head.ipv4_src, head.ipv4_dst)
+
+    # The ones' complement sum of 16-bit words is their value modulo 0xFFFF.
+    return pack(-int.from_bytes(pack(0), "big") % 0xFFFF)
