@@ -1,4 +1,4 @@
-"""Closed walks that cross given arcs or links a given number of times."""
+"""Closed walks that cross given arcs a given number of times."""
 
 from __future__ import annotations
 
@@ -30,20 +30,3 @@ def directed_rings(graph: Graph, crossings: list[int]) -> list[list[int]]:
                 ring.append(trail.pop())
         rings.append(ring[::-1])
     return rings
-
-
-def orient(graph: Graph, doubled: set[int]) -> list[int]:
-    """A flow of 1 one way or the other on each link but the doubled, conserved at each switch.
-
-    `flow[arc]` is `-flow[arc ^ 1]`. Each switch must have an even number of such links.
-    """
-    head = graph.head
-    flow = [0] * len(head)
-    unused = [iter(arcs) for arcs in graph.leaving]
-    for start in range(len(unused)):
-        switch = start
-        while (arc := next(unused[switch], -1)) >= 0:
-            if not flow[arc] and arc >> 1 not in doubled:
-                flow[arc], flow[arc ^ 1] = 1, -1
-                switch = head[arc]
-    return flow

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from random import Random
+from typing import NamedTuple
 
 from diag_core.walk.graph import Graph
 
@@ -10,20 +11,33 @@ _TIE_BITS = 64
 _HOP = 1 << (_TIE_BITS + 20)  # outweighs the tie-breakers of a million pairs
 
 
-def exact_doubling(graph: Graph) -> set[int]:
+class Doubling(NamedTuple):
+    """Links to cross twice, and how many such links any closed walk needs at least."""
+
+    links: set[int]
+    bound: int
+
+
+def exact_steps(graph: Graph) -> int:
+    """About how much work `exact_doubling` is, in arcs looked at."""
+    odd = len(graph.odd_switches())
+    return odd * len(graph.head) + odd**3 // 12
+
+
+def exact_doubling(graph: Graph) -> Doubling:
     """The fewest links of a connected graph whose doubling makes every degree even.
 
     They are the shortest paths of a least-weight perfect matching of the T odd switches
     (Edmonds and Johnson, 1973), found in O(T·|E| + T³).
 
     >>> exact_doubling(Graph([(1, 2), (2, 3), (3, 4), (4, 1), (1, 3)]))
-    {4}
+    Doubling(links={4}, bound=1)
     """
     odd = graph.odd_switches()
     doubled: set[int] = set()
     for one, other in _match(graph, odd):
         doubled.symmetric_difference_update(graph.way_back(graph.spread([odd[one]]), odd[other]))
-    return doubled
+    return Doubling(doubled, len(doubled))
 
 
 def _match(graph: Graph, odd: list[int]) -> list[tuple[int, int]]:
