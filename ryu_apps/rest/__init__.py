@@ -1,0 +1,1 @@
+"""The REST interface, the metrics and the live map."""

@@ -1,0 +1,422 @@
+openapi: 3.1.0
+info:
+  title: ringdiag
+  version: "1"
+  description: >-
+    Locates failed links in an OpenFlow 1.3 network. Later releases may add members to any answer.
+    A dpid is a 64-bit integer, which JavaScript's JSON.parse would round.
+security: [{}, {token: []}]
+paths:
+  /diag/status:
+    get:
+      summary: The controller, its switches and its plan
+      responses:
+        "200": {description: The status, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: &error {$ref: "#/components/responses/Error"}
+  /diag/verify:
+    post:
+      summary: Send a probe round each ring; if one is lost, prove that some link has failed
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                both_ways: &both_ways {type: boolean, default: true, description: False sends one probe and so misses some one-way cuts.}
+                steps: &steps {type: boolean, default: false, description: Include each round's probes.}
+      responses: &verdict
+        "200": {description: The verdict, content: {application/json: {schema: {$ref: "#/components/schemas/Verdict"}}}}
+        default: *error
+  /diag/localize:
+    post:
+      summary: Name the failed links
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                strategy: {enum: [binary, parallel, exhaustive], default: parallel}
+                m: {type: integer, minimum: 1, maximum: 65535, description: Probes a round; chosen from the ring's length if absent.}
+                first_only: {type: boolean, default: false, description: Stop at one failure.}
+                both_ways: *both_ways
+                steps: *steps
+      responses: *verdict
+  /diag/measure:
+    post:
+      summary: Estimate each link's loss and round-trip time
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                samples: {type: integer, minimum: 30, maximum: 10000, default: 200}
+                links: {type: array, minItems: 1, items: &link {$ref: "#/components/schemas/Link"}, description: All if absent.}
+      responses:
+        "200": {description: The readings, content: {application/json: {schema: {$ref: "#/components/schemas/Measurement"}}}}
+        default: *error
+  /diag/search:
+    get:
+      summary: The last search that lost a probe, or else the last one, step by step
+      responses:
+        "200":
+          description: The search, or null before the first under this plan
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [search]
+                properties: {search: {oneOf: [{type: "null"}, {$ref: "#/components/schemas/Verdict"}]}}
+        default: *error
+  /diag/topology:
+    get:
+      summary: The topology file; 404 while there is none
+      responses:
+        "200": {description: The topology, content: &topology {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}}
+        default: *error
+    put:
+      summary: Replace the topology with a file of any format that ringdiag reads
+      requestBody: {required: true, content: {<<: *topology, text/plain: {}}}
+      responses: &replanned
+        "200": {description: The plan now in use, content: {application/json: {schema: {$ref: "#/components/schemas/Replanned"}}}}
+        default: *error
+  /diag/plan:
+    get:
+      summary: The plan, for handing to another controller; 404 while there is none
+      responses:
+        "200": {description: The plan, content: &plan {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
+        default: *error
+    put:
+      summary: Adopt a saved plan
+      requestBody: {required: true, content: *plan}
+      responses: *replanned
+  /diag/links:
+    get:
+      summary: Each link's state
+      responses:
+        "200":
+          description: The links, sorted
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [links]
+                properties: {links: {type: array, items: {$ref: "#/components/schemas/LinkState"}}}
+        default: *error
+  /diag/links/{dpid}/{port}:
+    parameters: &end
+      - {name: dpid, in: path, required: true, schema: {type: string}, description: Either end's switch.}
+      - {name: port, in: path, required: true, schema: {type: integer}}
+    delete:
+      summary: Remove the link on this port from the topology
+      responses: *replanned
+  /diag/links/{dpid}/{port}/maintenance:
+    parameters: *end
+    put:
+      summary: Keep watching the link, but raise no event or alert for it
+      responses: &link_state
+        "200": {description: The link, content: {application/json: {schema: {$ref: "#/components/schemas/LinkState"}}}}
+        default: *error
+    delete:
+      summary: End the link's maintenance
+      responses: *link_state
+  /diag/events:
+    get:
+      summary: The history, oldest first
+      parameters:
+        - &after {name: after, in: query, schema: {type: integer}, description: Only events with a greater id.}
+        - {name: limit, in: query, schema: {type: integer}, description: Only this many of the newest.}
+      responses:
+        "200":
+          description: The events
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events]
+                properties: {events: {type: array, items: {$ref: "#/components/schemas/Event"}}}
+        default: *error
+  /diag/events/stream:
+    get:
+      summary: New events as they happen
+      description: >-
+        Server-sent events. Each has an `id` and one `data` line with an Event. `Last-Event-ID`
+        works like `after`. A comment comes at once and then every few seconds.
+      parameters: [*after]
+      responses:
+        "200": {description: The stream, content: {text/event-stream: {}}}
+        default: *error
+  /diag/rules:
+    delete:
+      summary: Remove every ringdiag rule from the domain's switches, and stop diagnosing
+      description: The rules stay off until a PUT here, a new topology or plan, or a restart.
+      responses: &rules
+        "200":
+          description: The switches that confirmed, and those that did not
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [switches, unconfirmed]
+                properties: {switches: &dpids {type: array, items: &dpid {type: integer, minimum: 0}}, unconfirmed: *dpids}
+        default: *error
+    put:
+      summary: Install the rules again
+      responses: *rules
+  /diag/peers:
+    get:
+      summary: Ask the configured peers whether they have confirmed the same plan
+      responses:
+        "200":
+          description: Each peer's answer
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [peers]
+                properties: {peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}}
+        default: *error
+  /diag/peer:
+    post:
+      summary: The exchange between controllers, signed with their shared secret; not for scripts
+      security: [{}]
+      responses:
+        "200": {description: This controller's side, content: {application/json: {schema: {type: object}}}}
+        default: *error
+  /diag/:
+    get:
+      summary: The live map
+      security: [{}]
+      responses: {"200": {description: The page, content: {text/html: {}}}}
+  /diag/openapi.json:
+    get:
+      summary: This description
+      security: [{}]
+      responses: {"200": {description: The description, content: {application/json: {schema: {type: object}}}}}
+  /metrics:
+    get:
+      summary: Prometheus metrics, named ringdiag_*
+      responses:
+        "200": {description: The metrics, content: {text/plain: {}}}
+        default: *error
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed once the `token` setting is set.}
+  responses:
+    Error:
+      description: A refusal, which changed nothing
+      content: {application/json: {schema: {type: object, required: [error], properties: {error: &text {type: string}}}}}
+  schemas:
+    Port: {type: object, required: [dpid, port], properties: {dpid: *dpid, port: &count {type: integer, minimum: 0}}}
+    Link: {type: object, required: [src, dst], properties: &ends {src: &port {$ref: "#/components/schemas/Port"}, dst: *port}}
+    Topology:
+      type: object
+      required: [links]
+      properties:
+        version: *count
+        links: &links {type: array, items: *link}
+        switches:
+          type: array
+          items:
+            type: object
+            required: [dpid]
+            properties: {dpid: *dpid, name: *text, x: {type: number, description: Grows eastward.}, y: {type: number, description: Grows northward.}}
+    Plan:
+      type: object
+      required: [format, version, plan_id, options, ring_length_bound, rings, topology]
+      properties:
+        format: {const: ringdiag-plan}
+        version: *count
+        plan_id: *text
+        options:
+          type: object
+          properties: &options
+            mode: {enum: [symmetric, asymmetric]}
+            walk: {enum: [shortest, fewest-rules]}
+            both_directions: &flag {type: boolean}
+            exhaustive: *flag
+        ring_length_bound: *count
+        rings:
+          type: array
+          items:
+            type: object
+            description: The switch at position 0, and the port that the ring leaves by at each position.
+            required: [start, ports]
+            properties: {start: *dpid, ports: {type: array, items: *count}}
+        topology: {$ref: "#/components/schemas/Topology"}
+    PlanSummary:
+      type: object
+      required: [plan_id, switches, links, bridges, components, ring_length, repeated_arcs, lower_bound, rules]
+      properties:
+        <<: *options
+        plan_id: *text
+        switches: *count
+        links: *count
+        bridges: *count
+        components: *count
+        ring_length: *count
+        ring_length_bound: *count
+        repeated_arcs: *count
+        lower_bound: *count
+        rules: {type: object, properties: {verification: *count, localization: *count, bidirectional: *count, source_routing: *count}}
+    Replanned:
+      type: object
+      required: [plan_id, plan, ready, warnings]
+      properties: {plan_id: *text, plan: &summary {$ref: "#/components/schemas/PlanSummary"}, ready: *flag, warnings: &texts {type: array, items: *text}}
+    Status:
+      type: object
+      required: [ready, domain, plan_id, cookies, status, links, plan, switches, errors, warnings, running, counters]
+      properties:
+        ready: {type: boolean, description: "There is a plan, and every connected switch has confirmed its rules."}
+        domain: *dpids
+        plan_id: {type: [string, "null"]}
+        cookies: {type: object, required: [ring, all], properties: {ring: {type: [string, "null"]}, all: *text}}
+        status: &status {enum: [healthy, failed, inconclusive]}
+        reason: {type: string, description: Why the status is inconclusive.}
+        links: {type: object, description: How many are in each state., properties: {healthy: *count, failed: *count, lossy: *count, unknown: *count}}
+        plan: {oneOf: [{type: "null"}, *summary]}
+        topology_source: {enum: [file, request, discovery]}
+        switches:
+          type: array
+          description: Those connected, in the domain or not.
+          items:
+            type: object
+            required: [dpid, state, rules]
+            properties: {dpid: *dpid, state: {enum: [ready, installing, slave, refused, conflict, silent, purged]}, rules: *count, reason: *text}
+        suspect_switches: *dpids
+        miswiring: {type: array, items: {type: object, required: [found, expected], properties: {found: *link, expected: *links}}}
+        errors: *texts
+        warnings: *texts
+        running:
+          type: array
+          description: Work in progress.
+          items:
+            type: object
+            required: [kind, probes, elapsed_ms]
+            properties: {kind: {enum: [verify, localize, measure, monitor, plan]}, probes: *count, elapsed_ms: &number {type: number}}
+        controller_id: *count
+        version: *text
+        framework: *text
+        monitor_interval: *number
+        hop_ms: &maybe_number {type: [number, "null"]}
+        counters:
+          type: object
+          description: Totals since this process started.
+          required: [probes_sent, probes_returned, probes_rejected, discovery_frames, repairs, searches, events]
+          properties:
+            probes_sent: *count
+            probes_returned: *count
+            probes_rejected: {type: integer, description: "Probe-shaped packet-ins that were forged, replayed, late or truncated."}
+            discovery_frames: *count
+            repairs: {type: integer, description: How often a switch was found to have lost rules.}
+            searches: {type: object, description: By status., additionalProperties: *count}
+            search_seconds: *number
+            events: {type: object, description: By type., additionalProperties: *count}
+    Verdict:
+      type: object
+      required: [status, failed_links, unobserved_links, suspect_switches, probes, rounds, elapsed_ms]
+      properties:
+        status: *status
+        reason: *text
+        failed_links:
+          type: array
+          items:
+            type: object
+            required: [src, dst, direction]
+            properties: {<<: *ends, direction: &direction {enum: [both, src_to_dst, unknown]}, reason: *text}
+        unobserved_links: *links
+        suspect_switches: *dpids
+        probes: {type: integer, description: "Every packet, with retries and control probes."}
+        search_probes: {type: integer, description: "The distinct probes of the rounds, as the paper counts them."}
+        rounds: *count
+        elapsed_ms: *number
+        plan_id: {type: [string, "null"]}
+        time: &time {type: number, description: Seconds since 1970.}
+        kind: {enum: [verify, localize, measure, monitor]}
+        steps: {type: array, items: {$ref: "#/components/schemas/Step"}}
+    Step:
+      type: object
+      required: [kind, count, probes]
+      properties:
+        kind: {enum: [verify, search, confirm]}
+        count: *count
+        probes:
+          type: array
+          description: At most 64 of the `count`, lost ones for preference.
+          items:
+            type: object
+            required: [kind, origin, returned]
+            properties:
+              kind: {enum: [direct, bounce, routed, control]}
+              origin: *dpid
+              returned: *flag
+              ring: *count
+              position: *count
+              reverse: {type: boolean, description: It leaves `position` toward lower positions.}
+              hops_out: *count
+              ports: {type: array, items: *count, description: The port that a routed probe leaves by at each hop.}
+    Measurement:
+      type: object
+      required: [status, links, probes, elapsed_ms]
+      properties:
+        status: *status
+        reason: *text
+        probes: *count
+        elapsed_ms: *number
+        links:
+          type: array
+          items:
+            type: object
+            required: [src, dst, state, loss, rtt_ms]
+            properties:
+              <<: *ends
+              state: &state {enum: [healthy, failed, lossy, unknown]}
+              loss: *maybe_number
+              loss_interval: {type: [array, "null"], items: *number, description: 95% confidence.}
+              rtt_ms: *maybe_number
+              samples: *count
+    LinkState:
+      type: object
+      required: [src, dst, state, since, maintenance, flapping]
+      properties:
+        <<: *ends
+        state: *state
+        direction: *direction
+        reason: *text
+        since: *time
+        maintenance: *flag
+        flapping: *flag
+        loss: *number
+        rtt_ms: *number
+    Event:
+      type: object
+      required: [id, time, type, reason]
+      properties:
+        id: *count
+        time: *time
+        type:
+          enum: [link_failed, link_recovered, link_lossy, link_unobserved, link_observed, link_flapping,
+                 link_added, link_removed, miswiring, maintenance_started, maintenance_ended,
+                 switch_connected, switch_disconnected, switch_error, switch_suspect, role_changed,
+                 rules_repaired, rules_removed, plan_changed]
+        reason: *text
+        link: *link
+        direction: *direction
+        dpid: *dpid
+        plan_id: *text
+    Peer:
+      type: object
+      required: [url, reachable, same_plan]
+      properties:
+        url: *text
+        reachable: *flag
+        same_plan: {type: boolean, description: "It has this controller's plan, and its switches have confirmed it."}
+        controller_id: *count
+        plan_id: {type: [string, "null"]}
+        ready: *flag
+        domain: *dpids
+        error: *text
