@@ -1,0 +1,166 @@
+"""The controller's status and links as Prometheus metrics. docs/monitoring.md lists them."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client.registry import Collector
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+MOST_LISTED = 1000  # links, and suspect switches, with series of their own
+
+_STATUSES = ("healthy", "failed", "inconclusive")
+_LINK_STATES = ("failed", "lossy", "healthy", "unknown")  # in the order of their claim to a series
+_SWITCH_STATES = ("ready", "installing", "slave", "refused", "conflict", "silent", "purged")
+_COUNTERS = {
+    "probes_sent": "Probes sent, with retries and control probes.",
+    "probes_returned": "Probes that came back.",
+    "probes_rejected": "Probe-shaped packet-ins that were forged, replayed, late or truncated.",
+    "discovery_frames": "Discovery frames sent.",
+    "repairs": "Times that a switch was found to have lost rules.",
+    "search_seconds": "Time spent in searches.",
+}
+
+Json = dict[str, Any]
+Sample = tuple[Mapping[str, object], float]
+
+
+def render(status: dict[str, Any], links: list[dict[str, Any]], names: Mapping[int, str]) -> bytes:
+    """The text for /metrics, from the answers of /diag/status and /diag/links."""
+    registry = CollectorRegistry()
+    registry.register(_Snapshot(status, links, names))
+    return generate_latest(registry)
+
+
+@dataclass(eq=False)
+class _Snapshot(Collector):
+    status: Json
+    links: list[Json]
+    names: Mapping[int, str]
+
+    def collect(self) -> Iterator[Metric]:
+        yield from _controller(self.status)
+        yield from _plan(self.status["plan"])
+        yield from _counters(self.status["counters"])
+        yield from self._switches()
+        yield from self._link_totals()
+        yield from self._each_link()
+
+    def _switches(self) -> Iterator[Metric]:
+        states = Counter(switch["state"] for switch in self.status["switches"])
+        by_state = _by("state", states, _SWITCH_STATES)
+        yield _family("switches", "Connected switches, by state.", by_state)
+        domain = len(self.status["domain"])
+        yield _gauge("domain_switches", "Switches that this controller may program.", domain)
+
+        suspects = self.status.get("suspect_switches", [])
+        watched = (link for link in self.links if not link["maintenance"]) if suspects else ()
+        in_service = {link[end]["dpid"] for link in watched for end in ("src", "dst")}
+        samples = [
+            ({"dpid": dpid, "switch": self._name(dpid), "maintenance": dpid not in in_service}, 1)
+            for dpid in suspects[:MOST_LISTED]
+        ]
+        yield _family("switch_suspect", "1 for a switch whose links have all failed.", samples)
+
+    def _link_totals(self) -> Iterator[Metric]:
+        counts = Counter((link["state"], link["maintenance"]) for link in self.links)
+        samples = [
+            ({"state": state, "maintenance": maintenance}, counts[state, maintenance])
+            for state in _LINK_STATES
+            for maintenance in (False, True)
+        ]
+        yield _family("links", "Links, by state and maintenance.", samples)
+
+    def _each_link(self) -> Iterator[Metric]:
+        worthy = self.links
+        if len(worthy) > MOST_LISTED:
+            worthy = [link for link in worthy if link["state"] != "healthy" or link["flapping"]]
+        listed = heapq.nsmallest(
+            MOST_LISTED, worthy, lambda k: (k["maintenance"], _LINK_STATES.index(k["state"]))
+        )
+        omitted = len(self.links) - len(listed)
+        yield _gauge("links_omitted", "Links with no series of their own.", omitted)
+
+        rows = [(self._labels(link), link) for link in listed]
+        states = [(labels | {"state": link["state"]}, 1) for labels, link in rows]
+        yield _family("link_state", "1 for the link's present state.", states)
+        for name, key, unit, text in (
+            ("link_flapping", "flapping", 1, "1 while the link is flapping."),
+            ("link_loss_ratio", "loss", 1, "The share of packets lost, when last measured."),
+            ("link_rtt_seconds", "rtt_ms", 1000, "The round-trip time, when last measured."),
+        ):
+            known = [(labels, k[key] / unit) for labels, k in rows if k.get(key) is not None]
+            yield _family(name, text, known)
+
+    def _labels(self, link: Json) -> dict[str, object]:
+        """The lesser end comes first, so that a one-way failure starts no new series."""
+        src, dst = sorted((link[end]["dpid"], link[end]["port"]) for end in ("src", "dst"))
+        return {
+            "link": f"{src[0]}:{src[1]}-{dst[0]}:{dst[1]}",
+            "src": self._name(src[0]),
+            "dst": self._name(dst[0]),
+            "maintenance": link["maintenance"],
+        }
+
+    def _name(self, dpid: int) -> str:
+        return self.names.get(dpid) or str(dpid)
+
+
+def _controller(status: Json) -> Iterator[Metric]:
+    build = {key: status.get(key, "") for key in ("version", "framework", "controller_id")}
+    yield _family("build_info", "This controller.", [(build, 1)])
+    yield _gauge("ready", "1 once every connected switch has confirmed a plan.", status["ready"])
+    verdict = _by("status", {status["status"]: 1}, _STATUSES)
+    yield _family("status", "1 for the network's present status.", verdict)
+    for name, key, text in (
+        ("errors", "errors", "Errors listed in the status."),
+        ("warnings", "warnings", "Warnings listed in the status."),
+        ("miswired_links", "miswiring", "Cables found where the topology has others, or none."),
+    ):
+        yield _gauge(name, text, len(status.get(key, ())))
+    if (interval := status.get("monitor_interval")) is not None:
+        yield _gauge("monitor_interval_seconds", "Time between verifications; 0 is off.", interval)
+    if (hop_ms := status.get("hop_ms")) is not None:
+        yield _gauge("hop_seconds", "The measured time of one hop.", hop_ms / 1000)
+
+
+def _plan(plan: Json | None) -> Iterator[Metric]:
+    if plan is not None:
+        labels = {key: plan.get(key, "") for key in ("plan_id", "mode", "walk")}
+        yield _family("plan_info", "The plan in use.", [(labels, 1)])
+        yield _gauge("ring_length", "Positions on the plan's rings.", plan["ring_length"])
+
+
+def _counters(counters: Json) -> Iterator[Metric]:
+    for name, text in _COUNTERS.items():
+        yield _family(name, text, [({}, counters.get(name, 0))], "counter")
+    searches = _by("status", counters["searches"], _STATUSES)
+    yield _family("searches", "Searches, by their verdict.", searches, "counter")
+    # rate() misses the first event of a series that does not start at 0.
+    events = _by("type", counters["events"], ("link_failed", "link_recovered", "link_lossy"))
+    yield _family("events", "Events, by type.", events, "counter")
+
+
+def _by(label: str, counts: Mapping[str, int], always: Iterable[str]) -> list[Sample]:
+    return [({label: key}, counts.get(key, 0)) for key in dict.fromkeys([*always, *counts])]
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return _family(name, text, [({}, value)])
+
+
+def _family(name: str, text: str, samples: Iterable[Sample], kind: str = "gauge") -> Metric:
+    metric = Metric(f"ringdiag_{name}", text, kind)
+    sample_name = metric.name + ("_total" if kind == "counter" else "")
+    for labels, value in samples:
+        metric.add_sample(sample_name, {key: _text(each) for key, each in labels.items()}, value)
+    return metric
+
+
+def _text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
