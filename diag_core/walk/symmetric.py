@@ -12,7 +12,7 @@ from diag_core.walk.search import LENGTH_FIRST, RULES_FIRST, improve
 EXACT_STEPS = 12_000_000  # for all blocks together
 SEARCH_STEPS = 2_000_000  # for all blocks together, for each search
 SEARCH_STEPS_PER_CHAIN = 3_000
-MAX_STRETCH_PERCENT = 30
+MAX_STRETCH_PERCENT = 30  # how much longer than the shortest a ring may be to save rules
 
 
 def symmetric_crossings(graph: Graph, fewest_rules: bool) -> tuple[list[int], int]:
