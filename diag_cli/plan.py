@@ -1,0 +1,87 @@
+"""`ringdiag plan`: from a file to a plan and its figures."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import asdict, fields
+from typing import Any
+
+from diag_cli import exits
+from diag_cli.terminal import complain, progress, say, say_json, table
+from diag_core.errors import PlanError, TopologyError
+from diag_core.plan import Options, Plan, is_plan, make_plan, plan_from_json
+from diag_core.topology import parse_json, parse_topology, read_file
+from diag_core.topology.text import file_name
+
+
+def plan(args: Namespace) -> int:
+    planned = load_plan(args)
+    with progress(lambda: "compiling the rules"):
+        summary = planned.summary
+    if args.json:
+        say_json(summary)
+    else:
+        say(*describe(summary))
+    return exits.HEALTHY
+
+
+def load_plan(args: Namespace) -> Plan:
+    """Plan the file with the options given. A saved plan is taken as it is."""
+    given = {f.name: value for f in fields(Options) if (value := getattr(args, f.name)) is not None}
+    options = Options(**given)
+    data = read_file(args.file)
+    try:
+        with progress(lambda: "reading the file"):
+            saved = _saved_plan(data)
+            topology = saved.topology if saved else parse_topology(data, args.file)
+        for warning in topology.warnings:
+            complain(f"warning: {warning}")
+        if saved:
+            _check_options(saved, given)
+            return saved
+        with progress(lambda: f"planning {len(topology.links)} links"):
+            return make_plan(topology, options)
+    except PlanError as error:
+        raise PlanError(f"{file_name(args.file)}: {error}") from None
+
+
+def _saved_plan(data: bytes) -> Plan | None:
+    try:
+        document = parse_json(data, "")
+    except TopologyError:
+        return None  # another format, or a fault that `parse_topology` will name
+    try:
+        return plan_from_json(document) if is_plan(document) else None
+    except TopologyError as error:
+        raise PlanError(f"topology: {error}") from None
+
+
+def _check_options(saved: Plan, given: dict[str, object]) -> None:
+    for name, value in asdict(saved.options).items():
+        if given.get(name, value) != value:
+            raise PlanError(
+                f"a saved plan keeps its options, and this one has {name} = {str(value).lower()}; "
+                "to change that, plan the topology file again"
+            )
+
+
+def describe(summary: dict[str, Any]) -> list[str]:
+    rules = summary["rules"]
+    bound = summary["ring_length_bound"]
+    shortest = "the shortest" if summary["ring_length"] == bound else f"none is under {bound}"
+    rows = [
+        ("switches", summary["switches"], ""),
+        ("links", summary["links"], ""),
+        ("bridges", summary["bridges"], ""),
+        ("components", summary["components"], ""),
+        ("ring length", summary["ring_length"], shortest),
+        ("repeated arcs", summary["repeated_arcs"], ""),
+        ("rules to verify", rules["verification"], f"lower bound {summary['lower_bound']}"),
+        ("rules to localize", rules["localization"], ""),
+    ]
+    if summary["both_directions"]:
+        rows.append(("rules for both directions", rules["bidirectional"], ""))
+    if summary["exhaustive"]:
+        rows.append(("source-routing rules", rules["source_routing"], ""))
+    title = f"plan {summary['plan_id']}: {summary['mode']} mode, {summary['walk']} walk"
+    return [title, *table(rows, indent="  ")]
