@@ -8,20 +8,28 @@ from typing import Any
 
 from diag_cli import exits
 from diag_cli.terminal import complain, progress, say, say_json, table
-from diag_core.errors import PlanError, TopologyError
+from diag_core.errors import InputError, PlanError, TopologyError
 from diag_core.plan import Options, Plan, is_plan, make_plan, plan_from_json
 from diag_core.topology import parse_json, parse_topology, read_file
 from diag_core.topology.text import file_name
 
 
 def plan(args: Namespace) -> int:
+    if args.guard_ports is not None and not args.flows:
+        raise InputError("--guard-ports goes with --flows")
     planned = load_plan(args)
     with progress(lambda: "compiling the rules"):
         summary = planned.summary
+    written = []
+    if args.save or args.svg or args.flows:
+        from diag_cli.export import export
+
+        with progress(lambda: "writing the files"):
+            written = export(planned, args)
     if args.json:
         say_json(summary)
     else:
-        say(*describe(summary))
+        say(*describe(summary), *written)
     return exits.HEALTHY
 
 

@@ -44,9 +44,9 @@ def complain(message: str) -> None:
 def table(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
     """The rows as lines, with their columns aligned."""
     cells = [[escape(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(width_of, column)) for column in zip(*cells, strict=True)]
     padded = (
-        (cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
+        (cell + " " * (width - width_of(cell)) for cell, width in zip(row, widths, strict=True))
         for row in cells
     )
     return [indent + "  ".join(row).rstrip() for row in padded]
@@ -94,7 +94,7 @@ def progress(describe: Callable[[], str]) -> Iterator[None]:
                 draw("")
 
 
-def _width(text: str) -> int:
+def width_of(text: str) -> int:
     if text.isascii():
         return len(text)
     visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
