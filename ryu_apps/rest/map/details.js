@@ -1,0 +1,58 @@
+// The panel for the selected link or switch.
+
+import { hex } from "./api.js";
+import { byId, fill, html } from "./dom.js";
+import { portKey } from "./network.js";
+import { clock, linkButton, linkName, number, percent, shortList, stateTag } from "./words.js";
+import { switchButton, switchName } from "./words.js";
+
+export function showDetails(feed, selected) {
+  const describe = selected?.ends ? describeLink : describeSwitch;
+  fill(byId("details"), selected && describe(feed, selected));
+}
+
+function describeLink({ network, connection }, { now }) {
+  const end = (port) => [switchButton(network, port.dpid), ` port ${port.port}`];
+  const oneWay = now.direction === "src_to_dst";
+  const toggle = { id: "maintenance", disabled: connection !== "live" && "" };
+  return [
+    heading(linkName(network, now)),
+    facts({
+      State: stateTag(now),
+      Since: now.since && clock(now.since),
+      Why: now.reason,
+      [oneWay ? "Lost from" : "Between"]: end(now.src),
+      [oneWay ? "To" : "And"]: end(now.dst),
+      Ports: `${portKey(now.src)}-${portKey(now.dst)}`,
+      Loss: now.loss != null && percent(now.loss),
+      "Round trip": now.rtt_ms != null && `${number(now.rtt_ms)} ms`,
+    }),
+    html("button", toggle, now.maintenance ? "End maintenance" : "Start maintenance"),
+  ];
+}
+
+function describeSwitch({ network, status }, { dpid, links }) {
+  const connected = status.switches.find((each) => each.dpid === dpid);
+  return [
+    heading(`Switch ${switchName(network, dpid)}`),
+    facts({
+      Dpid: `${dpid} (${hex(dpid)})`,
+      Domain: status.domain.includes(dpid) ? "this controller's" : "not this controller's",
+      State: connected?.state ?? "not connected to this controller",
+      Why: connected?.reason,
+      Rules: connected && number(connected.rules),
+      Suspect: status.suspect_switches?.includes(dpid) && "all its links have failed",
+    }),
+    shortList(links, 64, ({ now }) => [linkButton(network, now), stateTag(now)]),
+  ];
+}
+
+function heading(text) {
+  const close = { id: "details-close", class: "close", "aria-label": "Close the details" };
+  return html("h2", { class: "title" }, html("span", {}, text), html("button", close, "×"));
+}
+
+function facts(values) {
+  const known = Object.entries(values).filter(([, value]) => value);
+  return html("dl", {}, known.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+}

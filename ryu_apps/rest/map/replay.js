@@ -1,0 +1,122 @@
+// Steps through the last search. After its steps comes one more frame, the verdict.
+
+import { Refusal, request } from "./api.js";
+import { byId, fill, html } from "./dom.js";
+import { evidenceAt, verdictScene } from "./evidence.js";
+import { drawRing } from "./ring.js";
+import { clock, count, findings, number } from "./words.js";
+
+const FRAME_MS = 1400;
+const MOST_RINGS = 4;
+const TITLES = { verify: "verification", search: "search", confirm: "confirmation" };
+
+export class Replay {
+  scene = null; // what the map shows in place of the live state
+
+  #onChange;
+  #network = null;
+  #search;
+  #rings;
+  #index = 0;
+  #timer = 0;
+
+  constructor(onChange) {
+    this.#onChange = onChange;
+    const pauseAt = (index) => {
+      this.#play(false);
+      this.#go(index);
+    };
+    byId("replay-back").onclick = () => pauseAt(this.#index - 1);
+    byId("replay-next").onclick = () => pauseAt(this.#index + 1);
+    byId("replay-step").oninput = ({ target }) => pauseAt(target.valueAsNumber);
+    byId("replay-play").onclick = () => {
+      if (this.#index === this.#search.steps.length) this.#go(0);
+      this.#play(!this.#timer);
+    };
+    byId("replay-close").onclick = () => {
+      this.close();
+      byId("replay-open").focus();
+      onChange();
+    };
+  }
+
+  async open(feed) {
+    const [{ search }, plan] = await Promise.all([request("GET", "search"), request("GET", "plan")]);
+    if (!search?.steps?.length) throw new Refusal(404, "there is no search yet: press Localize");
+    if (search.plan_id !== plan.plan_id || plan.plan_id !== feed.status.plan_id) {
+      throw new Refusal(409, "the plan has just changed: try again");
+    }
+    this.#network = feed.network;
+    this.#search = search;
+    this.#rings = plan.rings.map(({ start, ports }) => feed.network.walk(start, ports));
+    byId("replay").hidden = false;
+    byId("replay-step").max = search.steps.length;
+    this.#play(false);
+    this.#go(0);
+    byId("replay-step").focus();
+  }
+
+  close() {
+    this.#play(false);
+    this.#network = this.scene = null;
+    byId("replay").hidden = true;
+  }
+
+  /** A replay ends when its topology is replaced. */
+  follow(network) {
+    if (this.#network && network !== this.#network) this.close();
+  }
+
+  #play(playing) {
+    clearInterval(this.#timer);
+    this.#timer = playing ? setInterval(() => this.#go(this.#index + 1), FRAME_MS) : 0;
+    byId("replay-play").textContent = playing ? "Pause" : "Play";
+  }
+
+  #go(wanted) {
+    const [network, search] = [this.#network, this.#search];
+    const index = (this.#index = Math.max(0, Math.min(wanted, search.steps.length)));
+    const step = search.steps[index];
+    if (!step) this.#play(false);
+    if (network.drawable) {
+      this.scene = step
+        ? evidenceAt(network, this.#rings, search.steps, index)
+        : verdictScene(network, search);
+    }
+    byId("replay-step").value = index;
+    fill(byId("replay-caption"), step ? this.#stepCaption(step) : this.#verdictCaption());
+
+    const probesOn = (ring, { probes }) => probes.filter((probe) => probe.ring === ring);
+    const all = search.steps.flatMap(({ probes }) => probes);
+    const lostFirst = all.filter(({ ring }) => ring != null).sort((a, b) => a.returned - b.returned);
+    const shown = [...new Set(lostFirst.map(({ ring }) => ring))].slice(0, MOST_RINGS);
+    const draw = (ring) =>
+      drawRing(network, this.#rings[ring], step ? probesOn(ring, step) : [], this.scene);
+    fill(byId("replay-rings"), shown.map(draw));
+    this.#onChange();
+  }
+
+  #stepCaption({ kind, count: total, probes }) {
+    const lost = probes.filter((probe) => !probe.returned).length;
+    const routed = probes.filter((probe) => probe.kind === "routed").length;
+    const sample = total > probes.length ? `, of which ${probes.length} are shown` : "";
+    const title = `Step ${this.#index + 1} of ${this.#search.steps.length}: ${TITLES[kind]}`;
+    return [
+      html("p", {}, html("strong", {}, title)),
+      html(
+        "p",
+        {},
+        `${count(total, "probe")}${sample}: `,
+        html("span", { class: "key returned" }, `${number(probes.length - lost)} came back`),
+        html("span", { class: "key lost" }, `${number(lost)} lost`),
+      ),
+      routed > 0 && html("p", { class: "quiet" }, `${count(routed, "probe")} source-routed, off the ring`),
+    ];
+  }
+
+  #verdictCaption() {
+    const { status, time } = this.#search;
+    const title = html("strong", {}, `Verdict at ${clock(time)}: ${status}`);
+    return [html("p", {}, title), findings(this.#network, this.#search)];
+  }
+}
