@@ -15,7 +15,7 @@ from diag_core.topology import Arc, Link
 
 MAX_LINKS = 1000
 
-_SCALE = 130  # pixels to the layout's unit
+_SCALE = 105  # pixels to the layout's unit, besides the widest label
 _MARGIN = 30
 _TOP = 80
 _LEAST_WIDTH = 640
@@ -57,8 +57,10 @@ class _Picture:
         self._positions: dict[Arc, list[int]] = {}
         for position, arc in enumerate(self._arcs):
             self._positions.setdefault(arc, []).append(position)
-        self._places = {dpid: _SCALE * place for dpid, place in lay_out(plan.topology).items()}
+        scale = _SCALE + max(self._label(dpid)[1] for dpid in plan.topology.arcs_from)
+        self._places = {dpid: scale * place for dpid, place in lay_out(plan.topology).items()}
         self._curves = dict(_curves(plan.topology.links, self._places))
+        self._dots = [(k, curve.at(n / 12)) for k, curve in self._curves.items() for n in range(12)]
         # The centre and the width of each label so far, for later ones to keep clear of.
         self._taken = [(place, self._label(dpid)[1]) for dpid, place in self._places.items()]
 
@@ -107,16 +109,13 @@ class _Picture:
         positions = self._positions[arc]
         label = ",".join(map(str, positions[:3])) + ("…" if len(positions) > 3 else "")
         width = max(18, len(label) * _CHARACTER + 6)
-        # Where a link is crossed both ways, each arrow keeps to the half that it points into.
-        offsets = range(5, 18) if arc.reverse in self._positions else range(-16, 17)
-        shares = [0.5 + offset / 60 for offset in sorted(offsets, key=abs)]
-        share = max(shares, key=lambda each: min(14, self._room(curve.at(each), width)))
+        share = self._best_share(arc, curve, width)
         centre, heading = curve.at(share), curve.heading(share)
         self._taken.append((centre, width))
 
-        colour = _REPEATED if len(positions) > 1 else _ONCE
+        colour, size = (_REPEATED, 1.5) if len(positions) > 1 else (_ONCE, 1)
         edge = min(width / 2 / (abs(heading.real) or 1e-9), 9 / (abs(heading.imag) or 1e-9))
-        corners = (centre + heading * (edge + point) for point in (-2 - 6j, 10, -2 + 6j))
+        corners = (centre + heading * (edge + size * point) for point in (-1 - 6j, 10, -1 + 6j))
         group = _add(parent, "g")
         _add(group, "title", self._names.arc(arc))
         _add(group, "polygon", points=" ".join(map(_xy, corners)), fill=colour)
@@ -124,11 +123,24 @@ class _Picture:
         _add(group, "rect", rx=9, fill="white", stroke=colour, **box)
         _add(group, "text", label, x=centre.real, y=centre.imag + 4, fill=colour)
 
-    def _room(self, centre: complex, width: float) -> float:
-        return min(
-            max(abs(centre.real - at.real) - (width + other) / 2, abs(centre.imag - at.imag) - 21)
-            for at, other in self._taken
-        )
+    def _best_share(self, arc: Arc, curve: _Curve, width: float) -> float:
+        """How far along its link an arrow is clearest of labels, and then of other links."""
+        middle, reach = curve.at(0.5), abs(curve.end - curve.start) / 2 + _SCALE / 2
+        labels = [each for each in self._taken if abs(each[0] - middle) < reach]
+        own = arc.link
+        dots = [dot for link, dot in self._dots if abs(dot - middle) < reach and link != own]
+
+        def clearance(share: float) -> tuple[float, float]:
+            centre = curve.at(share)
+            gaps = (
+                max(abs((centre - at).real) - (width + other) / 2, abs((centre - at).imag) - 21)
+                for at, other in labels
+            )
+            return min([12, *gaps]), min([24, *(abs(centre - dot) for dot in dots)])
+
+        # Where a link is crossed both ways, each arrow keeps to the half that it points into.
+        offsets = range(3, 10) if arc.reverse in self._positions else range(-9, 10)
+        return max((0.5 + offset / 30 for offset in sorted(offsets, key=abs)), key=clearance)
 
     def _label(self, dpid: int) -> tuple[str, float]:
         name = self._names.switch(dpid)

@@ -13,6 +13,7 @@ Places = dict[int, complex]
 
 _APART = 0.8  # between two switches
 _CLEAR = 0.35  # between a switch and a link that passes it
+_MOST_SPRING_STEPS = 10**9
 _MOST_STEPS = 3_000_000
 _MOST_PASSES = 150
 
@@ -49,10 +50,11 @@ def _spread(pairs: list[tuple[int, int]]) -> Places:
     dpids = sorted({dpid for pair in pairs for dpid in pair})
     index = dict(zip(dpids, graph.add_nodes_from(dpids), strict=True))
     graph.add_edges_from_no_data([(index[one], index[other]) for one, other in pairs])
-    # The layout wants one component; a link that is not drawn keeps the others near the first.
+    # Links that are not drawn join the components, so that all get one scale.
     first, *others = sorted(map(min, rustworkx.connected_components(graph)))
     graph.add_edges_from_no_data([(first, other) for other in others])
-    found = rustworkx.kamada_kawai_layout(graph)
+    moves = min(20 * len(dpids), _MOST_SPRING_STEPS // len(dpids) ** 2)
+    found = rustworkx.kamada_kawai_layout(graph, max_outer=moves)
     places = {dpid: complex(*found[index[dpid]]) for dpid in dpids}
     lengths = sorted(abs(places[one] - places[other]) for one, other in pairs)
     usual = lengths[len(lengths) // 2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -62,12 +63,15 @@ class Names:
         return [self.find_switch(word) for word in words]
 
     def find_arc(self, text: str) -> Arc:
-        """The one arc that `A:PORT`, `A,B` or `A-B` names. A and B may each have a port."""
-        readings = [[text[:at], text[at + 1 :]] for at, char in enumerate(text) if char in ",-"]
-        readings.sort(key=lambda ends: text[len(ends[0])] != ",")
+        """The one arc that `A:PORT` or `A,B` names. A and B may each have a port.
+
+        A dash, or a link's printed form, does for the comma. Names may hold those too, so every
+        way to split the text is tried.
+        """
+        readings = [*_splits(text, ","), [text], *_splits(text, "-[->]?")]
         arcs: set[Arc] = set()
         errors: list[InputError] = []
-        for ends in [*readings, [text]]:
+        for ends in readings:
             try:
                 arcs.update(self._arcs(*ends))
             except InputError as error:
@@ -107,6 +111,10 @@ class Names:
             if (dpid := parse_dpid(text)) in self._names:
                 return named | {dpid}
         return named
+
+
+def _splits(text: str, separator: str) -> list[list[str]]:
+    return [[text[: at.start()], text[at.end() :]] for at in re.finditer(separator, text)]
 
 
 def _spell(dpid: int) -> str:
