@@ -74,7 +74,7 @@ class Plan:
         return {
             "plan_id": self.plan_id,
             **asdict(self.options),
-            "switches": len(topology.arcs_from),
+            "switches": len({end.dpid for link in topology.links for end in link}),
             "links": links,
             "bridges": bridge_count,
             "components": len(self.rings),

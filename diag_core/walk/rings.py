@@ -60,5 +60,6 @@ def paper_walks(topology: Topology) -> Walks:
 
 
 def _walks(topology: Topology, rings: list[list[int]], bound: int) -> Walks:
-    arcs = [arc for link in topology.links for arc in link.arcs]
-    return Walks(tuple(tuple(arcs[arc] for arc in ring) for ring in rings), bound)
+    ends = [end for link in topology.links for end in link]
+    arcs = (tuple(Arc(ends[arc], ends[arc ^ 1]) for arc in ring) for ring in rings)
+    return Walks(tuple(arcs), bound)
