@@ -50,6 +50,12 @@ def tree(links: int, seed: int = 0) -> Topology:
     return _topology([(rng.randrange(switch), switch) for switch in range(1, links + 1)], rng)
 
 
+def leaf_spine(side: int) -> Topology:
+    """Each of `side` leaves joins each of `side` spines. If that is even, L equals the links."""
+    pairs = [(leaf, side + spine) for leaf in range(side) for spine in range(side)]
+    return _topology(pairs, Random(0))
+
+
 NETWORKS: dict[str, Callable[[int, int], Topology]] = {
     "fat-tree": fat_tree,
     "3-regular": three_regular,

@@ -1,0 +1,1 @@
+"""The paper's evaluation, from our compiled rules and searches. One module for each part."""
