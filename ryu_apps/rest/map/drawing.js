@@ -10,7 +10,7 @@ import { Viewport, clamp } from "./viewport.js";
 import { linkName, stateWords, switchName } from "./words.js";
 
 const MARK_RADIUS = 9;
-const ROOMY_RADIUS = 10; // of a switch; from here a short name fits inside, and ports are shown
+const SHORT_LINK = 45; // pixels; a failure on a shorter link is ringed, or it might be missed
 
 export class Drawing {
   #element;
@@ -47,11 +47,11 @@ export class Drawing {
     this.#place();
   }
 
-  /** Pan to a switch or link that is out of sight. */
+  /** Bring a switch or link into sight, and near enough to be read. */
   reveal(thing) {
     if (!this.#shapes.has(thing)) return;
     const [a, b = a] = (thing.ends ?? [thing]).map((end) => this.#layout.places.get(end));
-    this.viewport.reveal({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 });
+    this.viewport.reveal({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 }, SHORT_LINK / this.#layout.gap);
   }
 
   #build(network) {
@@ -85,19 +85,19 @@ export class Drawing {
     cancelAnimationFrame(this.#frame);
     this.#frame = 0;
     if (!this.#network) return;
-    const radius = clamp(0.24 * this.#layout.gap * this.viewport.scale, 3, 16);
-    this.#element.classList.toggle("dense", radius < 7);
+    const radius = clamp(0.28 * this.#layout.gap * this.viewport.scale, 3, 15);
+    this.#element.dataset.density = radius < 7 ? "high" : radius < 14 ? "middle" : "low";
     const points = new Map();
     const labels = new Labels(this.viewport);
     for (const [each, place] of this.#layout.places) {
       points.set(each, this.viewport.project(place));
-      labels.avoid(points.get(each), radius);
+      labels.avoid(points.get(each), radius, true);
     }
     const curves = this.#curves(points);
     fill(this.#marks, [...curves].map(([link, curve]) => this.#placeLink(link, curve, labels)));
     this.#placeSwitches(points, radius, labels);
     for (const [link, curve] of curves) {
-      if (curve.length < 90 || (radius < ROOMY_RADIUS && link !== this.#scene.selected)) continue;
+      if (curve.length < 90 || (radius < 14 && link !== this.#scene.selected)) continue;
       const t = Math.max((radius + 16) / curve.length, curve.lanes > 1 ? 0.22 : 0);
       labels.at(curve.at(t), String(link.src.port), "port");
       labels.at(curve.at(1 - t), String(link.dst.port), "port");
@@ -137,8 +137,10 @@ export class Drawing {
     const [, ...paths] = this.#shapes.get(link).children;
     for (const path of paths) path.setAttribute("d", curve.path);
     const now = this.#scene.stateOf(link);
-    const size = clamp(curve.length / 70, 0.7, 1.25);
-    return marksOf(now).map((mark, index, all) => {
+    const size = clamp(curve.length / 60, 0.8, 1.25);
+    const { x: cx, y: cy } = curve.at(0.5);
+    const ringed = now.state === "failed" && curve.length < SHORT_LINK;
+    const marks = marksOf(now).map((mark, index, all) => {
       const shift = (index - (all.length - 1) / 2) * 2.1 * MARK_RADIUS * size;
       const point = curve.at(0.5 + shift / curve.length);
       labels.avoid(point, MARK_RADIUS * size);
@@ -147,14 +149,15 @@ export class Drawing {
       const transform = `translate(${point.x} ${point.y}) rotate(${turn}) scale(${size})`;
       return svg("use", { href: `#mark-${mark}`, transform, "data-link": link.key });
     });
+    return [ringed && svg("circle", { class: "beacon", cx, cy, r: 26 }), marks];
   }
 
   #placeSwitches(points, radius, labels) {
     const { selected, suspects, stateOf } = this.#scene;
-    const notable = (link) => link === selected || marksOf(stateOf(link)).length > 0;
+    const urgency = (link) =>
+      link === selected || stateOf(link).state === "failed" ? 2 : +(marksOf(stateOf(link)).length > 0);
     const ranked = [...points.keys()].map((each) => {
-      const urgent = each === selected || suspects.has(each.dpid) || each.links.some(notable);
-      return { each, urgent };
+      return { each, urgent: Math.max(each === selected ? 3 : 0, ...each.links.map(urgency)) };
     });
     ranked.sort((a, b) => b.urgent - a.urgent || b.each.links.length - a.each.links.length);
     for (const { each, urgent } of ranked) {
@@ -162,7 +165,7 @@ export class Drawing {
       const shape = this.#shapes.get(each);
       const [, halo, body, text] = shape.children;
       const name = switchName(this.#network, each.dpid);
-      const inside = radius >= ROOMY_RADIUS && name.length <= (radius > 13 ? 3 : 2);
+      const inside = radius > 9 && /^[ -~]+$/.test(name) && name.length <= (radius > 14 ? 3 : 2);
       shape.setAttribute("transform", `translate(${point.x} ${point.y})`);
       halo.setAttribute("r", radius + 4);
       body.setAttribute("r", radius);
@@ -173,7 +176,7 @@ export class Drawing {
         return Math.atan2(far.y - point.y, far.x - point.x);
       });
       const clear = suspects.has(each.dpid) ? radius + 4 : radius;
-      labels.beside(point, clear, angles, name, classes("label", urgent && "urgent"));
+      labels.beside(point, clear, angles, name, urgent);
     }
   }
 }

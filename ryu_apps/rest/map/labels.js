@@ -5,9 +5,9 @@ import { svg } from "./dom.js";
 const HEIGHT = 14;
 const LONGEST = 22; // characters
 const SIDES = [0, 4, 2, 6, 1, 3, 5, 7].map((eighth) => (eighth * Math.PI) / 4);
+const FONTS = { label: "11px system-ui, sans-serif", urgent: "600 12px system-ui, sans-serif" };
 
-const ruler = document.createElement("canvas").getContext("2d");
-ruler.font = "600 12px system-ui, sans-serif"; // the widest that drawing.css makes a label
+const ruler = document.createElement("canvas").getContext("2d"); // the fonts are drawing.css's
 
 export class Labels {
   elements = [];
@@ -18,38 +18,45 @@ export class Labels {
     this.#viewport = viewport;
   }
 
-  /** Keep labels off a round thing. */
-  avoid({ x, y }, radius) {
-    if (this.#viewport.shows({ x, y })) this.#taken.push({ x, y, rx: radius, ry: radius });
+  /** Keep labels off a round thing. An urgent label may cover a `minor` one as a last resort. */
+  avoid({ x, y }, radius, minor = false) {
+    const half = 0.75 * radius; // a square much like the circle
+    if (this.#viewport.shows({ x, y })) this.#taken.push({ x, y, rx: half, ry: half, minor });
   }
 
   /** Write beside a switch, on the free side that lies farthest from its links' `angles`. */
-  beside(point, radius, angles, name, className) {
+  beside(point, radius, angles, name, urgent) {
     if (!this.#viewport.shows(point)) return;
     const text = shorten(name);
+    const className = urgent ? "urgent" : "label";
+    ruler.font = FONTS[className];
     const [rx, ry] = [ruler.measureText(text).width / 2 + 2, HEIGHT / 2];
     const crowding = (side) => Math.max(0.3, ...angles.map((angle) => Math.cos(angle - side)));
     const boxes = SIDES.toSorted((one, other) => crowding(one) - crowding(other)).map((side) => {
       const [dx, dy] = [Math.round(Math.cos(side)), Math.round(Math.sin(side))];
-      const reach = radius + (dx && dy ? 0.5 : 2);
+      const reach = dx && dy ? 0.8 * radius : radius + 1;
       return { x: point.x + dx * (reach + rx), y: point.y + dy * (reach + ry), rx, ry };
     });
-    this.#write(text, className, boxes);
+    if (!this.#write(text, className, boxes) && urgent) this.#write(text, className, boxes, true);
   }
 
   at(point, text, className) {
     this.#write(text, className, [{ ...point, rx: 3.5 * text.length + 2, ry: HEIGHT / 2 }]);
   }
 
-  #write(text, className, boxes) {
-    const box = boxes.find((each) => this.#isFree(each));
-    if (!box) return;
+  #write(text, className, boxes, overMinor = false) {
+    const box = boxes.find((each) => this.#isFree(each, overMinor));
+    if (!box) return false;
     this.#taken.push(box);
     this.elements.push(svg("text", { class: className, x: box.x, y: box.y }, text));
+    return true;
   }
 
-  #isFree({ x, y, rx, ry }) {
-    const overlaps = (box) => Math.abs(box.x - x) < box.rx + rx && Math.abs(box.y - y) < box.ry + ry;
+  #isFree({ x, y, rx, ry }, overMinor) {
+    const overlaps = (box) =>
+      Math.abs(box.x - x) < box.rx + rx &&
+      Math.abs(box.y - y) < box.ry + ry &&
+      !(overMinor && box.minor);
     return (
       this.#viewport.shows({ x: x - rx, y: y - ry }) &&
       this.#viewport.shows({ x: x + rx, y: y + ry }) &&

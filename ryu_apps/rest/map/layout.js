@@ -6,8 +6,9 @@
 const WIDTH = 1000;
 const HEIGHT = 700;
 const MOST_STRETCH = 1.7; // of one axis against the other; degrees of latitude need about this
+const EVENING = 0.55;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
-const BOWS = [0, 0.06, -0.06, 0.12, -0.12, 0.2, -0.2];
+const BOWS = [0, ...[0.03, 0.06, 0.09, 0.12, 0.16, 0.2].flatMap((bow) => [bow, -bow])];
 
 /** `places` maps switches to points, `bows` links to a share of their length. */
 export function layOut(network) {
@@ -19,12 +20,14 @@ export function layOut(network) {
   }
   if (points.some((point) => !point.pinned)) placeByHops(points, hopCounts(switches));
   fit(points);
-  const gap = Math.min(75, 0.4 * Math.sqrt((WIDTH * HEIGHT) / points.length));
+  const gap = Math.min(75, 0.44 * Math.sqrt((WIDTH * HEIGHT) / points.length));
+  const isCrowded = (one) => points.some((other) => other !== one && distance(one, other) < gap);
+  if (points.filter(isCrowded).length > points.length / 3) evenOut(points);
   separate(points, gap);
   const places = new Map(switches.map((each, index) => [each, points[index]]));
   const bows = new Map();
   for (const link of network.links.values()) {
-    bows.set(link, clearestBow(...link.ends.map((end) => places.get(end)), points, gap / 3));
+    bows.set(link, clearestBow(...link.ends.map((end) => places.get(end)), points, 0.6 * gap));
   }
   return { places, bows, gap, bounds: boundsOf(points) };
 }
@@ -120,7 +123,8 @@ function principalAxes(hops) {
       axis = next.map((value) => value / (length || 1));
     }
     axes.push(axis);
-    const scale = Math.sqrt(length / 2) * (axis[0] > 0 ? -1 : 1); // the first switch is top left
+    const first = axis.find((value) => value * value > 0.1 / axis.length);
+    const scale = Math.sqrt(length / 2) * (first > 0 ? -1 : 1); // low dpids go to the top left
     return axis.map((value) => value * scale);
   });
 }
@@ -135,6 +139,17 @@ function fit(points) {
     point.x = (halves[index].x - left) / Math.max(width / WIDTH, unit / stretch);
     point.y = (halves[index].y - top) / Math.max(height / HEIGHT, unit / stretch);
   });
+}
+
+/** Give crowds some of the room of empty stretches, such as oceans. Each axis keeps its order. */
+function evenOut(points) {
+  for (const [axis, size] of Object.entries({ x: WIDTH, y: HEIGHT })) {
+    const values = [...new Set(points.map((point) => point[axis]))].sort((a, b) => a - b);
+    for (const point of points) {
+      const even = (size * values.indexOf(point[axis])) / values.length;
+      point[axis] += EVENING * (even - point[axis]);
+    }
+  }
 }
 
 function separate(points, gap) {
@@ -155,20 +170,21 @@ function separate(points, gap) {
   }
 }
 
-/** The least bow that keeps a link off the switches that it does not join. */
+/** A slight bow may keep a link clear of switches that it does not join. */
 function clearestBow(from, to, points, clearance) {
   const length = distance(from, to);
   const [ux, uy] = [(to.x - from.x) / length, (to.y - from.y) / length];
-  const hits = BOWS.map(() => 0);
+  const costs = BOWS.map(Math.abs);
   for (const { x, y } of points) {
     const t = ((x - from.x) * ux + (y - from.y) * uy) / length;
     if (!(t > 0.01 && t < 0.99)) continue;
     const aside = (y - from.y) * ux - (x - from.x) * uy;
     BOWS.forEach((bow, index) => {
-      if (Math.abs(aside - 4 * bow * length * t * (1 - t)) < clearance) hits[index]++;
+      const miss = Math.abs(aside - 4 * bow * length * t * (1 - t));
+      costs[index] += Math.max(0, 1 - miss / clearance) ** 2;
     });
   }
-  return BOWS[hits.indexOf(Math.min(...hits))];
+  return BOWS[costs.indexOf(Math.min(...costs))];
 }
 
 function boundsOf(points) {

@@ -16,6 +16,7 @@ const stage = new Stage(show);
 const replay = new Replay(show);
 const actions = new Actions(feed, replay);
 let selection = {}; // the key of a link or of a switch, which outlives a change of topology
+let opener = null; // what was activated to select it, and gets the keyboard back
 
 function selected() {
   return feed.network?.links.get(selection.link) ?? feed.network?.switches.get(selection.switch);
@@ -32,28 +33,30 @@ function show() {
   showTimeline(feed);
 }
 
-function select(keys) {
-  selection = { ...keys };
+function select(element) {
+  if (!element && byId("details").contains(document.activeElement)) opener?.focus();
+  opener = element;
+  selection = { ...element?.dataset };
   show();
-  if (!selected()) return;
-  stage.drawing.reveal(selected());
-  byId("details").scrollIntoView({ block: "nearest" });
+  if (selected()) byId("details").scrollIntoView({ block: "nearest" });
 }
 
 function activate({ target, detail: clicks }) {
   const named = target.closest("[data-link], [data-switch]");
   if (named) {
-    select(named.dataset);
+    const pointedAt = clicks && byId("map").contains(named);
+    select(named);
+    if (!pointedAt) stage.drawing.reveal(selected());
     if (!clicks) byId("details-close")?.focus(); // the keyboard follows to the details
   } else if (target.id === "maintenance") actions.toggleMaintenance(selected());
-  else if (target.id === "details-close" || target.id === "map") select({});
+  else if (target.id === "details-close" || target.id === "map") select(null);
 }
 
 document.addEventListener("click", activate);
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") {
     if (!selected()) replay.close();
-    select({});
+    select(null);
   } else if (["Enter", " "].includes(event.key) && event.target.matches("g[role=button]")) {
     event.preventDefault();
     activate(event);

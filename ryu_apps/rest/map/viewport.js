@@ -67,8 +67,10 @@ export class Viewport {
     this.#moveTo(bounds.left + bounds.width / 2, bounds.top + bounds.height / 2);
   }
 
-  reveal(point) {
-    if (this.width && !this.shows(this.project(point))) this.#moveTo(point.x, point.y);
+  reveal(point, leastScale) {
+    if (!this.width || (this.scale >= leastScale && this.shows(this.project(point)))) return;
+    this.#zoomBy(Math.max(1, leastScale / this.scale));
+    this.#moveTo(point.x, point.y);
   }
 
   zoomIn = () => this.#zoomBy(STEP);

@@ -1,14 +1,13 @@
 """Headless Chromium on the live map. It uses the programs on PATH and downloads nothing."""
 
 import os
-import shutil
 from contextlib import contextmanager
 
-import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from mininet_topos.testbed import wait_for
+from tests.deploy.tools import find
 
 FLAGS = [
     "--headless",
@@ -28,18 +27,14 @@ PATIENCE = 40  # seconds
 
 @contextmanager
 def chromium(profile):
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    driver_program = shutil.which("chromedriver")
-    if not (program and driver_program):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no chromium or chromedriver on PATH")
     options = webdriver.ChromeOptions()
-    options.binary_location = program
+    options.binary_location = find("chromium", "chromium-browser")
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     for flag in [*FLAGS, f"--user-data-dir={profile}"]:
         options.add_argument(flag)
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver_program)) as driver:
+    with webdriver.Chrome(options, webdriver.ChromeService(find("chromedriver"))) as driver:
         yield Page(driver)
 
 
