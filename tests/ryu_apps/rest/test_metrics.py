@@ -1,10 +1,8 @@
-import shutil
-import subprocess
-
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from ryu_apps.rest.metrics import MOST_LISTED, render
+from tests.deploy.tools import promtool
 
 BIG = 2**64 - 1
 STATUS = {
@@ -96,9 +94,7 @@ def test_series_are_bounded_and_those_that_alert_come_first(rest):
     assert sum(values(select("links"))) == 65536
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
 def test_promtool_accepts_every_metric():
     links = [link(1, 2, "lossy", loss=0.05, rtt_ms=3)]
     text = render(STATUS | {"suspect_switches": [1]}, links, {1: '<b>"\n'})
-    done = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert promtool("check", "metrics", text=text.decode()) == ""

@@ -1,0 +1,92 @@
+# Prometheus alert rules for ringdiag. They expect the scrape job to be named "ringdiag".
+#
+# Alerts about the network drop the controller's identity, so that several controllers which see
+# one failure raise one alert. Give each network's targets a label of its own to tell them apart.
+groups:
+  - name: ringdiag-network
+    rules:
+      - alert: RingdiagLinkFailed
+        # No `for`: the controller has already confirmed the failure.
+        expr: max without (instance) (ringdiag_link_state{state="failed", maintenance="false"})
+        labels: {severity: critical}
+        annotations:
+          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} has failed.
+
+      - alert: RingdiagSwitchSuspect
+        expr: max without (instance) (ringdiag_switch_suspect{maintenance="false"})
+        labels: {severity: critical}
+        annotations:
+          summary: Every link of switch {{ $labels.switch }} has failed.
+
+      - alert: RingdiagLinkLossy
+        expr: max without (instance) (ringdiag_link_state{state="lossy", maintenance="false"})
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} loses packets.
+
+      - alert: RingdiagLinkFlapping
+        expr: max without (instance) (ringdiag_link_flapping{maintenance="false"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} is flapping.
+
+      - alert: RingdiagLinksUnobserved
+        expr: min without (instance) (ringdiag_links{state="unknown", maintenance="false"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Each controller has {{ $value }} or more links that it cannot observe.
+
+      - alert: RingdiagMiswiring
+        expr: max without (instance) (ringdiag_miswired_links) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The cables differ from the topology; /diag/status says where.
+
+      - alert: RingdiagPlansDiffer
+        expr: count without (plan_id) (count without (instance, mode, walk) (ringdiag_plan_info)) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The controllers of one network have {{ $value }} different plans.
+
+  - name: ringdiag-controller
+    rules:
+      - alert: RingdiagDown
+        expr: up{job="ringdiag"} == 0 or absent(up{job="ringdiag"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Prometheus cannot scrape ringdiag.
+
+      - alert: RingdiagNotReady
+        expr: ringdiag_ready == 0 or ringdiag_domain_switches == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} lacks a plan, a switch, or a switch's confirmation of its rules."
+
+      - alert: RingdiagNotProbing
+        expr: >-
+          rate(ringdiag_probes_sent_total[5m]) == 0
+          and ringdiag_monitor_interval_seconds > 0 < 120
+          and ringdiag_ready == 1 and ringdiag_domain_switches > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has sent no probe for 5 minutes, so its link states are old."
+
+      - alert: RingdiagErrors
+        expr: ringdiag_errors > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} lists errors in /diag/status."
+
+      - alert: RingdiagRulesKeepVanishing
+        expr: increase(ringdiag_repairs_total[30m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps repairing rules; another program may be deleting them."

@@ -1,0 +1,91 @@
+# Cases for `promtool test rules`. Each series has one value a minute.
+rule_files: [../../deploy/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: two controllers raise one alert, at once, and it ends with the failure
+    interval: 1m
+    input_series:
+      - series: ringdiag_link_state{instance="a", link="1:1-2:1", src="Oslo", dst="Rome", state="failed", maintenance="false"}
+        values: 1 stale
+      - series: ringdiag_link_state{instance="b", link="1:1-2:1", src="Oslo", dst="Rome", state="failed", maintenance="false"}
+        values: 1 stale
+    alert_rule_test:
+      - alertname: RingdiagLinkFailed
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: critical, link: "1:1-2:1", src: Oslo, dst: Rome, state: failed, maintenance: "false"}
+            exp_annotations: {summary: "The link 1:1-2:1 between Oslo and Rome has failed."}
+      - {alertname: RingdiagLinkFailed, eval_time: 1m, exp_alerts: []}
+
+  - name: a healthy network raises nothing, whatever happens under maintenance
+    interval: 1m
+    input_series:
+      - {series: 'up{job="ringdiag", instance="a"}', values: 1x20}
+      - {series: 'ringdiag_ready{instance="a"}', values: 1x20}
+      - {series: 'ringdiag_domain_switches{instance="a"}', values: 7x20}
+      - {series: 'ringdiag_monitor_interval_seconds{instance="a"}', values: 0.1x20}
+      - {series: 'ringdiag_probes_sent_total{instance="a"}', values: 0+1200x20}
+      - {series: 'ringdiag_repairs_total{instance="a"}', values: 0 1x19}
+      - {series: 'ringdiag_errors{instance="a"}', values: 0x20}
+      - {series: 'ringdiag_miswired_links{instance="a"}', values: 0x20}
+      - {series: 'ringdiag_plan_info{instance="a", plan_id="x", walk="shortest"}', values: 1x20}
+      - {series: 'ringdiag_plan_info{instance="b", plan_id="x", walk="fewest-rules"}', values: 1x20}
+      - {series: 'ringdiag_plan_info{instance="c", plan_id="y", network="other"}', values: 1x20}
+      - {series: 'ringdiag_link_state{link="0", state="healthy", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_link_flapping{link="0", maintenance="false"}', values: 0x20}
+      - {series: 'ringdiag_links{state="unknown", maintenance="false"}', values: 0x20}
+      - {series: 'ringdiag_link_state{link="1", state="failed", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_link_state{link="2", state="lossy", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_link_flapping{link="1", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_links{state="unknown", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_switch_suspect{dpid="1", maintenance="true"}', values: 1x20}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[20m])", eval_time: 20m, exp_samples: []}
+
+  - name: each trouble raises its alert
+    interval: 1m
+    input_series:
+      - {series: 'up{job="ringdiag", instance="c"}', values: 0x20}
+      - {series: 'ringdiag_ready{instance="a"}', values: 1x20}
+      - {series: 'ringdiag_ready{instance="b"}', values: 0x20}
+      - {series: 'ringdiag_domain_switches{instance="a"}', values: 7x20}
+      - {series: 'ringdiag_monitor_interval_seconds{instance="a"}', values: 0.1x20}
+      - {series: 'ringdiag_probes_sent_total{instance="a"}', values: 500x20}
+      - {series: 'ringdiag_repairs_total{instance="a"}', values: 0+1x20}
+      - {series: 'ringdiag_errors{instance="a"}', values: 1x20}
+      - {series: 'ringdiag_miswired_links{instance="a"}', values: 1x20}
+      - {series: 'ringdiag_plan_info{instance="a", plan_id="x"}', values: 1x20}
+      - {series: 'ringdiag_plan_info{instance="b", plan_id="y"}', values: 1x20}
+      - {series: 'ringdiag_link_state{link="1", state="failed", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_link_state{link="2", state="lossy", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_link_flapping{link="1", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_links{state="unknown", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_switch_suspect{dpid="1", maintenance="false"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="RingdiagLinkFailed"}', value: 1}
+          - {labels: '{alertname="RingdiagSwitchSuspect"}', value: 1}
+          - {labels: '{alertname="RingdiagLinkLossy"}', value: 1}
+          - {labels: '{alertname="RingdiagLinkFlapping"}', value: 1}
+          - {labels: '{alertname="RingdiagLinksUnobserved"}', value: 1}
+          - {labels: '{alertname="RingdiagMiswiring"}', value: 1}
+          - {labels: '{alertname="RingdiagPlansDiffer"}', value: 1}
+          - {labels: '{alertname="RingdiagDown"}', value: 1}
+          - {labels: '{alertname="RingdiagNotReady"}', value: 1}
+          - {labels: '{alertname="RingdiagNotProbing"}', value: 1}
+          - {labels: '{alertname="RingdiagErrors"}', value: 1}
+          - {labels: '{alertname="RingdiagRulesKeepVanishing"}', value: 1}
+
+  - name: a job under another name is noticed, and a monitor that is off is no fault
+    interval: 1m
+    input_series:
+      - {series: 'ringdiag_ready{instance="a"}', values: 1x20}
+      - {series: 'ringdiag_domain_switches{instance="a"}', values: 7x20}
+      - {series: 'ringdiag_monitor_interval_seconds{instance="a"}', values: 0x20}
+      - {series: 'ringdiag_probes_sent_total{instance="a"}', values: 500x20}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS)
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="RingdiagDown"}', value: 1}]
