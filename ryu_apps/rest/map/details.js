@@ -54,5 +54,9 @@ function heading(text) {
 
 function facts(values) {
   const known = Object.entries(values).filter(([, value]) => value);
-  return html("dl", {}, known.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+  return html(
+    "dl",
+    {},
+    known.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  );
 }

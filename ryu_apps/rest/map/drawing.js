@@ -65,7 +65,10 @@ export class Drawing {
     }
     for (const each of network.switches.values()) {
       const parts = ["halo", "body"].map((name) => svg("circle", { class: name }));
-      this.#shapes.set(each, svg("g", { "data-switch": each.key }, svg("title"), parts, svg("text")));
+      this.#shapes.set(
+        each,
+        svg("g", { "data-switch": each.key }, svg("title"), parts, svg("text")),
+      );
     }
     this.#element.replaceChildren(...this.#shapes.values(), this.#labels, this.#marks);
     const { bounds } = this.#layout;
@@ -94,7 +97,10 @@ export class Drawing {
       labels.avoid(points.get(each), radius, true);
     }
     const curves = this.#curves(points);
-    fill(this.#marks, [...curves].map(([link, curve]) => this.#placeLink(link, curve, labels)));
+    fill(
+      this.#marks,
+      [...curves].map(([link, curve]) => this.#placeLink(link, curve, labels)),
+    );
     this.#placeSwitches(points, radius, labels);
     for (const [link, curve] of curves) {
       if (curve.length < 90 || (radius < 14 && link !== this.#scene.selected)) continue;
@@ -155,7 +161,9 @@ export class Drawing {
   #placeSwitches(points, radius, labels) {
     const { selected, suspects, stateOf } = this.#scene;
     const urgency = (link) =>
-      link === selected || stateOf(link).state === "failed" ? 2 : +(marksOf(stateOf(link)).length > 0);
+      link === selected || stateOf(link).state === "failed"
+        ? 2
+        : +(marksOf(stateOf(link)).length > 0);
     const ranked = [...points.keys()].map((each) => {
       return { each, urgent: Math.max(each === selected ? 3 : 0, ...each.links.map(urgency)) };
     });

@@ -27,10 +27,12 @@ export function evidenceAt(network, rings, steps, index) {
   const stretches = sent.filter((probe) => !probe.returned).map(unproved);
   const doubted = new Set();
   for (const stretch of stretches.sort((one, other) => one.size - other.size)) {
-    if (![...stretch].some((link) => doubted.has(link))) stretch.forEach((link) => doubted.add(link));
+    if (![...stretch].some((link) => doubted.has(link)))
+      stretch.forEach((link) => doubted.add(link));
   }
 
-  const state = (link) => (doubted.has(link) ? "doubted" : crossed.has(link) ? "crossed" : "unknown");
+  const state = (link) =>
+    doubted.has(link) ? "doubted" : crossed.has(link) ? "crossed" : "unknown";
   return {
     stateOf: (link) => ({ src: link.src, dst: link.dst, state: state(link) }),
     probed: new Set(trips(steps[index]).flatMap(({ arcs }) => arcs.map((arc) => arc.link))),
@@ -42,7 +44,8 @@ export function evidenceAt(network, rings, steps, index) {
 export function verdictScene(network, verdict) {
   const states = new Map();
   for (const ends of verdict.unobserved_links) states.set(network.find(ends), { state: "unknown" });
-  for (const ends of verdict.failed_links) states.set(network.find(ends), { ...ends, state: "failed" });
+  for (const ends of verdict.failed_links)
+    states.set(network.find(ends), { ...ends, state: "failed" });
   return {
     stateOf: (link) => ({ src: link.src, dst: link.dst, state: "crossed", ...states.get(link) }),
     suspects: new Set(verdict.suspect_switches),

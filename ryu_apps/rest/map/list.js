@@ -23,14 +23,26 @@ export function showList(network) {
       now.rtt_ms != null && `${number(now.rtt_ms)} ms`,
       now.reason,
     ];
-    return html("tr", {}, cells.map((cell) => html("td", {}, cell)));
+    return html(
+      "tr",
+      {},
+      cells.map((cell) => html("td", {}, cell)),
+    );
   };
   const part = links.length > MOST_ROWS ? `The first ${MOST_ROWS} of ` : "";
   const table = html(
     "table",
     {},
     html("caption", {}, `${part}${count(links.length, "link")}, worst first`),
-    html("thead", {}, html("tr", {}, COLUMNS.map((name) => html("th", { scope: "col" }, name)))),
+    html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        COLUMNS.map((name) => html("th", { scope: "col" }, name)),
+      ),
+    ),
     html("tbody", {}, links.slice(0, MOST_ROWS).map(row)),
   );
   fill(byId("list"), table);

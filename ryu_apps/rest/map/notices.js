@@ -12,12 +12,23 @@ export function showNotices({ status, network }) {
     ({ now }) => /failed|lossy/.test(now.state) || now.flapping || now.maintenance,
   );
   const miswired = ({ found, expected }) => {
-    const instead = expected.map((link, index) => [index > 0 && " and ", linkButton(network, link)]);
+    const instead = expected.map((link, index) => [
+      index > 0 && " and ",
+      linkButton(network, link),
+    ]);
     const words = ["found ", linkButton(network, found), "; the topology has "];
-    return html("p", {}, tag("lossy", "miswired"), " ", words, instead.length ? instead : "no such link");
+    return html(
+      "p",
+      {},
+      tag("lossy", "miswired"),
+      " ",
+      words,
+      instead.length ? instead : "no such link",
+    );
   };
   const warnings = [...status.warnings];
-  if (status.monitor_interval === 0) warnings.push("the monitor is off: press Localize to look again");
+  if (status.monitor_interval === 0)
+    warnings.push("the monitor is off: press Localize to look again");
   const lists = [
     shortList(status.errors, MOST, note("failed", "error")),
     shortList(status.reason ? [status.reason] : [], 1, note("unknown", "inconclusive")),

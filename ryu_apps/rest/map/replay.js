@@ -41,7 +41,10 @@ export class Replay {
   }
 
   async open(feed) {
-    const [{ search }, plan] = await Promise.all([request("GET", "search"), request("GET", "plan")]);
+    const [{ search }, plan] = await Promise.all([
+      request("GET", "search"),
+      request("GET", "plan"),
+    ]);
     if (!search?.steps?.length) throw new Refusal(404, "there is no search yet: press Localize");
     if (search.plan_id !== plan.plan_id || plan.plan_id !== feed.status.plan_id) {
       throw new Refusal(409, "the plan has just changed: try again");
@@ -88,7 +91,9 @@ export class Replay {
 
     const probesOn = (ring, { probes }) => probes.filter((probe) => probe.ring === ring);
     const all = search.steps.flatMap(({ probes }) => probes);
-    const lostFirst = all.filter(({ ring }) => ring != null).sort((a, b) => a.returned - b.returned);
+    const lostFirst = all
+      .filter(({ ring }) => ring != null)
+      .sort((a, b) => a.returned - b.returned);
     const shown = [...new Set(lostFirst.map(({ ring }) => ring))].slice(0, MOST_RINGS);
     const draw = (ring) =>
       drawRing(network, this.#rings[ring], step ? probesOn(ring, step) : [], this.scene);
@@ -110,7 +115,8 @@ export class Replay {
         html("span", { class: "key returned" }, `${number(probes.length - lost)} came back`),
         html("span", { class: "key lost" }, `${number(lost)} lost`),
       ),
-      routed > 0 && html("p", { class: "quiet" }, `${count(routed, "probe")} source-routed, off the ring`),
+      routed > 0 &&
+        html("p", { class: "quiet" }, `${count(routed, "probe")} source-routed, off the ring`),
     ];
   }
 

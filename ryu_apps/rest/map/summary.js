@@ -20,7 +20,9 @@ export function showSummary(feed) {
 
   const asking = connection === "locked" && byId("login").hidden;
   byId("login").hidden = connection !== "locked";
-  const prompt = hasToken() ? "The controller refused that token." : "The controller needs a token.";
+  const prompt = hasToken()
+    ? "The controller refused that token."
+    : "The controller needs a token.";
   fill(byId("login-prompt"), prompt);
   if (asking) byId("token").focus();
 }

@@ -22,7 +22,9 @@ export function showTimeline({ events, network }) {
       html("time", {}, clock(time)),
       html("strong", {}, sentence(type.replaceAll("_", " "))),
       " ",
-      link ? linkButton(network, { ...link, direction }) : dpid != null && switchButton(network, dpid),
+      link
+        ? linkButton(network, { ...link, direction })
+        : dpid != null && switchButton(network, dpid),
       html("p", { class: "quiet" }, sentence(reason)),
     );
   const none = html("p", { class: "quiet" }, "Nothing has happened yet.");
