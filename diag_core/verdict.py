@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from diag_core.probe import Bounce, Direct, Probe, Routed
@@ -65,6 +65,8 @@ class Verdict:
     unobserved: tuple[Link, ...] = ()
     # Unobserved links where probes are lost, and why that is not blamed on the link.
     withheld: Mapping[Link, str] = field(default_factory=dict)
+    # Those withheld only because a switch beside them is unvouched and passes no probe.
+    presumed: Mapping[Link, Failure] = field(default_factory=dict)
     suspect_switches: tuple[int, ...] = ()
     probes: int = 0  # every packet, with the retries and control probes
     steps: tuple[Step, ...] = ()
@@ -79,6 +81,22 @@ class Verdict:
         """The messages that the paper counts."""
         return sum(len(step.returned) for step in self.steps if step.kind != "confirm")
 
+    def upholding(self, links: Collection[Link]) -> Verdict:
+        """This verdict, with some of its presumed failures made final."""
+        if not links:
+            return self
+        failures = [*self.failures, *(self.presumed[link] for link in links)]
+        withheld = {link: why for link, why in self.withheld.items() if link not in links}
+        return replace(
+            self,
+            status="failed",
+            reason="; ".join(explain(withheld)) or None,
+            failures=tuple(sorted(failures, key=lambda failure: failure.link)),
+            unobserved=tuple(link for link in self.unobserved if link not in links),
+            withheld=withheld,
+            presumed={link: each for link, each in self.presumed.items() if link in withheld},
+        )
+
     def to_json(self) -> dict[str, Any]:
         return {
             "status": self.status,
@@ -90,6 +108,13 @@ class Verdict:
             "search_probes": self.search_probes,
             "rounds": self.rounds,
         }
+
+
+def explain(withheld: Mapping[Link, str]) -> list[str]:
+    """The first few withheld links, in words."""
+    return [
+        f"probes stop at the link {link}, but {withheld[link]}" for link in sorted(withheld)[:3]
+    ]
 
 
 def _describe(probe: Probe) -> dict[str, Any]:

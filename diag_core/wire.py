@@ -10,15 +10,16 @@ from diag_core.rules.compiler import Packet
 from diag_core.rules.header import Header, Stage
 
 NONCE_BYTES = 12
-_MAC_BYTES = 16
+MAC_BYTES = 16
 _ETH_TYPE_VLAN = 0x8100
 _IPV4 = struct.Struct("!BBHHHBBHII")
 _UDP = struct.Struct("!HHHH")
 _PAYLOAD_AT = 14 + _IPV4.size + _UDP.size
-_FRAME_BYTES = _PAYLOAD_AT + NONCE_BYTES + _MAC_BYTES
+_FRAME_BYTES = _PAYLOAD_AT + NONCE_BYTES + MAC_BYTES
 _DSCP_NETWORK_CONTROL = 48 << 2
 _DONT_FRAGMENT = 0x4000
 _SPENT = header.eth_src(Stage.SPENT).to_bytes(6, "big")
+_PROBE_PREFIX = header.eth_dst(0).to_bytes(6, "big")[:3]
 
 
 def most_vlan_tags(mtu: int) -> int:
@@ -28,7 +29,7 @@ def most_vlan_tags(mtu: int) -> int:
 def seal(packet: Packet, nonce: bytes, key: bytes) -> bytes:
     """The frame to inject."""
     head = packet.header
-    payload_bytes = NONCE_BYTES + _MAC_BYTES + packet.padding
+    payload_bytes = NONCE_BYTES + MAC_BYTES + packet.padding
     eth_dst = head.eth_dst.to_bytes(6, "big")
     ip = _ipv4(head, _IPV4.size + _UDP.size + payload_bytes)
     udp = _UDP.pack(head.udp_src, head.udp_dst, _UDP.size + payload_bytes, 0)
@@ -41,10 +42,14 @@ def seal(packet: Packet, nonce: bytes, key: bytes) -> bytes:
             ip,
             udp,
             nonce,
-            _mac(key, eth_dst + ip[12:] + udp[:4] + nonce),
+            sign(key, eth_dst + ip[12:] + udp[:4] + nonce),
             bytes(packet.padding),
         ]
     )
+
+
+def looks_like_probe(frame: bytes) -> bool:
+    return frame.startswith(_PROBE_PREFIX)
 
 
 def unseal(frame: bytes, key: bytes) -> bytes | None:
@@ -55,13 +60,13 @@ def unseal(frame: bytes, key: bytes) -> bytes | None:
         return None
     nonce = frame[_PAYLOAD_AT : _PAYLOAD_AT + NONCE_BYTES]
     # The MAC covers what no rule rewrites: the plan, both positions, the controller, the nonce.
-    expected = _mac(key, frame[:6] + frame[26:38] + nonce)
+    expected = sign(key, frame[:6] + frame[26:38] + nonce)
     given = frame[_PAYLOAD_AT + NONCE_BYTES : _FRAME_BYTES]
     return nonce if hmac.compare_digest(given, expected) else None
 
 
-def _mac(key: bytes, message: bytes) -> bytes:
-    return hmac.digest(key, message, "sha256")[:_MAC_BYTES]
+def sign(key: bytes, message: bytes) -> bytes:
+    return hmac.digest(key, message, "sha256")[:MAC_BYTES]
 
 
 def _ipv4(head: Header, length: int) -> bytes:

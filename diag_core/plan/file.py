@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict, fields
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeVar
 
-from diag_core.errors import PlanError
+from diag_core.errors import InputError, PlanError, TopologyError
 from diag_core.plan.model import Options, Plan
 from diag_core.rules.header import MAX_POSITIONS
-from diag_core.topology import Arc, Port, Topology, topology_from_json
+from diag_core.topology import Arc, Port, Topology, parse_json, parse_topology, topology_from_json
+from diag_core.topology.text import decode, file_name
 
 FORMAT = "ringdiag-plan"
 VERSION = 1
@@ -36,6 +38,21 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 
 def is_plan(document: object) -> bool:
     return isinstance(document, dict) and document.get("format") == FORMAT
+
+
+def parse_network(data: bytes, name: str) -> Plan | Topology:
+    """A saved plan, or else a topology in any format. Errors start with `name`."""
+    document = None
+    # Any other format, or a fault in the JSON, is for `parse_topology` to name.
+    with suppress(TopologyError):
+        document = parse_json(data, name) if FORMAT in decode(data) else None
+    if not is_plan(document):
+        return parse_topology(data, name)
+    try:
+        return plan_from_json(document)
+    except InputError as error:
+        where = "topology: " if isinstance(error, TopologyError) else ""
+        raise PlanError(f"{file_name(name)}: {where}{error}") from None
 
 
 def plan_from_json(document: object) -> Plan:

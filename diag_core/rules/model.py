@@ -39,6 +39,9 @@ class Kind(IntEnum):
     DISCOVERY = 0x50
 
 
+RING_KINDS = 0xFC  # the mask under which those four are one kind
+
+
 class Priority(IntEnum):
     """High, so that users' flows do not catch probes; ours match nothing but probes."""
 
@@ -65,7 +68,6 @@ class Cookie(NamedTuple):
 
 _MAGIC = 0x52D1 << 48
 _MAGIC_MASK = 0xFFFF << 48
-_OWNER_MASK = (1 << 40) - 1
 _PLAN_MASK = (1 << 24) - 1
 
 ALL_OURS = Cookie(_MAGIC, _MAGIC_MASK)
@@ -83,12 +85,6 @@ def plan_key_of(value: int) -> int:
 def of_plan(plan_key: int) -> Cookie:
     """Selects every rule of a plan, whichever controller owns it."""
     return Cookie(_MAGIC | plan_key, _MAGIC_MASK | _PLAN_MASK)
-
-
-def of_owner(value: int) -> Cookie:
-    """Selects the rules of any kind that share a cookie's plan and controller."""
-    mask = _MAGIC_MASK | _OWNER_MASK
-    return Cookie(value & mask, mask)
 
 
 def of_kind(kind: Kind, plan_key: int, kind_mask: int = 0xFF) -> Cookie:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from diag_core.search.inquiry import Inquiry
 from diag_core.search.watch import watch_for
-from diag_core.verdict import Failure, Status, Verdict
+from diag_core.verdict import Failure, Status, Verdict, explain
 
 
 def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
@@ -27,8 +27,7 @@ def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
         if unsure or dpid in view.unsound or all(arc.link in failed for arc in arcs):
             suspects.append(dpid)
 
-    reasons = [f"probes stop at the link {link}, but {withheld[link]}" for link in sorted(withheld)]
-    del reasons[3:]
+    reasons = explain(withheld)
     if unobserved and note:
         reasons.append(note)
     status: Status = "failed" if failed else "inconclusive" if unobserved else "healthy"
@@ -45,6 +44,11 @@ def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
         healthy=healthy,
         unobserved=unobserved,
         withheld=withheld,
+        presumed={
+            link: failure
+            for link, failure in evidence.presumed.items()
+            if link in withheld and link not in evidence.healthy
+        },
         suspect_switches=tuple(suspects),
         probes=inquiry.tally.probes,
         steps=tuple(inquiry.tally.steps),

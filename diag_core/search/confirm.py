@@ -5,7 +5,8 @@ A link is blamed only if all of this holds:
 1. A probe whose other arcs are proved is lost every time, over several tries spread in time.
 2. *Witnesses*, which cross those other arcs and follow each try, come back often enough.
 3. Control probes, sent after the wait, come back.
-4. Our switches beside the link hold their rules, and have not changed during the search.
+4. Our switches beside the link hold their rules, and have not changed during the search. They
+   are asked before the tries as well as after, so that a stalled one has time to wake.
 """
 
 from __future__ import annotations
@@ -62,6 +63,7 @@ def confirm(
     cases = [_open(inquiry, *suspect, singled_out) for suspect in dict(shortest_last).items()]
     proved_before = {arc for case in cases for arc in case.link.arcs if evidence.is_proved(arc)}
 
+    yield from _audit(inquiry, cases)
     returns: Counter[Probe] = Counter()
     pending = cases
     for _ in range(_WAVES):
@@ -83,22 +85,29 @@ def confirm(
     ]
     if not cases:
         return
-    yield from inquiry.audit(
-        dpid
-        for case in cases
-        for dpid in (case.link.src.dpid, case.link.dst.dpid, case.charge.probe.origin)
-    )
+    yield from _audit(inquiry, cases)
     for case in cases:
         link, witnessed = case.link, case.charge.witnessed(returns)
         if not witnessed and not last_attempt:
             raise Disturbed(f"the path to the link {link} failed during the search")
         evidence.stopped[link] = case.charge.probe
-        if doubt := _doubt(inquiry, link):
-            evidence.withheld[link] = doubt
+        if fault := _unsound_end(inquiry, link):
+            evidence.withheld[link] = fault
         elif witnessed < WITNESSED_LOSSES:
             evidence.withheld[link] = "the path to it loses probes too"
+        elif doubt := _unvouched_end(inquiry, link):
+            evidence.withheld[link] = doubt
+            evidence.presumed[link] = _failure(inquiry, case, returns)
         else:
             evidence.failed[link] = _failure(inquiry, case, returns)
+
+
+def _audit(inquiry: Inquiry, cases: Iterable[_Case]) -> Search[None]:
+    yield from inquiry.audit(
+        dpid
+        for case in cases
+        for dpid in (case.link.src.dpid, case.link.dst.dpid, case.charge.probe.origin)
+    )
 
 
 def _singled_out(inquiry: Inquiry) -> dict[Arc, Probe]:
@@ -164,11 +173,14 @@ def _wave(inquiry: Inquiry, cases: Sequence[_Case]) -> Search[Counter[Probe]]:
     return Counter(arrival.probe for arrival in arrivals)
 
 
-def _doubt(inquiry: Inquiry, link: Link) -> str | None:
+def _unsound_end(inquiry: Inquiry, link: Link) -> str | None:
+    unsound = inquiry.view.unsound
+    return next((f"switch {dpid} {unsound[dpid]}" for dpid, _ in link if dpid in unsound), None)
+
+
+def _unvouched_end(inquiry: Inquiry, link: Link) -> str | None:
     view = inquiry.view
-    for dpid in (link.src.dpid, link.dst.dpid):
-        if dpid in view.unsound:
-            return f"switch {dpid} {view.unsound[dpid]}"
+    for dpid, _ in link:
         if dpid in view.unvouched and not _sign_of_life(inquiry, dpid):
             return f"switch {dpid} {view.unvouched[dpid]}, and no probe passes through it"
     return None

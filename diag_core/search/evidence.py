@@ -16,6 +16,7 @@ class Evidence:
         self.healthy: set[Link] = set()  # proved in both directions
         self.failed: dict[Link, Failure] = {}
         self.withheld: dict[Link, str] = {}
+        self.presumed: dict[Link, Failure] = {}  # withheld only for an unvouched switch
         self.stopped: dict[Link, Probe] = {}  # the probe that each of those two kinds of link stops
         self.returned: set[Probe] = set()
         self.lost: dict[Probe, None] = {}  # in order; one loss is a hint, never a verdict

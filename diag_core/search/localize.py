@@ -136,6 +136,7 @@ def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
             return None
         # The full search may find the sign of life that this one lacked, or another failure.
         evidence.withheld.clear()
+        evidence.presumed.clear()
         evidence.stopped.clear()
     yield from _pursue(inquiry, [EveryPosition(inquiry, r, m_for(r)) for r in broken], last)
     return note

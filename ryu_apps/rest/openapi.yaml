@@ -84,6 +84,9 @@ paths:
       responses: &replanned
         "200": {description: The plan now in use, content: {application/json: {schema: {$ref: "#/components/schemas/Replanned"}}}}
         default: *error
+    delete:
+      summary: Go back to the file of the `topology` setting, or else discover the network anew
+      responses: *replanned
   /diag/plan:
     get:
       summary: The plan, for handing to another controller; 404 while there is none
@@ -266,7 +269,11 @@ components:
     Replanned:
       type: object
       required: [plan_id, plan, ready, warnings]
-      properties: {plan_id: *text, plan: &summary {$ref: "#/components/schemas/PlanSummary"}, ready: *flag, warnings: &texts {type: array, items: *text}}
+      properties:
+        plan_id: {type: [string, "null"]}
+        plan: &summary {oneOf: [{type: "null"}, {$ref: "#/components/schemas/PlanSummary"}]}
+        ready: *flag
+        warnings: &texts {type: array, items: *text}
     Status:
       type: object
       required: [ready, domain, plan_id, cookies, status, links, plan, switches, errors, warnings, running, counters]
@@ -278,7 +285,7 @@ components:
         status: &status {enum: [healthy, failed, inconclusive]}
         reason: {type: string, description: Why the status is inconclusive.}
         links: {type: object, description: How many are in each state., properties: {healthy: *count, failed: *count, lossy: *count, unknown: *count}}
-        plan: {oneOf: [{type: "null"}, *summary]}
+        plan: *summary
         topology_source: {enum: [file, request, discovery]}
         switches:
           type: array

@@ -1,0 +1,78 @@
+"""Ryu or os-ken under one set of names. No other module knows which is running."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+from oslo_config import cfg
+
+__all__ = ["cfg"]
+
+Handler = Callable[[Any, Any], None]
+
+_PACKAGE = "ryu" if "ryu.base.app_manager" in sys.modules else "os_ken"
+_DISTRIBUTION = _PACKAGE.replace("_", "-")
+NAME = f"{_DISTRIBUTION} {metadata.version(_DISTRIBUTION)}"
+
+_app_manager = import_module(f"{_PACKAGE}.base.app_manager")
+App: Any = _app_manager.RyuApp if _PACKAGE == "ryu" else _app_manager.OSKenApp
+CONF = import_module(f"{_PACKAGE}.cfg").CONF
+handler = import_module(f"{_PACKAGE}.controller.handler")
+hub = import_module(f"{_PACKAGE}.lib.hub")
+ofp_event = import_module(f"{_PACKAGE}.controller.ofp_event")
+ofproto = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3")
+parser = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
+
+_REST_HOST, _REST_PORT = "127.0.0.1", 8080
+
+
+def on(events: object, states: object) -> Callable[[Handler], Handler]:
+    """Marks a method as the handler of these events, on connections in these states."""
+    decorator: Callable[[Handler], Handler] = handler.set_ev_cls(events, states)
+    return decorator
+
+
+def register_rest_flags() -> None:
+    """os-ken has no web server, and so lacks Ryu's two flags for one."""
+    if "wsapi_host" not in CONF:
+        CONF.register_cli_opts(
+            [
+                cfg.StrOpt("wsapi-host", default=_REST_HOST, help="REST listen host"),
+                cfg.PortOpt("wsapi-port", default=_REST_PORT, help="REST listen port"),
+            ]
+        )
+
+
+def rest_address() -> tuple[str, int]:
+    if "wsapi_host" not in CONF:
+        return _REST_HOST, _REST_PORT
+    CONF.set_default("wsapi_host", _REST_HOST)  # Ryu's default is every address
+    return CONF.wsapi_host, CONF.wsapi_port
+
+
+def take_over_rest() -> Callable[..., Any] | None:
+    """Keep Ryu from starting its own web server, and return the routes of its other apps."""
+    if not (wsgi := sys.modules.get("ryu.app.wsgi")):
+        return None
+    wsgi.__dict__["start_service"] = lambda manager: None
+    contexts = _app_manager.AppManager.get_instance().contexts.values()
+    return next((each for each in contexts if isinstance(each, wsgi.WSGIApplication)), None)
+
+
+def config_section(name: str) -> dict[str, str]:
+    """A section of the config files as it was typed: oslo.config would expand a `$` in a token."""
+    paths = list(CONF.config_file or ())
+    for folder in CONF.config_dir or ():
+        paths += sorted(map(str, Path(folder).glob("*.conf")))
+    values: dict[str, str] = {}
+    for path in paths:
+        sections: dict[str, dict[str, list[str]]] = {}
+        cfg.ConfigParser(str(Path(path).expanduser()), sections).parse()
+        for section, entries in sections.items():
+            if section.lower() == name:
+                values |= {key: given[-1] for key, given in entries.items()}
+    return values

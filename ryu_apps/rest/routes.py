@@ -1,0 +1,224 @@
+"""What each route does. `openapi.yaml` describes them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl
+
+import yaml
+from webob import Response
+
+from diag_core.errors import InputError
+from diag_core.plan import Plan, plan_to_json
+from diag_core.search.localize import Query
+from diag_core.search.measure import DEFAULT_SAMPLES
+from diag_core.topology import Link, Port, link_from_json, parse_dpid
+from ryu_apps import peers
+from ryu_apps.controller import Controller
+from ryu_apps.green import off_loop
+from ryu_apps.rest import metrics
+from ryu_apps.rest.http import (
+    LARGE_BODY,
+    SMALL_BODY,
+    HttpError,
+    json_response,
+    read_body,
+    read_options,
+    whole_number,
+)
+from ryu_apps.rest.stream import Streams
+from ryu_apps.searches import Kind
+
+_HERE = Path(__file__).parent
+_MEDIA = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+}
+_RULES_TIMEOUT = 30.0
+
+
+def is_ours(path: str) -> bool:
+    return path in ("/diag", "/metrics") or path.startswith("/diag/")
+
+
+def is_public(path: str) -> bool:
+    """These hold nothing about the network, and a browser must load them to ask for the token."""
+    return path in ("/", "/diag", "/diag/", "/diag/openapi.json") or path.startswith("/diag/map/")
+
+
+class Routes:
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self._streams = Streams(controller.history, controller.store)
+        self.signs_peers = bool(controller.settings.secret or controller.settings.token)
+        end = "/diag/links/([^/]+)/([^/]+)"
+        self._table: dict[str, dict[str, Callable[..., Any]]] = {
+            "/diag/status": {"GET": lambda _: controller.status()},
+            "/diag/verify": {"POST": self._verify},
+            "/diag/localize": {"POST": self._localize},
+            "/diag/measure": {"POST": self._measure},
+            "/diag/search": {"GET": self._last_search},
+            "/diag/topology": {
+                "GET": lambda _: _large(self._plan().topology.to_json),
+                "PUT": self._put_topology,
+                "DELETE": self._forget_topology,
+            },
+            "/diag/plan": {
+                "GET": lambda _: _large(plan_to_json, self._plan()),
+                "PUT": self._put_plan,
+            },
+            "/diag/links": {"GET": lambda _: {"links": controller.links()}},
+            end: {"DELETE": self._remove_link},
+            f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
+            "/diag/events": {"GET": self._events},
+            "/diag/events/stream": {"GET": self._stream},
+            "/diag/rules": dict.fromkeys(("PUT", "DELETE"), self._rules),
+            "/diag/peers": {"GET": lambda _: {"peers": controller.peers.ask_all()}},
+            peers.PATH: {"POST": self._peer},
+            "/metrics": {"GET": self._metrics},
+            r"/diag/openapi\.json": {"GET": lambda _: off_loop(_description)},
+            "/diag/": {"GET": lambda request: _asset(request, "index.html")},
+            r"/diag/map/([\w-]+\.\w+)": {"GET": _asset},
+            "/|/diag": {"GET": lambda _: Response(status=302, location="diag/")},
+        }
+
+    def answer(self, request: Any, path: str) -> Any:
+        for pattern, methods in self._table.items():
+            if found := re.fullmatch(pattern, path):
+                if not (
+                    serve := methods.get("GET" if request.method == "HEAD" else request.method)
+                ):
+                    allowed = ", ".join(methods)
+                    raise HttpError(405, f"this route takes {allowed}", {"Allow": allowed})
+                answer = serve(request, *found.groups())
+                return answer if isinstance(answer, Response) else json_response(answer)
+        raise HttpError(404, "there is no such route; /diag/openapi.json lists them")
+
+    def _verify(self, request: Any) -> object:
+        options = read_options(request, ("both_ways", "steps"))
+        return self._search("verify", first_only=True, **options)
+
+    def _localize(self, request: Any) -> object:
+        options = read_options(request, ("strategy", "m", "first_only", "both_ways", "steps"))
+        return self._search("localize", **options)
+
+    def _search(self, kind: Kind, steps: object = False, **options: Any) -> object:
+        if not isinstance(steps, bool):
+            raise InputError(f"steps is true or false, not {steps!r}")
+        query = Query(**options, mtu=self._controller.settings.mtu)
+        return self._controller.searches.localize(kind, query).to_json(steps)
+
+    def _measure(self, request: Any) -> object:
+        options = read_options(request, ("samples", "links"))
+        links = options.get("links")
+        if links is not None and not (isinstance(links, list) and links):
+            raise InputError("links is a list of one or more links")
+        chosen = sorted(set(map(link_from_json, links))) if links else None
+        return self._controller.searches.measure(options.get("samples", DEFAULT_SAMPLES), chosen)
+
+    def _last_search(self, request: Any) -> object:
+        current = self._controller.plans.current
+        last = current.last_search if current else None
+        return {"search": last.to_json(steps=True) if last else None}
+
+    def _put_topology(self, request: Any) -> object:
+        self._controller.topologies.put_topology(read_body(request, LARGE_BODY))
+        return self._replanned()
+
+    def _put_plan(self, request: Any) -> object:
+        self._controller.topologies.put_plan(read_body(request, LARGE_BODY))
+        return self._replanned()
+
+    def _forget_topology(self, request: Any) -> object:
+        self._controller.topologies.forget()
+        return self._replanned()
+
+    def _remove_link(self, request: Any, dpid: str, port: str) -> object:
+        self._controller.topologies.remove_link(self._link(dpid, port))
+        return self._replanned()
+
+    def _replanned(self) -> object:
+        self._controller.store.flush()
+        status = self._controller.status()
+        return {key: status[key] for key in ("plan_id", "plan", "ready", "warnings")}
+
+    def _maintenance(self, request: Any, dpid: str, port: str) -> object:
+        link, ledger = self._link(dpid, port), self._controller.ledger
+        ledger.set_maintenance(link, request.method == "PUT")
+        answer = ledger.describe(link)
+        self._controller.store.flush()
+        return answer
+
+    def _events(self, request: Any) -> object:
+        events = self._streams.saved_events(_parameter(request, "after") or 0)
+        limit = _parameter(request, "limit")
+        return {"events": events if limit is None else events[max(0, len(events) - limit) :]}
+
+    def _stream(self, request: Any) -> object:
+        resumed = whole_number(request.headers.get("Last-Event-ID") or None, "Last-Event-ID")
+        return self._streams.open(_parameter(request, "after") if resumed is None else resumed)
+
+    def _rules(self, request: Any) -> object:
+        domain, purged = self._controller.domain, request.method == "DELETE"
+        with self._controller.plans.turn():
+            if purged and not domain.orders.purged:
+                self._controller.history.add("rules_removed", "the operator removed our rules")
+            domain.order(purged=purged)
+            domain.await_obedience(_RULES_TIMEOUT)
+        obedient = domain.in_state("purged" if purged else "ready")
+        done = {switch.dpid for switch in obedient if switch.obeyed is domain.orders}
+        return {"switches": sorted(done), "unconfirmed": sorted({s.dpid for s in domain} - done)}
+
+    def _peer(self, request: Any) -> object:
+        signature = request.headers.get(peers.SIGNATURE, "")
+        if not (answer := self._controller.peers.answer(read_body(request, SMALL_BODY), signature)):
+            raise HttpError(403, "the request is not signed with this controller's secret")
+        response = json_response(answer[0])
+        response.headers[peers.SIGNATURE] = answer[1]
+        return response
+
+    def _metrics(self, request: Any) -> object:
+        plan = self._controller.plans.plan
+        names = {s.dpid: s.name for s in plan.topology.switches if s.name} if plan else {}
+        body = metrics.render(self._controller.status(), self._controller.links(), names)
+        return Response(body, headerlist=[("Content-Type", metrics.CONTENT_TYPE)])
+
+    def _plan(self) -> Plan:
+        if not (plan := self._controller.plans.plan):
+            raise HttpError(404, self._controller.searches.no_plan_reason())
+        return plan
+
+    def _link(self, dpid: str, port: str) -> Link:
+        end = Port(parse_dpid(dpid), whole_number(port, "the port") or 0)
+        if not (link := self._plan().topology.link_at.get(end)):
+            raise HttpError(
+                404, f"the topology has no link on port {end.port} of switch {end.dpid}"
+            )
+        return link
+
+
+def _parameter(request: Any, name: str) -> int | None:
+    return whole_number(dict(parse_qsl(request.query_string)).get(name), name)
+
+
+def _large(make: Callable[..., object], *arguments: object) -> bytes:
+    return off_loop(lambda: json.dumps(make(*arguments)).encode())
+
+
+@cache
+def _description() -> bytes:
+    return json.dumps(yaml.safe_load((_HERE / "openapi.yaml").read_bytes())).encode()
+
+
+def _asset(request: Any, name: str) -> object:
+    path = _HERE / "map" / name
+    if len(name) > 80 or path.suffix not in _MEDIA or not path.is_file():
+        raise HttpError(404, "the map has no such file")
+    return Response(path.read_bytes(), content_type=_MEDIA[path.suffix], charset="utf-8")

@@ -1,0 +1,128 @@
+"""The web server, and who may use it."""
+
+from __future__ import annotations
+
+import hmac
+import ipaddress
+import json
+import logging
+import socket
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import eventlet
+import eventlet.wsgi
+from webob import Request
+
+from diag_core.errors import InputError
+from ryu_apps import peers
+from ryu_apps.controller import Controller
+from ryu_apps.green import LOG, spawn
+from ryu_apps.plans import Busy, Refused
+from ryu_apps.rest.http import HttpError, error_response
+from ryu_apps.rest.routes import Routes, is_ours, is_public
+from ryu_apps.settings import Settings
+
+_MOST_CONNECTIONS = 512
+_IDLE_TIMEOUT = 30
+_SAFE_METHODS = ("GET", "HEAD")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class RestServer:
+    def __init__(self, settings: Settings, host: str, port: int) -> None:
+        try:
+            family, *_, address = socket.getaddrinfo(host or None, port, flags=socket.AI_PASSIVE)[0]
+        except OSError as error:
+            raise InputError(f"--wsapi-host {host!r} is not an address: {error}") from None
+        self._token = settings.token
+        self._is_local = ipaddress.ip_address(address[0]).is_loopback
+        if not (self._is_local or settings.token or settings.allow_unauthenticated):
+            raise InputError(
+                f"REST would listen on {host}, beyond loopback, with no token. Set `token`, or set "
+                "`allow_unauthenticated` to let anyone who reaches the port change the switches."
+            )
+        self._socket = eventlet.listen(address[:2], family)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._host = host
+
+    def start(self, controller: Controller, others: Callable[..., Any] | None) -> None:
+        """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
+        self._routes, self._others = Routes(controller), others
+        quiet = logging.getLogger("ringdiag.http")
+        quiet.setLevel(logging.WARNING)
+        spawn(
+            eventlet.wsgi.server,
+            self._socket,
+            self._serve,
+            log=quiet,
+            log_output=False,
+            debug=False,
+            max_size=_MOST_CONNECTIONS,
+            socket_timeout=_IDLE_TIMEOUT,
+            minimum_chunk_size=0,
+        )
+        host, port = self._socket.getsockname()[:2]
+        LOG.info(
+            "ringdiag: the map is at http://%s:%d/diag/", f"[{host}]" if ":" in host else host, port
+        )
+
+    def _serve(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        request = Request(environ)
+        path: str = environ["PATH_INFO"]
+        response: Any
+        try:
+            self._admit(request, path)
+            if self._others and not is_ours(path):
+                response = self._others
+            else:
+                response = self._routes.answer(request, path)
+        except HttpError as error:
+            response = error_response(error)
+        except Refused as error:
+            response = error_response(HttpError(409, str(error)))
+        except InputError as error:
+            response = error_response(HttpError(400, str(error)))
+        except Busy as error:
+            response = error_response(HttpError(429, str(error), {"Retry-After": "1"}))
+        except Exception:
+            LOG.exception("ringdiag: internal error in %s", json.dumps(path))
+            response = error_response(HttpError(500, "internal error; see the controller's log"))
+        if response is not self._others:
+            response.headers.update(_HEADERS)
+        body: Iterable[bytes] = response(environ, start_response)
+        return body
+
+    def _admit(self, request: Any, path: str) -> None:
+        if request.method not in _SAFE_METHODS and _is_cross_origin(request):
+            raise HttpError(403, "a page from another origin may not change anything")
+        if path == peers.PATH and self._routes.signs_peers:
+            return
+        if self._token:
+            scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+            right = hmac.compare_digest(given.strip().encode("latin-1"), self._token.encode())
+            if not (is_public(path) or (right and scheme.lower() == "bearer")):
+                problem = "the token is wrong" if given else "this needs the controller's token"
+                message = f"{problem}: send the header Authorization: Bearer TOKEN"
+                raise HttpError(401, message, {"WWW-Authenticate": "Bearer"})
+        elif self._is_local and not self._is_our_name(request.domain):
+            # A page could otherwise point its own name at 127.0.0.1, and become our origin.
+            raise HttpError(403, "with no token, use localhost or an IP address as the host name")
+
+    def _is_our_name(self, name: str) -> bool:
+        try:
+            ipaddress.ip_address(name.strip("[]"))
+        except ValueError:
+            return name.lower() in ("localhost", self._host.lower())
+        return True
+
+
+def _is_cross_origin(request: Any) -> bool:
+    if site := request.headers.get("Sec-Fetch-Site"):  # it survives a proxy that rewrites Host
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2] != request.headers.get("Host")

@@ -1,0 +1,246 @@
+"""Runs diag_core's searches on the real switches, and hands what they find to the ledger."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import Any, Literal, TypeVar
+
+from diag_core.errors import InputError
+from diag_core.monitor.history import History
+from diag_core.monitor.ledger import Ledger
+from diag_core.monitor.trust import Caution
+from diag_core.plan import Plan
+from diag_core.search.localize import Query, localize
+from diag_core.search.measure import measure
+from diag_core.search.requests import Arrival, Search, View, Volley, drive
+from diag_core.topology import Link
+from diag_core.verdict import Verdict
+from ryu_apps.green import sleep, wait_until
+from ryu_apps.plans import Busy, Deployment, Plans
+from ryu_apps.prober import Flight, Prober
+from ryu_apps.settings import Settings
+
+T = TypeVar("T")
+Kind = Literal["verify", "localize", "measure", "monitor"]
+
+MOST_REQUESTS = 32
+NO_PLAN = "there is no plan yet"
+_NEW_PLAN_GRACE = 3.0  # for other controllers to install a plan that this one has just adopted
+_INSTALL_WAIT = 2.0
+_REPLANS = 3
+_STEP_PROBES = 64
+
+
+class Replanned(Exception):
+    """The plan was replaced under a search."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: Kind
+    verdict: Verdict
+    plan_id: str | None
+    time: float
+    elapsed: float
+
+    def to_json(self, steps: bool) -> dict[str, Any]:
+        return {
+            **self.verdict.to_json(),
+            "elapsed_ms": round(1000 * self.elapsed, 3),
+            "plan_id": self.plan_id,
+            "time": self.time,
+            "kind": self.kind,
+            **({"steps": [s.to_json(_STEP_PROBES) for s in self.verdict.steps]} if steps else {}),
+        }
+
+
+class Searches:
+    def __init__(
+        self, settings: Settings, plans: Plans, prober: Prober, ledger: Ledger, history: History
+    ) -> None:
+        self.settings = settings
+        self.plans = plans
+        self.prober = prober
+        self.domain = prober.domain
+        self.peer_doubts: Callable[[], Mapping[int, str]] = dict
+        self.on_news: Callable[[], None] = lambda: None
+        self.running: dict[Run, Kind] = {}
+        self.counts: Counter[str] = Counter()
+        self.seconds = 0.0
+        self._ledger = ledger
+        self._history = history
+        self._requests = 0
+
+    def localize(self, kind: Kind, query: Query) -> Outcome:
+        began = monotonic()
+        with self._admitted():
+            for _ in range(_REPLANS):
+                if not (deployment := self._await_plan()):
+                    return self._give_up(kind, self.no_plan_reason(), began)
+                try:
+                    verdict, looked = self._localize(kind, deployment, query)
+                except Replanned:
+                    continue
+                # One lap takes for granted that failures are symmetric, and the ledger does not.
+                proved = verdict if query.both_ways else replace(verdict, healthy=frozenset())
+                stops_early = query.first_only or query.strategy == "binary"
+                complete = query.both_ways and not (self.settings.monitor_interval or stops_early)
+                if self.learn(proved, looked, complete):
+                    self.on_news()
+                return self.record(kind, deployment, verdict, began)
+            return self._give_up(kind, "the plan was replaced during the search", began)
+
+    def measure(self, samples: int, links: Collection[Link] | None) -> dict[str, Any]:
+        began = monotonic()
+        with self._admitted():
+            reason = self.no_plan_reason()
+            if deployment := self._await_plan():
+                plan, mtu = deployment.plan, self.settings.mtu
+                for link in links or ():
+                    if plan.topology.link_at.get(link.src) != link:
+                        raise InputError(f"the link {link} is not in the topology")
+                search = measure(plan, deployment.timing, samples, links, mtu)
+                try:
+                    result = self.run("measure", deployment, search, _caution(deployment))
+                except Replanned:
+                    reason = "the plan was replaced during the measurement"
+                else:
+                    if self.learn(result.verdict, began, complete=False):
+                        self.on_news()
+                    self._ledger.measured(result.readings, began)
+                    return {**result.to_json(), "elapsed_ms": _milliseconds(began)}
+            nothing = {"links": [], "probes": 0, "elapsed_ms": _milliseconds(began)}
+            return {"status": "inconclusive", "reason": reason, **nothing}
+
+    def run(
+        self, kind: Kind | None, deployment: Deployment, search: Search[T], caution: Caution
+    ) -> T:
+        run = Run(self, deployment, caution)
+        if kind:
+            self.running[run] = kind
+        try:
+            result = drive(search, run)
+            run.check_plan()
+            return result
+        finally:
+            self.running.pop(run, None)
+            run.flight.close()
+
+    def learn(self, verdict: Verdict, began: float, complete: bool) -> bool:
+        """Return whether the verdict was news to the ledger."""
+        self.domain.trust.saw(verdict.healthy, began)
+        self.plans.retire_others()
+        return self._ledger.apply(verdict, began, monotonic(), complete)
+
+    def record(self, kind: Kind, deployment: Deployment, verdict: Verdict, began: float) -> Outcome:
+        outcome = self._count(kind, verdict, deployment.plan, began)
+        last = deployment.last_search
+        if verdict.steps and (not last or _worth(outcome) >= _worth(last)):
+            deployment.last_search = outcome
+        return outcome
+
+    def no_plan_reason(self) -> str:
+        if self.plans.error or self.plans.working_since:
+            return f"{NO_PLAN}: {self.plans.error or 'it is being made'}"
+        return f"{NO_PLAN}: no topology was given, and discovery has not settled on one"
+
+    def view(self, plan: Plan, caution: Caution) -> View:
+        domain, reported = self.domain, self.peer_doubts()
+        unsound = {
+            switch.dpid: switch.reason
+            for switch in domain
+            if switch.reason and switch.state != "slave"
+        }
+        own = frozenset(switch.dpid for switch in domain.in_state("ready"))
+        unvouched = {
+            dpid: doubt
+            for dpid in plan.topology.arcs_from.keys() - own
+            if (doubt := reported.get(dpid) or domain.trust.doubt(dpid, caution))
+        }
+        return View(own, unvouched, unsound, domain.down(plan.topology))
+
+    def _localize(self, kind: Kind, deployment: Deployment, query: Query) -> tuple[Verdict, float]:
+        while True:
+            began, caution = monotonic(), _caution(deployment)
+            search = localize(deployment.plan, deployment.timing, query)
+            verdict = self.run(kind, deployment, search, caution)
+            if caution == Caution.DEPARTED or not verdict.presumed:
+                return verdict, began
+            sleep(max(0.0, deployment.since + _NEW_PLAN_GRACE - monotonic()))
+
+    def _await_plan(self) -> Deployment | None:
+        plans = self.plans
+        wait_until(lambda: bool(plans.current) or not plans.working_since, _INSTALL_WAIT)
+        return plans.current
+
+    def _give_up(self, kind: Kind, reason: str, began: float) -> Outcome:
+        plan = self.plans.plan
+        verdict = Verdict("inconclusive", reason, unobserved=plan.topology.links if plan else ())
+        return self._count(kind, verdict, plan, began)
+
+    def _count(self, kind: Kind, verdict: Verdict, plan: Plan | None, began: float) -> Outcome:
+        elapsed = monotonic() - began
+        self.counts[verdict.status] += 1
+        self.seconds += elapsed
+        return Outcome(
+            kind, verdict, plan.plan_id if plan else None, self._history.clock(), elapsed
+        )
+
+    @contextmanager
+    def _admitted(self) -> Iterator[None]:
+        if self._requests >= MOST_REQUESTS:
+            raise Busy(f"{MOST_REQUESTS} searches are already running")
+        self._requests += 1
+        try:
+            yield
+        finally:
+            self._requests -= 1
+
+
+class Run:
+    """The driver of one search."""
+
+    def __init__(self, searches: Searches, deployment: Deployment, caution: Caution) -> None:
+        self.flight = Flight(searches.prober, deployment.plan)
+        self.began = self._looked_at = monotonic()
+        self._searches = searches
+        self._deployment = deployment
+        self._caution = caution
+
+    def check_plan(self) -> None:
+        if self._searches.plans.current is not self._deployment:
+            raise Replanned
+
+    def look(self) -> View:
+        wait_until(lambda: not self._searches.domain.in_state("installing"), _INSTALL_WAIT)
+        self.check_plan()
+        self._looked_at = monotonic()
+        return self._searches.view(self._deployment.plan, self._caution)
+
+    def send(self, volley: Volley) -> list[Arrival]:
+        self.check_plan()
+        return self.flight.send(volley)
+
+    def audit(self, dpids: frozenset[int]) -> dict[int, str]:
+        problems = self._searches.domain.audit(dpids, self._looked_at)
+        if dpids and not problems and self.flight.overturned():
+            return {min(dpids): "or its neighbour held up our probes"}
+        return problems
+
+
+def _caution(deployment: Deployment) -> Caution:
+    is_new = monotonic() < deployment.since + _NEW_PLAN_GRACE
+    return Caution.UNSEEN if is_new else Caution.DEPARTED
+
+
+def _worth(outcome: Outcome) -> bool:
+    """A search that found trouble is kept for replay in preference to one that did not."""
+    return outcome.verdict.status != "healthy" and outcome.verdict.rounds > 1
+
+
+def _milliseconds(began: float) -> float:
+    return round(1000 * (monotonic() - began), 3)

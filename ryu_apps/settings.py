@@ -1,0 +1,123 @@
+"""The `[ringdiag]` settings, and the `RINGDIAG_*` variables that override them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from diag_core.errors import InputError
+from diag_core.plan import Options
+from diag_core.rules.model import MAX_CONTROLLER_ID
+from diag_core.walk import GOALS, MODES
+
+
+def _default_state_dir() -> Path:
+    base = os.environ.get("XDG_STATE_HOME", "")
+    return Path(base if os.path.isabs(base) else os.path.expanduser("~/.local/state"), "ringdiag")
+
+
+@dataclass(frozen=True)
+class Settings:
+    topology: Path | None = None
+    controller_id: int = 1
+    options: Options = field(default_factory=Options)
+    monitor_interval: float = 0.1
+    state_dir: Path = field(default_factory=_default_state_dir)
+    token: str = field(default="", repr=False)
+    allow_unauthenticated: bool = False
+    secret: str = field(default="", repr=False)
+    peers: tuple[str, ...] = ()
+    restart_grace: float = 0.5
+    min_timeout: float = 0.01
+    probe_rate: float = 4000
+    mtu: int = 1500
+
+
+def read_settings(section: Mapping[str, str], environment: Mapping[str, str]) -> Settings:
+    """An empty value stands for the default."""
+    if unknown := sorted(section.keys() - _PARSERS.keys()):
+        raise InputError(
+            f"[ringdiag] has no setting {unknown[0]!r}; the settings are {', '.join(_PARSERS)}"
+        )
+    values = {}
+    for key, parse in _PARSERS.items():
+        variable = f"RINGDIAG_{key.upper()}"
+        if text := environment.get(variable, section.get(key, "")).strip():
+            try:
+                values[key] = parse(text)
+            except ValueError as error:
+                source = variable if variable in environment else f"[ringdiag] {key}"
+                raise InputError(f"{source}: {error}") from None
+    options = {each.name: values.pop(each.name) for each in fields(Options) if each.name in values}
+    return Settings(options=Options(**options), **values)
+
+
+def _number(kind: type[int] | type[float], least: float, most: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if least <= (value := kind(text)) <= most:
+                return value
+        except ValueError:
+            pass
+        noun = "a whole number" if kind is int else "a number"
+        raise ValueError(f"expected {noun} from {least} to {most}, not {text!r}")
+
+    return parse
+
+
+def _one_of(*words: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text.lower() not in words:
+            raise ValueError(f"expected {' or '.join(words)}, not {text!r}")
+        return text.lower()
+
+    return parse
+
+
+def _flag(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"expected true or false, not {text!r}")
+    return text.lower() in ("true", "yes", "on", "1")
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
+def _credential(text: str) -> str:
+    if not (text.isascii() and text.isprintable()):
+        raise ValueError("expected printable ASCII characters only")
+    return text
+
+
+def _urls(text: str) -> tuple[str, ...]:
+    urls = [word if "://" in word else f"http://{word}" for word in text.replace(",", " ").split()]
+    for url in urls:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError(f"expected addresses such as http://HOST:8080, not {url!r}")
+    return tuple(dict.fromkeys(url.rstrip("/") for url in urls))
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "topology": _path,
+    "controller_id": _number(int, 1, MAX_CONTROLLER_ID),
+    "mode": _one_of(*MODES),
+    "walk": _one_of(*GOALS),
+    "both_directions": _flag,
+    "exhaustive": _flag,
+    "monitor_interval": _number(float, 0, 86400),
+    "state_dir": _path,
+    "token": _credential,
+    "allow_unauthenticated": _flag,
+    "secret": _credential,
+    "peers": _urls,
+    "restart_grace": _number(float, 0, 3600),
+    "min_timeout": _number(float, 0.001, 60),
+    "probe_rate": _number(float, 10, 1_000_000),
+    "mtu": _number(int, 576, 65000),
+}

@@ -1,0 +1,1 @@
+"""The OpenFlow side: connections, the rules on each switch, and the domain that they make up."""

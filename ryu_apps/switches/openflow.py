@@ -1,0 +1,149 @@
+"""Rules and frames as OpenFlow 1.3 messages, and flow entries back as something to compare.
+
+Flow-mods and packet-outs are packed here, since Ryu's classes take ten times as long.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from diag_core.rules.model import CONTROLLER, Action, Cookie, Field, Rule
+from ryu_apps.framework import ofproto
+
+_HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
+_PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
+_OXM = {
+    each.name: (each.num, each.type.size)
+    for each in ofproto.oxm_types
+    if isinstance(each.num, int) and hasattr(each.type, "size")
+}
+_BARE_ACTIONS = {"dec_ttl": ofproto.OFPAT_DEC_NW_TTL, "pop_vlan": ofproto.OFPAT_POP_VLAN}
+
+
+class Entry(NamedTuple):
+    """The parts of a flow entry that every switch reports just as it was given them."""
+
+    cookie: int
+    priority: int
+    in_port: int | None
+    outputs: tuple[int, ...]
+
+    @staticmethod
+    def of_rule(rule: Rule) -> Entry:
+        in_port = next((field.value for field in rule.match if field.name == "in_port"), None)
+        outputs = tuple(action.value for action in rule.actions if action.name == "output")
+        return Entry(rule.cookie, rule.priority, in_port, outputs)
+
+    @staticmethod
+    def of_flow(flow: Any) -> Entry:
+        actions = [action for each in flow.instructions for action in getattr(each, "actions", ())]
+        outputs = tuple(action.port for action in actions if action.type == ofproto.OFPAT_OUTPUT)
+        return Entry(flow.cookie, flow.priority, flow.match.get("in_port"), outputs)
+
+
+class Message(NamedTuple):
+    """A message that has yet to be given its transaction id."""
+
+    kind: int
+    body: bytes = b""
+
+    def pack(self, xid: int) -> bytes:
+        size = _HEADER.size + len(self.body)
+        return _HEADER.pack(ofproto.OFP_VERSION, self.kind, size, xid) + self.body
+
+
+BARRIER = Message(ofproto.OFPT_BARRIER_REQUEST)
+ASK_ROLE = Message(
+    ofproto.OFPT_ROLE_REQUEST,
+    struct.pack(ofproto.OFP_ROLE_REQUEST_PACK_STR, ofproto.OFPCR_ROLE_NOCHANGE, 0),
+)
+
+
+def add_flow(rule: Rule) -> Message:
+    body = _flow_mod(ofproto.OFPFC_ADD, Cookie(rule.cookie, 0), rule.priority, rule.match)
+    if actions := b"".join(map(_action, rule.actions)):
+        body += struct.pack("!HH4x", ofproto.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
+    return Message(ofproto.OFPT_FLOW_MOD, body)
+
+
+def delete_flows(cookie: Cookie, *match: Field) -> Message:
+    return Message(ofproto.OFPT_FLOW_MOD, _flow_mod(ofproto.OFPFC_DELETE, cookie, 0, match))
+
+
+def list_flows(cookie: Cookie) -> Message:
+    return _flow_query(ofproto.OFPMP_FLOW, cookie)
+
+
+def count_flows(cookie: Cookie) -> Message:
+    return _flow_query(ofproto.OFPMP_AGGREGATE, cookie)
+
+
+def packet_out(port: int, frame: bytes) -> Message:
+    action = _action(Action("output", port))
+    head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, CONTROLLER, len(action))
+    return Message(ofproto.OFPT_PACKET_OUT, head + action + frame)
+
+
+def is_down(port: Any) -> bool:
+    return bool(port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN)
+
+
+def says_slave(error: Any) -> bool:
+    return _cause(error) == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE)
+
+
+def describe_error(error: Any) -> str:
+    kind, code = _cause(error)
+    if (kind, code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
+        return "its flow table is full"
+    if kind == ofproto.OFPET_EXPERIMENTER:
+        return "a vendor's error"
+    return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"
+
+
+def _cause(error: Any) -> tuple[int, int | None]:
+    return error.type, getattr(error, "code", None)
+
+
+def _flow_mod(command: int, cookie: Cookie, priority: int, match: Iterable[Field]) -> bytes:
+    anywhere = (ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
+    return _FLOW_MOD.pack(*cookie, 0, command, 0, 0, priority, *anywhere, 0) + _match(match)
+
+
+def _flow_query(kind: int, cookie: Cookie) -> Message:
+    head = struct.pack(ofproto.OFP_MULTIPART_REQUEST_PACK_STR, kind, 0)
+    layout = ofproto.OFP_FLOW_STATS_REQUEST_0_PACK_STR
+    query = struct.pack(layout, 0, ofproto.OFPP_ANY, ofproto.OFPG_ANY, *cookie)
+    return Message(ofproto.OFPT_MULTIPART_REQUEST, head + query + _match(()))
+
+
+def _match(fields: Iterable[Field]) -> bytes:
+    return _padded(ofproto.OFPMT_OXM, b"".join(map(_oxm, fields)), counts_padding=False)
+
+
+@lru_cache(maxsize=1024)
+def _oxm(field: Field) -> bytes:
+    number, size = _OXM[field.name]
+    parts = [field.value] if field.mask is None else [field.value, field.mask]
+    head: int = number << 9 | (field.mask is not None) << 8 | size * len(parts)
+    return head.to_bytes(4, "big") + b"".join(part.to_bytes(size, "big") for part in parts)
+
+
+@lru_cache(maxsize=1024)
+def _action(action: Action) -> bytes:
+    if action.name == "output":
+        body = struct.pack("!IH", action.value, ofproto.OFPCML_NO_BUFFER)
+        return _padded(ofproto.OFPAT_OUTPUT, body)
+    if action.name == "set_eth_src":
+        return _padded(ofproto.OFPAT_SET_FIELD, _oxm(Field("eth_src", action.value)))
+    return _padded(_BARE_ACTIONS[action.name], b"")
+
+
+def _padded(kind: int, body: bytes, counts_padding: bool = True) -> bytes:
+    size = 4 + len(body)
+    padding = -size % 8
+    return struct.pack("!HH", kind, size + counts_padding * padding) + body + bytes(padding)
