@@ -212,8 +212,9 @@ components:
   responses:
     Error:
       description: A refusal, which changed nothing
-      content: {application/json: {schema: {type: object, required: [error], properties: {error: &text {type: string}}}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
+    Error: {type: object, required: [error], properties: {error: &text {type: string}}}
     Port: {type: object, required: [dpid, port], properties: {dpid: *dpid, port: &count {type: integer, minimum: 0}}}
     Link: {type: object, required: [src, dst], properties: &ends {src: &port {$ref: "#/components/schemas/Port"}, dst: *port}}
     Topology:
