@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import secrets
-import shutil
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +11,7 @@ from contextlib import contextmanager
 from diag_cli.flows import flow_files, parse_ports
 from diag_cli.terminal import counted
 from diag_core.errors import InputError
+from diag_core.files import replace_file
 from diag_core.plan import Plan, plan_to_json
 from diag_core.topology.text import file_name
 
@@ -45,7 +44,7 @@ def export(plan: Plan, args: Namespace) -> list[str]:
             os.makedirs(args.flows, exist_ok=True)
     for path, text in files:
         with _writing(path):
-            _replace(path, text.encode())
+            replace_file(path, text.encode())
     return report
 
 
@@ -57,24 +56,3 @@ def _writing(path: str) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"{file_name(path)}: cannot be written: {error.strerror}") from None
-
-
-def _replace(path: str, content: bytes) -> None:
-    """A reader, or a crash, finds the old file or the new one and never a part."""
-    if path.endswith(os.sep) or (os.path.exists(path) and not os.path.isfile(path)):
-        with open(path, "wb") as stream:  # a pipe or a device must not be replaced
-            stream.write(content)
-        return
-    target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".ringdiag-{secrets.token_hex(8)}")
-    try:
-        with open(draft, "xb") as file:
-            if os.path.exists(target):
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        if os.path.exists(draft):
-            os.remove(draft)

@@ -8,9 +8,9 @@ from typing import Any
 
 from diag_cli import exits
 from diag_cli.terminal import complain, progress, say, say_json, table
-from diag_core.errors import InputError, PlanError, TopologyError
-from diag_core.plan import Options, Plan, is_plan, make_plan, plan_from_json
-from diag_core.topology import parse_json, parse_topology, read_file
+from diag_core.errors import InputError, PlanError
+from diag_core.plan import Options, Plan, make_plan, parse_network
+from diag_core.topology import read_file
 from diag_core.topology.text import file_name
 
 
@@ -37,31 +37,19 @@ def load_plan(args: Namespace) -> Plan:
     """Plan the file with the options given. A saved plan is taken as it is."""
     given = {f.name: value for f in fields(Options) if (value := getattr(args, f.name)) is not None}
     options = Options(**given)
-    data = read_file(args.file)
+    with progress(lambda: "reading the file"):
+        network = parse_network(read_file(args.file), args.file)
+    topology = network.topology if isinstance(network, Plan) else network
+    for warning in topology.warnings:
+        complain(f"warning: {warning}")
     try:
-        with progress(lambda: "reading the file"):
-            saved = _saved_plan(data)
-            topology = saved.topology if saved else parse_topology(data, args.file)
-        for warning in topology.warnings:
-            complain(f"warning: {warning}")
-        if saved:
-            _check_options(saved, given)
-            return saved
+        if isinstance(network, Plan):
+            _check_options(network, given)
+            return network
         with progress(lambda: f"planning {len(topology.links)} links"):
             return make_plan(topology, options)
     except PlanError as error:
         raise PlanError(f"{file_name(args.file)}: {error}") from None
-
-
-def _saved_plan(data: bytes) -> Plan | None:
-    try:
-        document = parse_json(data, "")
-    except TopologyError:
-        return None  # another format, or a fault that `parse_topology` will name
-    try:
-        return plan_from_json(document) if is_plan(document) else None
-    except TopologyError as error:
-        raise PlanError(f"topology: {error}") from None
 
 
 def _check_options(saved: Plan, given: dict[str, object]) -> None:

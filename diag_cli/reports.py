@@ -87,6 +87,8 @@ def rules(answer: Answer, installed: bool, names: Names) -> Iterator[str]:
         yield f"removed the rules from {switches}; `ringdiag purge --undo` installs them again"
     if answer["unconfirmed"]:
         yield f"not confirmed by {names.switches(answer['unconfirmed'])}"
+    elif not answer["switches"]:
+        yield "the controller has no switch"
 
 
 def _headline(answer: Answer) -> str:
