@@ -16,7 +16,7 @@ groups:
         expr: max without (instance) (ringdiag_switch_suspect{maintenance="false"})
         labels: {severity: critical}
         annotations:
-          summary: Every link of switch {{ $labels.switch }} has failed.
+          summary: No probe passes through switch {{ $labels.switch }}.
 
       - alert: RingdiagLinkLossy
         expr: max without (instance) (ringdiag_link_state{state="lossy", maintenance="false"})

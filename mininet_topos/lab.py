@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+import secrets
 import sys
 from collections.abc import Callable, Sequence
 
@@ -172,6 +173,21 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
+def _start_controllers(bed: Testbed, split: list[set[int]], port: int, exhaustive: bool) -> None:
+    settings = {"exhaustive": exhaustive, "secret": secrets.token_hex(16)}
+    for number, domain in enumerate(split):
+        try:
+            bed.add_controller(domain, rest_port=port and port + number)
+        except BedError as error:
+            raise BedError(f"{error}\nChoose another with --port.") from error
+    for controller in bed.controllers:
+        peers = ",".join(other.url for other in bed.controllers if other is not controller)
+        controller.settings |= {**settings, "peers": peers}
+        bed.start(controller)
+    for controller in bed.controllers:
+        controller.wait_ready(_READY_SECONDS)
+
+
 def _run(args: argparse.Namespace) -> int:
     topology = resolve(args.network)
     if args.paper_domains and topology.links != paper().links:
@@ -186,16 +202,7 @@ def _run(args: argparse.Namespace) -> int:
         )
     say(*(f"warning: {warning}" for warning in topology.warnings), "Starting the network...")
     with Testbed(topology) as bed:
-        for number, domain in enumerate(split):
-            port = args.port and args.port + number
-            try:
-                bed.add_controller(domain, rest_port=port, exhaustive=args.exhaustive)
-            except BedError as error:
-                raise BedError(f"{error}\nChoose another with --port.") from error
-        for controller in bed.controllers:
-            bed.start(controller)
-        for controller in bed.controllers:
-            controller.wait_ready(_READY_SECONDS)
+        _start_controllers(bed, split, args.port, args.exhaustive)
         lab = Lab(bed)
         example = topology.links[len(topology.links) // 2].src
         say(

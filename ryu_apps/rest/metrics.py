@@ -65,7 +65,7 @@ class _Snapshot(Collector):
             ({"dpid": dpid, "switch": self._name(dpid), "maintenance": dpid not in in_service}, 1)
             for dpid in suspects[:MOST_LISTED]
         ]
-        yield _family("switch_suspect", "1 for a switch whose links have all failed.", samples)
+        yield _family("switch_suspect", "1 for a switch that no probe passes through.", samples)
 
     def _link_totals(self) -> Iterator[Metric]:
         counts = Counter((link["state"], link["maintenance"]) for link in self.links)

@@ -31,8 +31,7 @@ def test_the_commented_settings_exist_and_show_the_defaults():
 
 @pytest.mark.ovs
 def test_the_units_command_runs_with_the_example_file(tmp_path):
-    config = CONFIG.replace("#token =", "token = sesame").replace("#wsapi_", "wsapi_")
-    (tmp_path / "ringdiag.conf").write_text(config.replace("#ofp_", "ofp_"))
+    (tmp_path / "ringdiag.conf").write_text(CONFIG.replace("#token =", "token = sesame"))
     _, *flags, app = re.search(r"(?m)^ExecStart=(.*)", UNIT)[1].split()
     flags = [flag.replace("${CREDENTIALS_DIRECTORY}", str(tmp_path)) for flag in flags]
     with Testbed(line(2)) as bed:

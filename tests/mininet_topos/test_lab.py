@@ -114,6 +114,8 @@ def test_one_of_the_papers_controllers_outlives_the_others():
     with running("--paper-domains") as (terminal, urls):
         domains = [json.loads(fetch(f"{url}status"))["domain"] for url in urls]
         assert domains == [[1, 2, 5], [3, 6], [4, 7]]
+        peers = json.loads(fetch(f"{urls[0]}peers"))["peers"]
+        assert [peer["same_plan"] for peer in peers] == [True, True]
         terminal.expect("1:1 -- 2:1 - healthy healthy healthy")
         terminal.type("kill 1")
         assert terminal.type("kill 2").count("dead") == 2

@@ -41,7 +41,7 @@ function describeSwitch({ network, status }, { dpid, links }) {
       State: connected?.state ?? "not connected to this controller",
       Why: connected?.reason,
       Rules: connected && number(connected.rules),
-      Suspect: status.suspect_switches?.includes(dpid) && "all its links have failed",
+      Suspect: status.suspect_switches?.includes(dpid) && "no probe passes through it",
     }),
     shortList(links, 64, ({ now }) => [linkButton(network, now), stateTag(now)]),
   ];

@@ -51,7 +51,8 @@ export class Drawing {
   reveal(thing) {
     if (!this.#shapes.has(thing)) return;
     const [a, b = a] = (thing.ends ?? [thing]).map((end) => this.#layout.places.get(end));
-    this.viewport.reveal({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 }, SHORT_LINK / this.#layout.gap);
+    const extent = Math.max(Math.hypot(a.x - b.x, a.y - b.y), this.#layout.gap);
+    this.viewport.reveal({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 }, SHORT_LINK / extent);
   }
 
   #build(network) {

@@ -27,14 +27,18 @@ export function showSummary(feed) {
   if (asking) byId("token").focus();
 }
 
-function headlineOf({ connection, status }) {
+function headlineOf({ connection, status, network }) {
   if (connection === "locked") return ["unknown", "Token needed"];
   if (connection !== "live") return ["unknown", "Controller unreachable"];
-  const { failed, lossy } = status.links;
-  if (failed) return ["failed", `${count(failed, "link")} failed`];
-  if (lossy) return ["lossy", `${count(lossy, "link")} lossy`];
+  const unwell = (network?.worstFirst ?? []).filter(({ now }) => now.state !== "healthy");
+  for (const state of ["failed", "lossy"]) {
+    const links = unwell.filter(({ now }) => now.state === state && !now.maintenance);
+    if (links.length) return [state, `${count(links.length, "link")} ${state}`];
+  }
   if (status.status === "failed") return ["failed", "Failed"];
-  return status.status === "healthy" ? ["healthy", "Healthy"] : ["unknown", "Inconclusive"];
+  if (status.status !== "healthy") return ["unknown", "Inconclusive"];
+  const excused = unwell.some(({ now }) => now.maintenance);
+  return ["healthy", excused ? "Healthy, apart from maintenance" : "Healthy"];
 }
 
 function counts({ links }) {

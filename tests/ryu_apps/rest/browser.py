@@ -2,6 +2,8 @@
 
 import os
 from contextlib import contextmanager
+from http.server import ThreadingHTTPServer
+from threading import Thread
 
 from selenium import webdriver
 from selenium.webdriver.common.by import By
@@ -36,6 +38,17 @@ def chromium(profile):
         options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(find("chromedriver"))) as driver:
         yield Page(driver)
+
+
+@contextmanager
+def serving(handler):
+    """Run an HTTP server on loopback, and give its URL."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
 
 
 class Page:

@@ -1,7 +1,10 @@
 """The live map in headless Chromium, against the real controller on Open vSwitch."""
 
 import re
+from contextlib import closing
 from dataclasses import replace
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler
 
 import pytest
 from selenium.webdriver import ActionChains, Keys
@@ -9,13 +12,14 @@ from selenium.webdriver import ActionChains, Keys
 from diag_core.topology import Link, Port, Switch, Topology
 from mininet_topos.networks import grid, line, paper, parallel
 from mininet_topos.testbed import Testbed, wait_for
-from tests.ryu_apps.rest.browser import chromium
+from tests.ryu_apps.rest.browser import chromium, serving
 
 pytestmark = pytest.mark.ovs
 
 SCRIPT = "<script>alert(1)</script>"
 IMAGE = '"><img src=x>'
 LIVE = "body[data-connection=live]"
+STOP_POLLING = "const set = setTimeout; setTimeout = (act, ms) => ms < 2000 && set(act, ms)"
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +103,7 @@ def test_the_domain_unobserved_links_and_suspect_switches_show(page):
         bed.start_controller([3, 4]).wait_ready()
         start(bed, page, [1, 2])
         assert page.each("#map .owned", "it.dataset.switch") == ["1", "2"]
+        page.wait("#headline", "Healthy")  # only then are the other controller's rules trusted
         first, middle, last = bed.topology.links
         bed.cut(middle)
         page.wait(drawn(middle, ".failed"))
@@ -110,7 +115,7 @@ def test_the_domain_unobserved_links_and_suspect_switches_show(page):
 
 
 def test_names_stay_text_and_dpids_keep_every_digit(page):
-    # The last two are one double apart from each other; 16 decimal digits read as hex in a path.
+    # The last two round to the same double; 16 decimal digits read as hex in a path.
     dpids = [10**15 + 1, 2**64 - 2, 2**64 - 1]
     cables = [(Port(dpid, 1), Port(dpids[n - 1], 2)) for n, dpid in enumerate(dpids)]
     switches = [Switch(dpids[0], "<script>"), Switch(dpids[1], SCRIPT), Switch(dpids[2], IMAGE)]
@@ -130,6 +135,7 @@ def test_names_stay_text_and_dpids_keep_every_digit(page):
             page.wait("#maintenance", "End maintenance")
         links = controller.get("/diag/links")["links"]
         assert [link["maintenance"] for link in links] == [True, False, True]
+        page.wait("#headline", "Healthy, apart from maintenance")
         page.click("#show-map")
         page.wait(mark(bed.topology.links[2], "maintenance"))
         page.click("#maintenance")
@@ -159,8 +165,35 @@ def test_it_asks_for_the_token_and_keeps_it_for_the_tab(page):
         ]
         page.click("#verify")
         page.wait("#result .tag", "healthy")
-        stream = "async load => (await (await load('api')).open('GET', 'events/stream')).status"
-        assert page.call(stream) == 200
+
+        page.driver.execute_script(STOP_POLLING)  # so only the stream can bring these
+        bed.cut(bed.topology.links[0])
+        page.wait("#headline", "1 link failed")
+        bed.heal_all()
+        page.wait("#headline", "Healthy")
+
+
+def test_it_works_behind_a_proxy_that_adds_a_prefix_and_will_not_stream(page):
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith("/noc/") or self.path.endswith("/stream"):
+                return self.send_error(502)
+            with closing(HTTPConnection("127.0.0.1", controller.rest_port)) as upstream:
+                upstream.request("GET", self.path.removeprefix("/noc"))
+                answer = upstream.getresponse()
+                self.send_response(answer.status)
+                self.send_header("Content-Type", answer.headers["Content-Type"])
+                self.end_headers()
+                self.wfile.write(answer.read())
+
+    with Testbed(line(2)) as bed, serving(Proxy) as url:
+        controller = bed.start_controller()
+        controller.wait_ready()
+        page.open(f"{url}/noc")
+        page.wait("#headline", "Healthy")
+        bed.cut(bed.topology.links[0])
+        page.wait(drawn(bed.topology.links[0], ".failed"))
+        assert look(page, bed.topology.links[0]) == ("red", True)
 
 
 def test_the_buttons_and_the_replay(page):

@@ -2,12 +2,10 @@
 
 import json
 import random
-import re
 from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from http.server import SimpleHTTPRequestHandler
 from itertools import combinations
 from pathlib import Path
-from threading import Thread
 
 import pytest
 
@@ -15,7 +13,7 @@ import ryu_apps.rest
 from diag_core.topology import Switch, Topology
 from mininet_topos.networks import abilene, grid, line, tree
 from tests.networks import network, random_multigraph
-from tests.ryu_apps.rest.browser import chromium
+from tests.ryu_apps.rest.browser import chromium, serving
 
 REST = Path(ryu_apps.rest.__file__).parent
 LAY_OUT = """async (load, text) => {
@@ -28,16 +26,9 @@ LAY_OUT = """async (load, text) => {
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
     handler = partial(SimpleHTTPRequestHandler, directory=REST)
-    with (
-        chromium(tmp_path_factory.mktemp("profile")) as page,
-        ThreadingHTTPServer(("127.0.0.1", 0), handler) as server,
-    ):
-        Thread(target=server.serve_forever).start()
-        try:
-            page.driver.get(f"http://127.0.0.1:{server.server_port}/")
-            yield page
-        finally:
-            server.shutdown()
+    with chromium(tmp_path_factory.mktemp("profile")) as page, serving(handler) as url:
+        page.driver.get(url)
+        yield page
 
 
 def lay_out(page, topology):
@@ -91,9 +82,3 @@ def test_only_integers_that_would_be_rounded_change_in_parsing(page):
     parse = "async (load, text) => (await load('api')).parse(text)"
     expected = [2**53 - 1, str(2**53 + 1), str(2**64 - 1), *document[3:]]
     assert page.call(parse, json.dumps(document)) == expected
-
-
-def test_every_address_is_relative_so_a_proxy_may_add_a_prefix():
-    sources = "".join(file.read_text() for file in (REST / "map").iterdir())
-    assert set(re.findall(r"https?://[^\"]*", sources)) == {"http://www.w3.org/2000/svg"}
-    assert re.findall(r"[\"'`(]/(?:diag|map)\b", sources) == []
