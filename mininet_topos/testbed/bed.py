@@ -14,7 +14,8 @@ from typing import Any
 
 from diag_core.errors import InputError, TopologyError
 from diag_core.topology import Arc, Link, Port, Topology
-from mininet_topos.testbed.controller import LOOPBACK, Controller
+from mininet_topos.testbed.client import LOOPBACK
+from mininet_topos.testbed.controller import Controller
 from mininet_topos.testbed.firewall import Firewall
 from mininet_topos.testbed.sandbox import Sandbox
 from mininet_topos.wiring import Wiring
