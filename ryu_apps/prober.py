@@ -108,6 +108,10 @@ class Flight:
         """Whether a probe that the search takes for lost has come back since the last volley."""
         return any(arrival.probe not in self._delivered for arrival in self._arrivals)
 
+    def stragglers(self) -> list[Arrival]:
+        """The probes that have come back since the last volley."""
+        return self._arrivals
+
     def close(self) -> None:
         for nonce in self._outstanding:
             del self._prober.pending[nonce]

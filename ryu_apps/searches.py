@@ -116,18 +116,15 @@ class Searches:
             nothing = {"links": [], "probes": 0, "elapsed_ms": _milliseconds(began)}
             return {"status": "inconclusive", "reason": reason, **nothing}
 
-    def run(
-        self, kind: Kind | None, deployment: Deployment, search: Search[T], caution: Caution
-    ) -> T:
+    def run(self, kind: Kind, deployment: Deployment, search: Search[T], caution: Caution) -> T:
         run = Run(self, deployment, caution)
-        if kind:
-            self.running[run] = kind
+        self.running[run] = kind
         try:
             result = drive(search, run)
             run.check_plan()
             return result
         finally:
-            self.running.pop(run, None)
+            del self.running[run]
             run.flight.close()
 
     def learn(self, verdict: Verdict, began: float, complete: bool) -> bool:
@@ -239,7 +236,7 @@ def _caution(deployment: Deployment) -> Caution:
 
 def _worth(outcome: Outcome) -> bool:
     """A search that found trouble is kept for replay in preference to one that did not."""
-    return outcome.verdict.status != "healthy" and outcome.verdict.rounds > 1
+    return outcome.verdict.status != "healthy" and len(outcome.verdict.steps) > 1
 
 
 def _milliseconds(began: float) -> float:

@@ -136,7 +136,7 @@ def _open(
             lost = singled_out[arc]
             others = dict.fromkeys(evidence.prover(each) for each in lost.arcs() if each != arc)
             one_way.append(_Charge(lost, (Control(lost.origin), Control(lost.home), *others)))
-    return _Case(link, charge, tuple(one_way), _patience(inquiry, probe))
+    return _Case(link, charge, tuple(one_way), _patience(inquiry, link, probe))
 
 
 def _near_end(probe: Bounce | Routed) -> int:
@@ -152,13 +152,15 @@ def _sign_of_life(inquiry: Inquiry, dpid: int) -> list[Arc]:
     return sorted(proved, key=lambda arc: evidence.prover(arc).hops)[:1]
 
 
-def _patience(inquiry: Inquiry, probe: Bounce | Routed) -> float:
+def _patience(inquiry: Inquiry, link: Link, probe: Bounce | Routed) -> float:
     timing, elsewhere = inquiry.timing, 0.0
     if isinstance(probe, Bounce):
         other_way = Ray(probe.lane, probe.start, len(probe.lane)).opposite
         if arrival := inquiry.evidence.deepest(other_way.lane, other_way.start):
             elsewhere = timing.spent(arrival)
-    return timing.patience(probe.hops, inquiry.plan.compiler.ring_of(probe.origin), elsewhere)
+    ring = inquiry.plan.compiler.ring_of(probe.origin)
+    # The bound for one link says nothing of a slow link on the way to it.
+    return timing.patience(probe.hops, ring, elsewhere, link if probe.hops == 2 else None)
 
 
 def _wave(inquiry: Inquiry, cases: Sequence[_Case]) -> Search[Counter[Probe]]:

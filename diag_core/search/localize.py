@@ -37,6 +37,7 @@ class Query:
     first_only: bool = False  # stop at one failure, as `binary` always does
     both_ways: bool = True  # False trusts that failures are symmetric, and verifies with one probe
     mtu: int = 1500
+    skip_laps: bool = False  # the caller expects a failure, and would not wait for a lap's timeout
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:
@@ -52,9 +53,10 @@ class Query:
             raise InputError("m and first_only do not apply to the exhaustive strategy")
 
     @staticmethod
-    def thorough(plan: Plan, mtu: int) -> Query:
+    def thorough(plan: Plan, mtu: int, skip_laps: bool = False) -> Query:
         """The query that sees the most with a plan's rules."""
-        return Query("exhaustive" if plan.options.exhaustive else "parallel", mtu=mtu)
+        strategy: StrategyName = "exhaustive" if plan.options.exhaustive else "parallel"
+        return Query(strategy, mtu=mtu, skip_laps=skip_laps)
 
     @property
     def most_hops(self) -> int:
@@ -114,7 +116,8 @@ def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
     opening: list[Probe] = [lap for ring_laps in lapping.values() for lap in ring_laps]
     if query.first_only and query.strategy == "parallel" and query.m is None:
         opening += [p for r in lapping if len(r) >= _LONG_RING for p in first_failure(r).step()]
-    yield from inquiry.round("verify", opening)
+    if not query.skip_laps:
+        yield from inquiry.round("verify", opening)
 
     broken = [ring for ring in lapping if not _all_returned(inquiry, lapping[ring])]
     if not query.both_ways:

@@ -88,7 +88,10 @@ class EveryPosition:
         self._rays = list(self._segments)
         if inquiry.plan.options.both_directions:
             self._rays += [ray.opposite for ray in self._segments]
-        self._begun = len(self._segments) == 1  # the only segment is the lap that was lost
+        # A single segment is a lap, which may have been tried already.
+        self._begun = len(self._segments) == 1 and Direct(*self._segments[0]) in (
+            self._evidence.returned | self._evidence.lost.keys()
+        )
 
     def step(self) -> list[Probe]:
         probes: list[Probe] = []

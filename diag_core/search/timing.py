@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from diag_core.probe import Direct
 from diag_core.ring import Ring
 from diag_core.search.requests import Arrival
+from diag_core.topology import Arc, Link
 
 _FIRST_HOP = 0.004  # seconds assumed until a probe has returned; slow software switches need it
 _FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
@@ -19,13 +20,14 @@ class _Estimate:
     """A smoothed mean and deviation, as TCP keeps for its retransmission timer."""
 
     def __init__(self, first: float) -> None:
-        self.mean = first
+        self.mean = self.least = first
         self.deviation = first / 4
 
     def add(self, sample: float) -> None:
         sample = min(sample, 4 * self.mean)  # one stall must not slow the searches after it
         self.deviation += (abs(sample - self.mean) - self.deviation) / 8
         self.mean += (sample - self.mean) / 8
+        self.least = min(self.least, self.mean)
 
     @property
     def high(self) -> float:
@@ -38,6 +40,7 @@ class Timing:
     def __init__(self, floor: float) -> None:
         self.floor = floor
         self._estimates: dict[str | Ring, _Estimate] = {}
+        self._quickest: dict[Arc, float] = {}  # the best time of a short probe over each arc
 
     @property
     def hop(self) -> float | None:
@@ -49,6 +52,9 @@ class Timing:
         """Learn from a volley's laps, its quickest control probe and its longest probe."""
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
             self._add("control", min(controls))
+        for probe, rtt in arrivals:
+            for arc in probe.arcs() if probe.hops < _LONG else ():
+                self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
         samples = [arrival for arrival in arrivals if _is_lap(arrival)]
         for probe, rtt in samples:
             assert isinstance(probe, Direct)
@@ -64,15 +70,30 @@ class Timing:
         """How long to wait for a probe whose loss only steers the search."""
         return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
 
-    def patience(self, hops: int, ring: Ring, spent_elsewhere: float = 0.0) -> float:
+    def patience(
+        self, hops: int, ring: Ring, spent_elsewhere: float = 0.0, link: Link | None = None
+    ) -> float:
         """How long to wait for a probe whose loss would blame a link.
 
         One slow link may hold nearly all of a lap's delay, so the mean hop says too little. But no
-        link's round trip exceeds two laps, less the time known to be spent on other links.
+        link's round trip exceeds two laps, less the time known to be spent on other links. Nor
+        does it exceed what short probes once took over it, plus all that laps have slowed since.
         """
-        usual = self.timeout(hops)
-        lap = self._high(ring, max(_FIRST_LAP, self.timeout(len(ring))))
-        return max(usual, min(usual + _SLOWEST_LINK, self.floor + 2 * lap - spent_elsewhere))
+        usual, lap = self.timeout(hops), self._estimates.get(ring)
+        laps = 2 * (_MARGIN * lap.mean if lap else max(_FIRST_LAP, self.timeout(len(ring))))
+        limits = [usual + _SLOWEST_LINK, self.timeout(0) + laps - spent_elsewhere]
+        if lap and link and all(arc in self._quickest for arc in link.arcs):
+            once = sum(self._quickest[arc] for arc in link.arcs)
+            limits.append(usual + _MARGIN * (once + 2 * (lap.mean - lap.least)))
+        return max(usual, min(limits))
+
+    def allow_for(self, straggler: Arrival, ring: Ring) -> None:
+        """A probe that was given up for lost has come back: a link has become that slow."""
+        for key, seconds in ((ring, straggler.rtt), ("hop", straggler.rtt / len(ring))):
+            estimate = self._estimates.setdefault(key, _Estimate(seconds))
+            estimate.mean = max(estimate.mean, seconds)
+        for arc in straggler.probe.arcs():
+            self._quickest.pop(arc, None)
 
     def spent(self, arrival: Arrival) -> float:
         """A cautious figure for the time that a returned probe spent on links."""
