@@ -29,8 +29,11 @@ def greedy_doubling(graph: Graph) -> Doubling:
             diameter[switch] = distance
     links ^= _pair_across_switches(graph, unpaired)
     for _ in range(_ROUNDS):
-        if unpaired:
-            links ^= _pair_across_borders(graph, unpaired)
+        if not (before := len(unpaired)):
+            break
+        links ^= _pair_across_borders(graph, unpaired)
+        if 10 * len(unpaired) > 9 * before:
+            break  # the regions touch only a few hubs, as in a fat tree, so a tree does as well
     links ^= _pair_along_tree(graph, unpaired)
     return Doubling(links, (sum(diameter.values()) + 1) // 2)
 
