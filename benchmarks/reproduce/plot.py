@@ -15,6 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7")  # Okabe and Ito's, for colour blindness
 _MARKERS = ("x", "o", "+", "s")
 _DASHES = ("--", ":")
+_LEGEND_WIDTH = 60  # characters
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class Plot:
         axes = figure.subplots()
         for index, (label, points) in enumerate(self.series.items()):
             axes.plot(
-                [x for x, _ in points],
-                [y for _, y in points],
+                *zip(*dict.fromkeys(points), strict=True),
                 label=label,
                 color=_COLOURS[index],
                 marker=_MARKERS[index],
@@ -52,7 +52,8 @@ class Plot:
             axis.set_minor_formatter(NullFormatter())
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        columns = 4 if len("".join([*self.series, *self.levels])) < _LEGEND_WIDTH else 2
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False)
         path.parent.mkdir(exist_ok=True)
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "ringdiag"}):  # small and stable
             figure.savefig(path, metadata={"Date": None})

@@ -59,11 +59,12 @@ def _plan(name: str, sizes: Sequence[int], repeats: int) -> list[Result]:
 
 
 def _eulerize(name: str, sizes: Sequence[int], limit: float) -> Iterator[str]:
-    for links in sizes:
-        if result := job.run("eulerize", name, links, limit):
-            yield f"{result.cpu:.2f} s, L = {result.figures['length']:,}"
-        else:
+    for index, links in enumerate(sizes, 1):
+        if not (result := job.run("eulerize", name, links, limit)):
             yield f"over {limit:g} s"
+            yield from ["not tried"] * (len(sizes) - index)
+            return
+        yield f"{result.cpu:.2f} s, L = {result.figures['length']:,}"
 
 
 def _excess(result: Result, figure: str) -> float:
