@@ -1,0 +1,93 @@
+"""`make bench`: measure ringdiag on Open vSwitch, and put the figures into docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from time import monotonic
+
+from benchmarks.live import cost, detection, grey, soak
+from benchmarks.live.setting import NETWORKS, Setting, pick
+from benchmarks.reproduce.page import Page, Section
+from benchmarks.reproduce.zoo import from_folder, from_topohub
+from diag_core.errors import InputError
+from mininet_topos.testbed import BedError, unavailable
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
+    "detection": lambda setting, args: detection.measure(setting, args.trials, args.lldp_trials),
+    "cost": lambda setting, args: cost.measure(setting, args.seconds),
+    "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
+    "grey": lambda setting, args: grey.measure(setting, args.trials),
+}
+
+
+def main(argv: Sequence[str] | None = None, page_path: Path = PAGE) -> int:
+    """Exit with 1 after a wrong verdict or a miss. A missed target is a result, for the page."""
+    parser = _parser()
+    args = parser.parse_args(argv)
+    try:
+        page = Page(page_path, args.only)
+        with TemporaryDirectory() as scratch:
+            zoo = from_folder(args.zoo) if args.zoo else from_topohub(Path(scratch))
+            networks = pick(zoo, args.networks)
+    except InputError as error:
+        parser.error(str(error))
+    if reason := unavailable():
+        parser.error(f"the test bed cannot start: {reason}")
+    setting = Setting(networks, zoo.source, Path(mkdtemp(prefix="ringdiag-bench-")), args.seed)
+    print(f"Logs and fault schedules are kept in {setting.evidence}", file=sys.stderr)
+    faults = [_run(part, page, partial(PARTS[part], setting, args)) for part in args.only]
+    return 1 if any(faults) else 0
+
+
+def _run(part: str, page: Page, measure: Callable[[], Section]) -> Sequence[str]:
+    print(f"Running the part `{part}`...", file=sys.stderr, flush=True)
+    began = monotonic()
+    try:
+        section = measure()
+    except (BedError, OSError) as error:
+        faults: Sequence[str] = [f"it broke off: {error}"]
+    else:
+        faults = section.faults
+        print(page.put(part, section, monotonic() - began), flush=True)
+    for fault in faults:
+        print(f"fault in `{part}`: {fault}", file=sys.stderr)
+    return faults
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(prog="python -m benchmarks.bench", description=__doc__)
+    add = parser.add_argument
+    add("--zoo", type=Path, metavar="FOLDER", help="the Zoo's GraphML files (default: topohub's)")
+    add("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run (default: all)")
+    add("--networks", nargs="+", default=NETWORKS, metavar="NAME", help="default: %(default)s")
+    add("--seed", type=int, default=1, help="for links, moments and faults (default: 1)")
+    for flag, kind, default, meaning in [
+        ("--trials", int, 20, "trials in each row of `detection` and `grey`"),
+        ("--lldp-trials", int, 5, "cuts for LLDP, which needs up to a minute for each"),
+        ("--seconds", float, 30, "the length of each row of `cost`"),
+        ("--minutes", float, 20, "the length of `soak`"),
+    ]:
+        text = f"{meaning} (default: {default})"
+        add(flag, type=partial(_positive, kind), default=default, metavar="N", help=text)
+    return parser
+
+
+def _positive(kind: Callable[[str], float], text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (value := kind(text)) < inf:
+            return value
+    noun = "a whole number" if kind is int else "a number"
+    raise ArgumentTypeError(f"expected {noun} above 0, not {text!r}")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

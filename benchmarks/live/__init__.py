@@ -1,0 +1,1 @@
+"""Benchmarks on Open vSwitch: detection time, cost, a soak and grey failures."""
