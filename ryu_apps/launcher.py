@@ -4,37 +4,50 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import resource
+import signal
 import socket
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
-_BACKLOG = 1024  # a network's switches all connect at once
+from diag_core.errors import InputError
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def main() -> None:
+def main() -> int:
+    try:
+        _run()
+    except KeyboardInterrupt:
+        pass
+    except (InputError, ModuleNotFoundError) as error:
+        print(f"ryu-manager: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _run() -> None:
     with warnings.catch_warnings():
         # Ryu's and eventlet's deprecations are nothing that an operator can act on.
         warnings.simplefilter("ignore")
         _mend_eventlet()
-        if importlib.util.find_spec("ryu"):
-            manager = importlib.import_module("ryu.cmd.manager")
-            # Ryu's server loses its certificate after the first TLS connection.
-            manager.controller.StreamServer = _stream_server
-        else:
-            manager = importlib.import_module("os_ken.cmd.manager")
+        package = "ryu" if importlib.util.find_spec("ryu") else "os_ken"
+        manager = importlib.import_module(f"{package}.cmd.manager")
     warnings.simplefilter("ignore", DeprecationWarning)
     from ryu_apps.framework import cfg, register_rest_flags
 
     register_rest_flags()
+    _replace_server(manager.controller)
+    _stop_on_signals()
+    with suppress(ValueError, OSError):  # each switch takes a descriptor
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
         manager.main(prog="ryu-manager")
-    except cfg.Error as error:
-        raise SystemExit(f"ryu-manager: {error}") from None
-
-
-def _stream_server(*arguments: object, **options: object) -> Any:
-    return importlib.import_module("os_ken.lib.hub").StreamServer(*arguments, **options)
+    except (cfg.Error, OSError, UnicodeError) as error:
+        raise InputError(" ".join(str(error).split())) from None
 
 
 def _mend_eventlet() -> None:
@@ -46,13 +59,42 @@ def _mend_eventlet() -> None:
 
     if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):  # Ryu imports it
         eventlet.wsgi.ALREADY_HANDLED = object()
-    shared_listen = eventlet.listen
 
-    def listen(address: Any, family: int = socket.AF_INET) -> Any:
-        """By default two controllers would share a port, and each get some of the switches."""
+
+def _replace_server(controller: Any) -> None:
+    import eventlet
+
+    from ryu_apps.listener import OpenFlowServer
+
+    main_thread = eventlet.getcurrent()
+
+    def server(address: tuple[str, int | None], serve: Any, **_: object) -> Any:
         try:
-            return shared_listen(address, family, _BACKLOG, reuse_port=False)
-        except OSError as error:
-            raise SystemExit(f"ryu-manager: cannot listen on {address}: {error}") from None
+            return OpenFlowServer(controller.CONF, *address, serve)
+        except InputError as error:
+            eventlet.kill(main_thread, error)
+            eventlet.kill(eventlet.getcurrent())
 
-    eventlet.listen = listen
+    controller.StreamServer = server
+
+
+def _stop_on_signals() -> None:
+    """Ryu ends in good order only if Ctrl-C finds it idle; else it loses a thread and goes on."""
+    import eventlet
+
+    main_thread, (bell, ear) = eventlet.getcurrent(), socket.socketpair()
+
+    def on_signal(*_: object) -> None:
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+        if eventlet.getcurrent() is main_thread:
+            raise KeyboardInterrupt
+        bell.send(b"!")
+
+    def stop() -> None:
+        ear.recv(1)
+        eventlet.kill(main_thread, KeyboardInterrupt())
+
+    eventlet.spawn(stop)
+    for number in _SIGNALS:
+        signal.signal(number, on_signal)

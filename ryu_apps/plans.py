@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -90,8 +91,11 @@ class Plans:
         request = off_loop(planner.request, topology, options or self._settings.options)
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         here = Path(planner.__file__).resolve().parents[1]
-        process = subprocess.Popen([sys.executable, "-m", planner.__name__], cwd=here, **pipes)
+        command = [sys.executable, "-m", planner.__name__]
+        process = subprocess.Popen(command, cwd=here, start_new_session=True, **pipes)
+        atexit.register(process.kill)
         output, complaint = process.communicate(request)
+        atexit.unregister(process.kill)
         if process.returncode == planner.REFUSED:
             raise PlanError(complaint.decode(errors="replace").strip())
         if process.returncode:
@@ -183,5 +187,6 @@ class Plans:
 
 def _warm(plan: Plan) -> Plan:
     """Work out now what a plan caches, which takes seconds in a large one."""
-    _ = plan.summary, plan.topology.link_at, [lane.links for r in plan.rings for lane in r.lanes]
+    _ = plan.summary, plan.topology.link_at, plan.topology.arcs_from
+    _ = [lane.links for ring in plan.rings for lane in ring.lanes]
     return plan

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hmac
 import ipaddress
 import json
-import logging
 import socket
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -18,6 +17,7 @@ from diag_core.errors import InputError
 from ryu_apps import peers
 from ryu_apps.controller import Controller
 from ryu_apps.green import LOG, spawn
+from ryu_apps.listener import listen, resolve
 from ryu_apps.plans import Busy, Refused
 from ryu_apps.rest.http import HttpError, error_response
 from ryu_apps.rest.routes import Routes, is_ours, is_public
@@ -35,10 +35,7 @@ _HEADERS = {
 
 class RestServer:
     def __init__(self, settings: Settings, host: str, port: int) -> None:
-        try:
-            family, *_, address = socket.getaddrinfo(host or None, port, flags=socket.AI_PASSIVE)[0]
-        except OSError as error:
-            raise InputError(f"--wsapi-host {host!r} is not an address: {error}") from None
+        address = resolve(host, port, "REST")
         self._token = settings.token
         self._is_local = ipaddress.ip_address(address[0]).is_loopback
         if not (self._is_local or settings.token or settings.allow_unauthenticated):
@@ -46,20 +43,17 @@ class RestServer:
                 f"REST would listen on {host}, beyond loopback, with no token. Set `token`, or set "
                 "`allow_unauthenticated` to let anyone who reaches the port change the switches."
             )
-        self._socket = eventlet.listen(address[:2], family)
+        self._socket = listen(address, "REST")
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._host = host
 
     def start(self, controller: Controller, others: Callable[..., Any] | None) -> None:
         """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
         self._routes, self._others = Routes(controller), others
-        quiet = logging.getLogger("ringdiag.http")
-        quiet.setLevel(logging.WARNING)
         spawn(
             eventlet.wsgi.server,
             self._socket,
             self._serve,
-            log=quiet,
             log_output=False,
             debug=False,
             max_size=_MOST_CONNECTIONS,
