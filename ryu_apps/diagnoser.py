@@ -19,10 +19,8 @@ from ryu_apps.settings import read_settings
 from ryu_apps.switches.connection import address_of
 
 _REPLIES = [
-    ofp_event.EventOFPAggregateStatsReply,
     ofp_event.EventOFPBarrierReply,
     ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPRoleReply,
 ]
 # While a real thread parses or compiles, each socket call waits this long for the interpreter.
@@ -42,9 +40,19 @@ class Diagnoser(framework.App):
             print(f"ringdiag: {error}", file=sys.stderr)
             raise SystemExit(2) from None
         self._domain = self._controller.domain
+        framework.divert_replies(self._take_reply)
+        framework.mute_failed_hellos()
         super().start()
         self._controller.start()
         rest.start(self._controller, framework.take_over_rest())
+
+    def stop(self) -> None:
+        super().stop()
+        self._controller.store.flush()
+
+    def _take_reply(self, datapath: Any, xid: int, body: bytes) -> bool:
+        switch = self._domain.of(datapath)
+        return switch is not None and switch.connection.take_reply(xid, body)
 
     @framework.on(ofp_event.EventOFPHello, handler.HANDSHAKE_DISPATCHER)
     def _on_hello(self, event: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable
 from importlib import import_module, metadata
@@ -34,6 +35,25 @@ def on(events: object, states: object) -> Callable[[Handler], Handler]:
     """Marks a method as the handler of these events, on connections in these states."""
     decorator: Callable[[Handler], Handler] = handler.set_ev_cls(events, states)
     return decorator
+
+
+def divert_replies(take: Callable[[Any, int, bytes], bool]) -> None:
+    """Offer each multipart reply, as datapath, xid and body, to `take` before Ryu parses it."""
+    module: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_parser")
+    parse = module.msg
+
+    def divert(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
+        is_reply = (version, kind) == (ofproto.OFP_VERSION, ofproto.OFPT_MULTIPART_REPLY)
+        if is_reply and take(datapath, xid, bytes(data[ofproto.OFP_HEADER_SIZE :])):
+            return None
+        return parse(datapath, version, kind, size, xid, data)
+
+    module.msg = divert
+
+
+def mute_failed_hellos() -> None:
+    """Ryu would log each try of a switch that has no version in common with us."""
+    logging.getLogger("OFPHandler").addFilter(lambda record: record.funcName != "_hello_failed")
 
 
 def register_rest_flags() -> None:

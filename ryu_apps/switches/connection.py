@@ -18,9 +18,10 @@ class NoAnswer(Exception):
 
 
 @dataclass
-class _Call:
+class Answer:
+    errors: list[Any] = field(default_factory=list)
+    parts: list[bytes] = field(default_factory=list)  # the bodies of multipart replies
     done: Any = field(default_factory=Flag)
-    replies: list[Any] = field(default_factory=list)
 
 
 class Connection:
@@ -28,7 +29,7 @@ class Connection:
         self.datapath = datapath
         self.is_open = True
         self._outbox = LightQueue()
-        self._calls: dict[int, _Call] = {}
+        self._calls: dict[int, Answer] = {}
         spawn(self._write)
 
     @property
@@ -39,19 +40,19 @@ class Connection:
         if self.is_open:
             self._outbox.put(message.pack(0))
 
-    def ask(self, messages: Sequence[Message], timeout: float) -> list[Any]:
-        """Send messages and then a barrier, and return the replies and errors that precede its own.
+    def ask(self, messages: Sequence[Message], timeout: float) -> Answer:
+        """Send messages and then a barrier, and return what precedes the barrier's reply.
 
         It waits, so no event handler may call it.
         """
-        datapath, call = self.datapath, _Call()
+        datapath, call = self.datapath, Answer()
         xid = datapath.xid = datapath.xid % ofproto.MAX_XID + 1  # other apps draw on it too
         self._calls[xid] = call
         try:
             if self.is_open:
                 self._outbox.put(b"".join(each.pack(xid) for each in (*messages, BARRIER)))
                 if wait_awake(call.done, timeout) and self.is_open:
-                    return call.replies
+                    return call
             raise NoAnswer
         finally:
             del self._calls[xid]
@@ -60,8 +61,14 @@ class Connection:
         if call := self._calls.get(message.xid):
             if message.msg_type == ofproto.OFPT_BARRIER_REPLY:
                 call.done.set()
-            else:
-                call.replies.append(message)
+            elif message.msg_type == ofproto.OFPT_ERROR:
+                call.errors.append(message)
+
+    def take_reply(self, xid: int, body: bytes) -> bool:
+        """Keep a multipart reply if we asked for it. It is no business of other apps."""
+        if call := self._calls.get(xid):
+            call.parts.append(body)
+        return call is not None
 
     def on_closed(self) -> None:
         self.is_open = False

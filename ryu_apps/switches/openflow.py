@@ -1,12 +1,13 @@
 """Rules and frames as OpenFlow 1.3 messages, and flow entries back as something to compare.
 
-Flow-mods and packet-outs are packed here, since Ryu's classes take ten times as long.
+Flow-mods are packed and flow listings read here, since Ryu's classes would take most of the
+controller's time in a large network. benchmarks/install.py compares the two.
 """
 
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,6 +17,10 @@ from ryu_apps.framework import ofproto
 _HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
 _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
 _PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
+_FLOW = struct.Struct("!H2xIIH10xQ18xH")  # size, age in s and ns, priority, cookie, match's size
+_TYPE_AND_SIZE = struct.Struct("!HH")
+_PART_HEAD = 8  # bytes: a multipart reply's type and flags
+_IN_PORT = ofproto.OXM_OF_IN_PORT.to_bytes(4, "big")
 _OXM = {
     each.name: (each.num, each.type.size)
     for each in ofproto.oxm_types
@@ -38,11 +43,10 @@ class Entry(NamedTuple):
         outputs = tuple(action.value for action in rule.actions if action.name == "output")
         return Entry(rule.cookie, rule.priority, in_port, outputs)
 
-    @staticmethod
-    def of_flow(flow: Any) -> Entry:
-        actions = [action for each in flow.instructions for action in getattr(each, "actions", ())]
-        outputs = tuple(action.port for action in actions if action.type == ofproto.OFPAT_OUTPUT)
-        return Entry(flow.cookie, flow.priority, flow.match.get("in_port"), outputs)
+
+class Flow(NamedTuple):
+    entry: Entry
+    age: float  # seconds; 0 if the switch does not say
 
 
 class Message(NamedTuple):
@@ -82,6 +86,28 @@ def count_flows(cookie: Cookie) -> Message:
     return _flow_query(ofproto.OFPMP_AGGREGATE, cookie)
 
 
+def read_flows(part: bytes) -> Iterator[Flow]:
+    """The flows in one part of the reply to `list_flows`, as far as they are whole."""
+    at = _PART_HEAD
+    while at + _FLOW.size <= len(part):
+        size, seconds, nanoseconds, priority, cookie, match_size = _FLOW.unpack_from(part, at)
+        if size < _FLOW.size or at + size > len(part):
+            return
+        rest, at = part[at + _FLOW.size - 4 : at + size], at + size
+        outputs = tuple(
+            int.from_bytes(action[4:8], "big")
+            for instruction in _of_type(ofproto.OFPIT_APPLY_ACTIONS, rest[(match_size + 7) & ~7 :])
+            for action in _of_type(ofproto.OFPAT_OUTPUT, instruction[8:])
+        )
+        entry = Entry(cookie, priority, _in_port(rest[4:match_size]), outputs)
+        yield Flow(entry, seconds + nanoseconds / 1e9)
+
+
+def read_count(part: bytes) -> int:
+    """The number in the reply to `count_flows`."""
+    return int.from_bytes(part[_PART_HEAD + 16 : _PART_HEAD + 20], "big")
+
+
 def packet_out(port: int, frame: bytes) -> Message:
     action = _action(Action("output", port))
     head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, CONTROLLER, len(action))
@@ -103,6 +129,22 @@ def describe_error(error: Any) -> str:
     if kind == ofproto.OFPET_EXPERIMENTER:
         return "a vendor's error"
     return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"
+
+
+def _of_type(wanted: int, items: bytes) -> Iterator[bytes]:
+    while len(items) >= _TYPE_AND_SIZE.size:
+        kind, size = _TYPE_AND_SIZE.unpack_from(items)
+        if kind == wanted:
+            yield items[:size]
+        items = items[max(size, _TYPE_AND_SIZE.size) :]
+
+
+def _in_port(fields: bytes) -> int | None:
+    while len(fields) >= 4:
+        if fields.startswith(_IN_PORT):
+            return int.from_bytes(fields[4:8], "big")
+        fields = fields[4 + fields[3] :]
+    return None
 
 
 def _cause(error: Any) -> tuple[int, int | None]:

@@ -13,10 +13,10 @@ from typing import Any, Literal, Protocol
 from eventlet.semaphore import Semaphore
 
 from diag_core.rules.model import ALL_OURS, Kind, Rule
-from ryu_apps.framework import ofproto, parser
+from ryu_apps.framework import ofproto
 from ryu_apps.green import Flag, repeat, sleep
 from ryu_apps.switches import openflow
-from ryu_apps.switches.connection import Connection, NoAnswer
+from ryu_apps.switches.connection import Answer, Connection, NoAnswer
 from ryu_apps.switches.openflow import Message
 from ryu_apps.switches.table import NO_PLAN, Orders, Table
 
@@ -125,10 +125,10 @@ class Switch:
             return "conflict", f"has a dpid that more than one switch claims, from {addresses}"
         if self._slave:
             return "slave", "has this controller in the slave role"
-        if orders.purged:
-            return "purged", "had its rules removed by the operator"
         if refusal := next(filter(None, map(self.refusals.get, needed)), None):
             return "refused", refusal
+        if orders.purged:
+            return "purged", "had its rules removed by the operator"
         if not self.confirmed.issuperset(needed):
             return "installing", "is still being given its rules"
         return "ready", "does not list the rules that it accepted" if self.unlisted else None
@@ -155,13 +155,10 @@ class Switch:
         if self._silent_since is not None or 0 < self._retry_at <= monotonic():
             return False
         try:
-            replies = self._ask([openflow.ASK_ROLE, openflow.count_flows(ALL_OURS)])
+            answer = self._ask([openflow.ASK_ROLE, openflow.count_flows(ALL_OURS)])
         except NoAnswer:
             return False
-        counts = [
-            r.body.flow_count for r in replies if isinstance(r, parser.OFPAggregateStatsReply)
-        ]
-        return self._slave or counts == [self._listed]
+        return self._slave or list(map(openflow.read_count, answer.parts)) == [self._listed]
 
     def _obey(self, orders: Orders) -> None:
         table = self._read()
@@ -169,9 +166,7 @@ class Switch:
             self.confirmed.clear()
             return
         if orders.purged:
-            if self._swept is not orders:
-                self._write([openflow.delete_flows(ALL_OURS)])
-            self._swept, self.rule_count = orders, 0
+            self._purge(orders, table)
             return
         groups = orders.rules(self.dpid, self.ports)
         tidying = [m for key in groups for m in table.delete_guards_but(self.ports, key)]
@@ -195,6 +190,14 @@ class Switch:
                 self.wake()
         self.rule_count = sum(len(rules) - len(table.missing(rules)) for rules in groups.values())
         self.written_at = table.written_at(orders.keys[1] if orders.plans else NO_PLAN)
+
+    def _purge(self, orders: Orders, table: Table) -> None:
+        """Once only: another controller of this switch may put its rules back."""
+        self.confirmed.clear()
+        if self._swept is not orders:
+            if error := self._write([openflow.delete_flows(ALL_OURS)]):
+                self.refusals[NO_PLAN] = f"refused to remove our rules: {error}"
+            self._swept, self.rule_count = orders, table.size if error else 0
 
     def _note_losses(self, missing: dict[int, list[Rule]]) -> int:
         """Withdraw the confirmation of plans that lost rules. A new port's guard is no loss."""
@@ -245,22 +248,20 @@ class Switch:
 
     def _read(self) -> Table:
         asked_at = monotonic()
-        replies = self._ask([openflow.ASK_ROLE, openflow.list_flows(ALL_OURS)])
-        listings = [reply.body for reply in replies if isinstance(reply, parser.OFPFlowStatsReply)]
-        table = Table([flow for listing in listings for flow in listing], asked_at)
+        parts = self._ask([openflow.ASK_ROLE, openflow.list_flows(ALL_OURS)]).parts
+        table = Table([flow for part in parts for flow in openflow.read_flows(part)], asked_at)
         self._listed = table.size
         return table
 
     def _write(self, messages: Sequence[Message]) -> str | None:
         """Send flow-mods in batches, each behind a barrier, and stop at the first refusal."""
         for first in range(0, len(messages), _BATCH):
-            for reply in self._ask(messages[first : first + _BATCH], _WRITE_TIMEOUT):
-                if reply.msg_type == ofproto.OFPT_ERROR:
-                    return openflow.describe_error(reply)
+            if errors := self._ask(messages[first : first + _BATCH], _WRITE_TIMEOUT).errors:
+                return openflow.describe_error(errors[0])
         return None
 
-    def _ask(self, messages: Sequence[Message], timeout: float = _ANSWER_TIMEOUT) -> list[Any]:
+    def _ask(self, messages: Sequence[Message], timeout: float = _ANSWER_TIMEOUT) -> Answer:
         asked_at = monotonic()
-        replies = self.connection.ask(messages, timeout)
+        answer = self.connection.ask(messages, timeout)
         self._silent_since, self.answered_at = None, asked_at
-        return replies
+        return answer

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from diag_core.plan import Plan
 from diag_core.rules import model
 from diag_core.rules.compiler import discovery_rule, stray_rule
 from diag_core.rules.model import Field, Kind, Rule
-from ryu_apps.switches.openflow import Entry, Message, delete_flows
+from ryu_apps.switches.openflow import Entry, Flow, Message, delete_flows
 
 NO_PLAN = 0  # the key of the rules that belong to no plan
 
@@ -45,11 +44,11 @@ class Orders:
 class Table:
     """The flows with our cookies that a switch listed when it was asked, at `asked_at`."""
 
-    def __init__(self, flows: Sequence[Any], asked_at: float) -> None:
+    def __init__(self, flows: Sequence[Flow], asked_at: float) -> None:
         self.size = len(flows)
         self._flows = flows
         self._asked_at = asked_at
-        self._held = Counter(map(Entry.of_flow, flows))
+        self._held = Counter(flow.entry for flow in flows)
 
     def missing(self, rules: Sequence[Rule]) -> list[Rule]:
         entries = [Entry.of_rule(rule) for rule in rules]
@@ -59,8 +58,7 @@ class Table:
     def written_at(self, plan_key: int) -> float:
         """When the newest shared rule of a plan was added, perhaps by another controller."""
         shared = model.of_kind(Kind.RING, plan_key, model.RING_KINDS)
-        flows = (flow for flow in self._flows if shared.selects(flow.cookie))
-        ages = (flow.duration_sec + flow.duration_nsec / 1e9 for flow in flows)
+        ages = (flow.age for flow in self._flows if shared.selects(flow.entry.cookie))
         return self._asked_at - min(filter(None, ages), default=float("inf"))
 
     def delete_plans_but(self, kept: Iterable[int]) -> list[Message]:
