@@ -110,7 +110,7 @@ def test_the_domain_unobserved_links_and_suspect_switches_show(page):
         page.wait(drawn(last, ".unknown"))
         assert look(page, last) == ("grey", True)
         bed.cut(first)
-        page.wait('#map .suspect[data-switch="2"]')
+        page.wait('#map .suspect[data-switch="1"]')
         page.wait("#notices", "suspect switch")
 
 
