@@ -12,16 +12,17 @@ from dataclasses import asdict
 from diag_core.errors import InputError
 from diag_core.plan import Options, Plan, make_plan, plan_from_json, plan_to_json
 from diag_core.topology import Topology, topology_from_json
+from ryu_apps.bulk import decode, encode
 
 REFUSED = 2  # the exit status when the topology cannot be planned
 
 
 def request(topology: Topology, options: Options) -> bytes:
-    return json.dumps({"topology": topology.to_json(), "options": asdict(options)}).encode()
+    return encode({"topology": topology.to_json(), "options": asdict(options)})
 
 
 def answer(output: bytes) -> Plan:
-    document = json.loads(output)
+    document = decode(output)
     plan = plan_from_json(document["plan"])
     plan.summary = document["summary"]
     return plan

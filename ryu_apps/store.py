@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import fcntl
 import json
-import time
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from eventlet.semaphore import Semaphore
 from diag_core.errors import InputError
 from diag_core.files import DRAFT_PREFIX, replace_file
 from diag_core.plan import Plan, file, plan_from_json, plan_to_json
+from ryu_apps.bulk import encode
 from ryu_apps.green import LOG, off_loop, spawn
 
 T = TypeVar("T")
@@ -83,21 +84,29 @@ class Store:
                 return read(document)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}") from None
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
-            aside = path.rename(path.with_name(f"{name}.damaged-{time.time():.0f}"))
-            self._report(aside.name, f"{name} is damaged ({error}), and is kept as {aside.name}")
+        except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
+            self._set_aside(path, f"it lacks {error}" if type(error) is KeyError else str(error))
             return None
         raise InputError(
             f"{path} has format version {document['version']}, and this release reads up to "
             f"{version}: upgrade ringdiag, or choose another state_dir"
         )
 
+    def _set_aside(self, path: Path, fault: str) -> None:
+        names = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
+        aside = next(name for name in names if not name.exists())
+        try:
+            path.rename(aside)
+        except OSError as error:
+            raise InputError(f"{path} is damaged, and cannot be moved: {error.strerror}") from None
+        self._report(aside.name, f"{path.name} is damaged ({fault}), and is kept as {aside.name}")
+
     def _save(self, name: str, make: Callable[[], object]) -> None:
         def write() -> None:
             if (document := make()) is None:
                 (self.folder / name).unlink(missing_ok=True)
             else:
-                replace_file(str(self.folder / name), json.dumps(document).encode())
+                replace_file(str(self.folder / name), encode(document))
 
         if self._usable:
             try:

@@ -12,6 +12,7 @@ from diag_core.monitor.history import History
 from diag_core.monitor.ledger import Ledger
 from diag_core.plan import Options, Plan, parse_network, plan_from_json
 from diag_core.topology import Link, Topology, parse_json, read_file
+from diag_core.topology.text import file_name
 from ryu_apps.discovery import Discovery
 from ryu_apps.green import LOG, off_loop, spawn
 from ryu_apps.plans import Plans, Source
@@ -38,6 +39,8 @@ class Topologies:
         if settings.topology:
             data = read_file(settings.topology)
             self._file = parse_network(data, str(settings.topology))
+            if isinstance(self._file, Topology) and not self._file.links:
+                raise InputError(f"{file_name(settings.topology)}: no link joins two switches")
             self._wanted["topology"] = hashlib.sha256(data).hexdigest()
         # The settings that the plan in use was made under. While they stay, so does the plan.
         self.basis = self._wanted
@@ -49,7 +52,7 @@ class Topologies:
         source: Source = stored[0] if stored else "discovery"
         basis = stored[1] if stored else {}
         same_file = basis.get("topology") == self._wanted["topology"]
-        if self._file and not (plan and same_file and (basis == self._wanted or source != "file")):
+        if self._file and not (plan and same_file and (source != "file" or self._is_filed(plan))):
             self._first = self._file, "file", "the topology file was read"
             if plan:
                 self.basis = basis
@@ -63,7 +66,7 @@ class Topologies:
         self._plans.resume(plan, source)
         if self._file and source == "file":
             self._plans.warnings = self._warnings(self._file)
-        if basis.get("options") != self._wanted["options"]:
+        elif basis.get("options") != self._wanted["options"]:
             self._first = plan.topology, source, "the settings have changed"
             self.basis = {**self._wanted, "options": basis.get("options")}
 
@@ -98,6 +101,12 @@ class Topologies:
             else:
                 self._discovery.cabling = Cabling()
                 self._plans.forget()
+
+    def _is_filed(self, plan: Plan) -> bool:
+        """Whether the file gives this plan. A crash can leave a plan newer than the state."""
+        if isinstance(self._file, Plan):
+            return (plan.plan_id, plan.topology) == (self._file.plan_id, self._file.topology)
+        return (plan.topology, plan.options) == (self._file, self._options)
 
     def _begin(self, network: Topology | Plan, source: Source, reason: str) -> None:
         try:

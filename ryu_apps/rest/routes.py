@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -19,8 +19,10 @@ from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.topology import Link, Port, link_from_json, parse_dpid
 from ryu_apps import peers
+from ryu_apps.bulk import PIECE, encode
 from ryu_apps.controller import Controller
-from ryu_apps.green import off_loop
+from ryu_apps.green import off_loop, sleep
+from ryu_apps.plans import Busy
 from ryu_apps.rest import metrics
 from ryu_apps.rest.http import (
     LARGE_BODY,
@@ -42,6 +44,7 @@ _MEDIA = {
     ".svg": "image/svg+xml",
 }
 _RULES_TIMEOUT = 30.0
+MOST_UPLOADS = 4
 
 
 def is_ours(path: str) -> bool:
@@ -57,6 +60,7 @@ class Routes:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._streams = Streams(controller.history, controller.store)
+        self._uploads = 0
         self.signs_peers = bool(controller.settings.secret or controller.settings.token)
         end = "/diag/links/([^/]+)/([^/]+)"
         self._table: dict[str, dict[str, Callable[..., Any]]] = {
@@ -67,14 +71,14 @@ class Routes:
             "/diag/search": {"GET": self._last_search},
             "/diag/topology": {
                 "GET": lambda _: _large(self._plan().topology.to_json),
-                "PUT": self._put_topology,
+                "PUT": partial(self._upload, controller.topologies.put_topology),
                 "DELETE": self._forget_topology,
             },
             "/diag/plan": {
                 "GET": lambda _: _large(plan_to_json, self._plan()),
-                "PUT": self._put_plan,
+                "PUT": partial(self._upload, controller.topologies.put_plan),
             },
-            "/diag/links": {"GET": lambda _: {"links": controller.links()}},
+            "/diag/links": {"GET": lambda _: _large(dict, {"links": self._links()})},
             end: {"DELETE": self._remove_link},
             f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
             "/diag/events": {"GET": self._events},
@@ -128,12 +132,15 @@ class Routes:
         last = current.last_search if current else None
         return {"search": last.to_json(steps=True) if last else None}
 
-    def _put_topology(self, request: Any) -> object:
-        self._controller.topologies.put_topology(read_body(request, LARGE_BODY))
-        return self._replanned()
-
-    def _put_plan(self, request: Any) -> object:
-        self._controller.topologies.put_plan(read_body(request, LARGE_BODY))
+    def _upload(self, adopt: Callable[[bytes], None], request: Any) -> object:
+        """Counted before the body is read, since each may take a great deal of memory."""
+        if self._uploads >= MOST_UPLOADS:
+            raise Busy(f"{MOST_UPLOADS} changes of topology or plan are already under way")
+        self._uploads += 1
+        try:
+            adopt(read_body(request, LARGE_BODY))
+        finally:
+            self._uploads -= 1
         return self._replanned()
 
     def _forget_topology(self, request: Any) -> object:
@@ -185,10 +192,24 @@ class Routes:
         return response
 
     def _metrics(self, request: Any) -> object:
-        plan = self._controller.plans.plan
+        links = self._links()
+        plan, status = self._controller.plans.plan, self._controller.status()
         names = {s.dpid: s.name for s in plan.topology.switches if s.name} if plan else {}
-        body = metrics.render(self._controller.status(), self._controller.links(), names)
+        body = off_loop(metrics.render, status, links, names)
         return Response(body, headerlist=[("Content-Type", metrics.CONTENT_TYPE)])
+
+    def _links(self) -> list[dict[str, Any]]:
+        """A piece at a time, and anew if the plan is replaced meanwhile."""
+        plans, describe = self._controller.plans, self._controller.ledger.describe
+        plan = plans.plan
+        found: list[dict[str, Any]] = []
+        while plan and (piece := plan.topology.links[len(found) : len(found) + PIECE]):
+            found += map(describe, piece)
+            if len(piece) == PIECE:
+                sleep(0)
+            if plans.plan is not plan:
+                plan, found = plans.plan, []
+        return found
 
     def _plan(self) -> Plan:
         if not (plan := self._controller.plans.plan):
@@ -209,7 +230,7 @@ def _parameter(request: Any, name: str) -> int | None:
 
 
 def _large(make: Callable[..., object], *arguments: object) -> bytes:
-    return off_loop(lambda: json.dumps(make(*arguments)).encode())
+    return off_loop(lambda: encode(make(*arguments)))
 
 
 @cache
