@@ -68,7 +68,7 @@ def _parser() -> ArgumentParser:
     add = parser.add_argument
     add("--zoo", type=Path, metavar="FOLDER", help="the Zoo's GraphML files (default: topohub's)")
     add("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run (default: all)")
-    add("--networks", nargs="+", default=NETWORKS, metavar="NAME", help="default: %(default)s")
+    add("--networks", nargs="+", choices=NETWORKS, default=NETWORKS, help="default: both")
     add("--seed", type=int, default=1, help="for links, moments and faults (default: 1)")
     for flag, kind, default, meaning in [
         ("--trials", int, 20, "trials in each row of `detection` and `grey`"),

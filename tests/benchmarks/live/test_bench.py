@@ -37,10 +37,12 @@ def test_a_fault_or_a_broken_part_fails_the_run_but_not_the_other_parts(page, mo
     [
         (["--trials", "0"], "a whole number above 0, not '0'"),
         (["--minutes", "nan"], "a number above 0, not 'nan'"),
-        (["--networks", "Atlantis"], "Atlantis is not among"),
+        (["--zoo", "."], "Abilene is not among the 1 networks"),
     ],
 )
-def test_bad_arguments_are_named(page, capsys, words, message):
+def test_bad_arguments_are_named(page, monkeypatch, capsys, words, message):
+    monkeypatch.chdir(page.parent)
+    page.with_name("Other.graphml").touch()
     with pytest.raises(SystemExit, match="2"):
         bench.main(words, page)
     assert message in capsys.readouterr().err
