@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/python -m diag_cli.demo
 
 lab: install
-	$(BIN)/python -m mininet_topos.lab
+	$(BIN)/python -m mininet_topos.lab $(if $(NETWORK),"$$NETWORK")
 
 reproduce: .venv/ready
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)

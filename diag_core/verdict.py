@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from diag_core.probe import Bounce, Direct, Probe, Routed
-from diag_core.topology import Arc, Link
+from diag_core.topology import Arc, Link, Topology
 
 Status = Literal["healthy", "failed", "inconclusive"]
 Direction = Literal["both", "src_to_dst", "unknown"]
@@ -81,12 +81,14 @@ class Verdict:
         """The messages that the paper counts."""
         return sum(len(step.returned) for step in self.steps if step.kind != "confirm")
 
-    def upholding(self, links: Collection[Link]) -> Verdict:
+    def upholding(self, links: Collection[Link], topology: Topology) -> Verdict:
         """This verdict, with some of its presumed failures made final."""
         if not links:
             return self
         failures = [*self.failures, *(self.presumed[link] for link in links)]
         withheld = {link: why for link, why in self.withheld.items() if link not in links}
+        doubted = {dpid for link in withheld for dpid, _ in link} & {*self.suspect_switches}
+        suspects = doubted | cut_off({failure.link for failure in failures}, topology)
         return replace(
             self,
             status="failed",
@@ -94,7 +96,23 @@ class Verdict:
             failures=tuple(sorted(failures, key=lambda failure: failure.link)),
             unobserved=tuple(link for link in self.unobserved if link not in links),
             withheld=withheld,
+            suspect_switches=tuple(sorted(suspects)),
             presumed={link: each for link, each in self.presumed.items() if link in withheld},
+        )
+
+    def withholding(self, doubts: Mapping[Link, str]) -> Verdict:
+        """This verdict, with some of its failures withheld for the given reasons."""
+        if not doubts:
+            return self
+        failures = tuple(failure for failure in self.failures if failure.link not in doubts)
+        withheld = {**self.withheld, **doubts}
+        return replace(
+            self,
+            status="failed" if failures else "inconclusive",
+            reason="; ".join(explain(withheld)),
+            failures=failures,
+            unobserved=tuple(sorted([*self.unobserved, *doubts])),
+            withheld=withheld,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -108,6 +126,12 @@ class Verdict:
             "search_probes": self.search_probes,
             "rounds": self.rounds,
         }
+
+
+def cut_off(failed: Collection[Link], topology: Topology) -> set[int]:
+    """The switches whose links have all failed."""
+    ends = {dpid for link in failed for dpid, _ in link}
+    return {dpid for dpid in ends if all(arc.link in failed for arc in topology.arcs_from[dpid])}
 
 
 def explain(withheld: Mapping[Link, str]) -> list[str]:

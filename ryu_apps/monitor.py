@@ -118,7 +118,7 @@ class Monitor:
         query = Query.thorough(plan, searches.settings.mtu, not self._budget.in_debt_for_search)
         search = localize(plan, deployment.timing, query)
         verdict = searches.run("monitor", deployment, search, Caution.ALL)
-        verdict = verdict.upholding(self._overdue(verdict, began))
+        verdict = verdict.upholding(self._overdue(verdict, began), plan.topology)
         news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", deployment, verdict, began)
         self._ticks = cycle(in_ticks(verdict.watch))

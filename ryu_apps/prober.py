@@ -80,7 +80,10 @@ class Flight:
         prober, began = self._prober, monotonic()
         packets = {p: self._compiler.packet(p, self._controller_id) for p in set(volley.probes)}
         self._awaited = set(self._outstanding) if volley.drain else set()
+        part = -(-len(volley.probes) // volley.parts)
         for number, probe in enumerate(volley.probes):
+            if number and number % part == 0:
+                prober.domain.drain({each.origin for each in packets}, volley.timeout)
             prober.await_turn(began + volley.spread * number / len(volley.probes))
             packet, nonce = packets[probe], secrets.token_bytes(NONCE_BYTES)
             prober.pending[nonce] = _Sent(self, probe, packet.home, monotonic())

@@ -85,8 +85,9 @@ class Searches:
                     verdict, looked = self._localize(kind, deployment, query)
                 except Replanned:
                     continue
-                # One lap takes for granted that failures are symmetric, and the ledger does not.
-                proved = verdict if query.both_ways else replace(verdict, healthy=frozenset())
+                verdict, proved = self._qualify(verdict)
+                if not query.both_ways:  # one lap takes for granted that failures are symmetric
+                    proved = replace(proved, healthy=frozenset())
                 stops_early = query.first_only or query.strategy == "binary"
                 complete = query.both_ways and not (self.settings.monitor_interval or stops_early)
                 if self.learn(proved, looked, complete):
@@ -109,7 +110,7 @@ class Searches:
                 except Replanned:
                     reason = "the plan was replaced during the measurement"
                 else:
-                    if self.learn(result.verdict, began, complete=False):
+                    if self.learn(self._qualify(result.verdict)[1], began, complete=False):
                         self.on_news()
                     self._ledger.measured(result.readings, began)
                     return {**result.to_json(), "elapsed_ms": _milliseconds(began)}
@@ -147,12 +148,11 @@ class Searches:
 
     def view(self, plan: Plan, caution: Caution) -> View:
         domain, reported = self.domain, self.peer_doubts()
-        unsound = {
-            switch.dpid: switch.reason
-            for switch in domain
-            if switch.reason and switch.state != "slave"
-        }
         own = frozenset(switch.dpid for switch in domain.in_state("ready"))
+        # A slave's rules are its master's affair; it is named only to explain an empty domain.
+        unsound = {
+            s.dpid: s.reason for s in domain if s.reason and not (own and s.state == "slave")
+        }
         unvouched = {
             dpid: doubt
             for dpid in plan.topology.arcs_from.keys() - own
@@ -168,6 +168,29 @@ class Searches:
             if caution == Caution.DEPARTED or not verdict.presumed:
                 return verdict, began
             sleep(max(0.0, deployment.since + _NEW_PLAN_GRACE - monotonic()))
+
+    def _qualify(self, verdict: Verdict) -> tuple[Verdict, Verdict]:
+        """The verdict for whoever asked, and the part of it that is firm enough for an alarm.
+
+        A link into a switch that has never passed a probe is as far as probes get. That is the
+        answer, with a warning; but it is also how a network looks while it is being set up.
+        """
+        own = {switch.dpid for switch in self.domain.in_state("ready")}
+        seen = own | self.domain.trust.forwarding | {d for link in verdict.healthy for d, _ in link}
+        doubts = {
+            link: f"switch {dpid} {self.domain.trust.doubt(dpid, Caution.UNSEEN)}"
+            for link in (failure.link for failure in verdict.failures)
+            for dpid, _ in link
+            if dpid not in seen and not self.domain.why_down(link)
+        }
+        firm = verdict.withholding(doubts)
+        failures = tuple(
+            each._replace(reason=f"{each.reason}; but {doubts[each.link]}")
+            if each.link in doubts
+            else each
+            for each in verdict.failures
+        )
+        return replace(verdict, failures=failures, reason=firm.reason), firm
 
     def _await_plan(self) -> Deployment | None:
         plans = self.plans

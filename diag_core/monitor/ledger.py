@@ -86,7 +86,9 @@ class Ledger:
                 continue
             record.as_of = began
             if link in failures:
-                self._fail(failures[link], now)
+                vague = not complete and failures[link].direction == "unknown"
+                known = record.failure if vague and before == "failed" else None
+                self._fail(known or failures[link], now)
             elif link in verdict.healthy:
                 if before == "unknown" and record.announced == "healthy":
                     seen.append(link)
@@ -262,7 +264,8 @@ class Ledger:
         if new := set(dpids) - set(self.suspects):
             watched = (link for link, record in self._records.items() if not record.maintenance)
             for dpid in sorted(new & {end.dpid for link in watched for end in link}):
-                self._history.add("switch_suspect", "no probe passes through it", dpid=dpid)
+                reason = f"no probe passes through switch {dpid}"
+                self._history.add("switch_suspect", reason, dpid=dpid)
         self.suspects = dpids
 
 

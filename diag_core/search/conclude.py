@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from diag_core.search.inquiry import Inquiry
 from diag_core.search.watch import watch_for
-from diag_core.verdict import Failure, Status, Verdict, explain
+from diag_core.verdict import Failure, Status, Verdict, cut_off, explain
 
 
 def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
@@ -20,12 +20,11 @@ def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
         link for link in topology.links if link not in healthy and link not in failed
     )
 
-    suspects = []
-    for dpid in sorted({end.dpid for link in (*failed, *withheld) for end in link}):
-        arcs = topology.arcs_from[dpid]
-        unsure = dpid in view.unvouched and not any(map(evidence.is_proved, arcs))
-        if unsure or dpid in view.unsound or all(arc.link in failed for arc in arcs):
-            suspects.append(dpid)
+    suspects = cut_off(failed, topology)
+    for dpid in {dpid for link in (*failed, *withheld) for dpid, _ in link}:
+        passes_probes = any(map(evidence.is_proved, topology.arcs_from[dpid]))
+        if dpid in view.unsound or (dpid in view.unvouched and not passes_probes):
+            suspects.add(dpid)
 
     reasons = explain(withheld)
     if unobserved and note:
@@ -49,7 +48,7 @@ def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
             for link, failure in evidence.presumed.items()
             if link in withheld and link not in evidence.healthy
         },
-        suspect_switches=tuple(suspects),
+        suspect_switches=tuple(sorted(suspects)),
         probes=inquiry.tally.probes,
         steps=tuple(inquiry.tally.steps),
         watch=watch_for(inquiry.plan, view.domain, evidence),

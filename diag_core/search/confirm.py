@@ -25,6 +25,8 @@ from diag_core.verdict import Direction, Failure
 # A link that loses 5% each way drops ten round trips in a row about once in 10^10.
 WITNESSED_LOSSES = 10
 _TRIES = 12
+# A busy switch forwards in batches, and may lose a batch whole; the tries must not share one.
+_PARTS = 6
 _WAVES = 3
 # A stalled software switch may hand back a control probe two hops ahead of a slower probe.
 _CONTROLS = 3
@@ -169,7 +171,7 @@ def _wave(inquiry: Inquiry, cases: Sequence[_Case]) -> Search[Counter[Probe]]:
     probes = list(dict.fromkeys(accused + [w for charge in charges for w in charge.witnesses]))
     timing = inquiry.timing
     timeout = max(timing.timeout(max(p.hops for p in probes)), *(c.patience for c in cases))
-    volley = Volley(probes * _TRIES, timeout, spread=timing.timeout(_TRIES) / 2)
+    volley = Volley(probes * _TRIES, timeout, spread=timing.timeout(_TRIES) / 2, parts=_PARTS)
     arrivals = yield from inquiry.exchange(volley, _CONTROLS)
     inquiry.log("confirm", probes)
     return Counter(arrival.probe for arrival in arrivals)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from random import Random
 from statistics import median
 from typing import Any, Literal
 
@@ -31,6 +32,7 @@ _CLOSER_LOOK = 4  # times as many samples again, for a link that lost more than 
 _FALSE_ALARMS = 0.005  # the chance that one measurement marks some sound link lossy
 _TOO_VAGUE = 0.1  # a link whose loss may be this high is not called healthy
 _VOLLEY = 128
+_WIDEST_GAP = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,7 @@ class _Sampler:
         self._inquiry = inquiry
         self._samples = samples
         self._false_alarm = false_alarm
+        self._random = Random(0)
 
     def read(self, gauges: Mapping[Link, Bounce | Routed]) -> Search[dict[Link, Reading]]:
         """A link that loses more than its baseline is judged on a second, larger sample alone."""
@@ -168,7 +171,11 @@ class _Sampler:
         return readings
 
     def _sample(self, wanted: Iterable[Probe], samples: int) -> Search[dict[Probe, list[float]]]:
-        """Interleave the probes, so that a passing disturbance hits them all alike."""
+        """Interleave the probes, so that a passing disturbance hits them all alike.
+
+        They are shuffled and spaced, since a switch that drops one packet of a batch may drop
+        those after it too.
+        """
         inquiry, timing = self._inquiry, self._inquiry.timing
         rtts: dict[Probe, list[float]] = defaultdict(list)
         if not (probes := list(dict.fromkeys(wanted))):
@@ -178,9 +185,11 @@ class _Sampler:
         total = samples * len(probes)
         for first in range(0, total, _VOLLEY):
             batch = [probes[n % len(probes)] for n in range(first, min(first + _VOLLEY, total))]
-            volley = Volley(batch, timing.timeout(longest.hops))
+            self._random.shuffle(batch)
+            spread = len(batch) * min(timing.hop or 0.0, _WIDEST_GAP) / 2
+            volley = Volley(batch, timing.timeout(longest.hops), spread)
             if first + _VOLLEY >= total:
-                volley = Volley(batch, timing.patience(longest.hops, ring), drain=True)
+                volley = Volley(batch, timing.patience(longest.hops, ring), spread, drain=True)
             for probe, rtt in (yield from inquiry.exchange(volley)):
                 if len(rtts[probe]) < samples:  # a straggler of an earlier sample is one too many
                     rtts[probe].append(rtt)

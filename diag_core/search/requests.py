@@ -44,6 +44,7 @@ class Volley:
     timeout: float
     spread: float = 0.0  # the least time from the first probe to the last
     drain: bool = False  # wait for the probes of earlier volleys too
+    parts: int = 1  # each of these equal parts must leave its switches before the next is sent
 
 
 @dataclass(frozen=True)

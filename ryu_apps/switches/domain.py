@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -12,7 +14,7 @@ from diag_core.monitor.trust import Trust
 from diag_core.topology import Link, Port, Topology
 from ryu_apps.green import at_once, sleep, wait_until
 from ryu_apps.switches import openflow
-from ryu_apps.switches.connection import Connection
+from ryu_apps.switches.connection import Connection, NoAnswer
 from ryu_apps.switches.switch import SETTLE, State, Switch
 from ryu_apps.switches.table import Orders
 
@@ -86,6 +88,15 @@ class Domain:
         wait_until(
             lambda: all(s.obeyed is self.orders or s.state == "silent" for s in self), timeout
         )
+
+    def drain(self, dpids: Iterable[int], timeout: float) -> None:
+        """Wait until these switches have acted on all that was sent to them."""
+
+        def barrier(switch: Switch) -> None:
+            with suppress(NoAnswer):
+                switch.connection.ask([], timeout)
+
+        at_once(partial(barrier, switch) for switch in map(self.get, dpids) if switch)
 
     def audit(self, dpids: Iterable[int], since: float) -> dict[int, str]:
         """Check and mend these switches' rules, and tell what has happened to them since a time."""

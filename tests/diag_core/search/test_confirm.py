@@ -67,8 +67,9 @@ def test_one_link_that_holds_nearly_all_the_delay_is_not_blamed(query):
 
         def slow(volley, simulator=simulator, link=link):
             # Lose the verification and the first steps, as bad luck might.
+            unlucky = volley < 3 - query.skip_laps
             for arc in link.arcs:
-                simulator.fabric.impair(arc, loss=1.0 if volley < 3 else 0.0, delay=0.05)
+                simulator.fabric.impair(arc, loss=float(unlucky), delay=0.05)
 
         slow(3)
         for _ in range(40):

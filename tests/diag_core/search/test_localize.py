@@ -21,6 +21,8 @@ QUERIES = [
     Query(m=2, first_only=True),
     Query(first_only=True),
     Query("exhaustive"),
+    Query(skip_laps=True),
+    Query("exhaustive", skip_laps=True),
 ]
 
 
