@@ -23,10 +23,11 @@ from diag_core.search.watch import holds
 from diag_core.topology import Link
 from diag_core.verdict import Verdict, Watch
 from ryu_apps.discovery import Discovery
+from ryu_apps.driver import Driver, Replanned
 from ryu_apps.green import Flag, repeat, sleep
 from ryu_apps.peers import Peers
 from ryu_apps.plans import Busy, Deployment
-from ryu_apps.searches import Replanned, Run, Searches
+from ryu_apps.searches import Searches
 
 _RECONSIDER = 2.0  # seconds until a verdict that left something open is tried again
 _LINGER = 2.0  # how long the probes into a failed link may still come back
@@ -47,7 +48,7 @@ class Monitor:
         self._budget = Budget(self._interval)
         self._stirred = Flag()
         self._ticks: Iterator[Watch] = iter(())
-        self._lingering: deque[tuple[Run, Watch]] = deque()
+        self._lingering: deque[tuple[Driver, Watch]] = deque()
         self._search_at = 0.0
         self._presumed_since: dict[Link, float] = {}
         self._mysteries = 0
@@ -86,7 +87,7 @@ class Monitor:
             return False
         if (watch := next(self._ticks, None)) is None:
             return True
-        run = Run(self._searches, deployment, Caution.ALL)
+        run = self._searches.driver(deployment, Caution.ALL)
         self._lingering.append((run, watch))
         return drive(holds(deployment.timing, watch.returning, watch.lost), run)
 

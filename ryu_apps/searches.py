@@ -1,4 +1,4 @@
-"""Runs diag_core's searches on the real switches, and hands what they find to the ledger."""
+"""Admits and runs searches, and hands what they find to the ledger."""
 
 from __future__ import annotations
 
@@ -16,12 +16,13 @@ from diag_core.monitor.trust import Caution
 from diag_core.plan import Plan
 from diag_core.search.localize import Query, localize
 from diag_core.search.measure import measure
-from diag_core.search.requests import Arrival, Search, View, Volley, drive
+from diag_core.search.requests import Search, drive
 from diag_core.topology import Link
 from diag_core.verdict import Verdict
+from ryu_apps.driver import Driver, Replanned
 from ryu_apps.green import sleep, wait_until
 from ryu_apps.plans import Busy, Deployment, Plans
-from ryu_apps.prober import Flight, Prober
+from ryu_apps.prober import Prober
 from ryu_apps.settings import Settings
 
 T = TypeVar("T")
@@ -30,13 +31,9 @@ Kind = Literal["verify", "localize", "measure", "monitor"]
 MOST_REQUESTS = 32
 NO_PLAN = "there is no plan yet"
 _NEW_PLAN_GRACE = 3.0  # for other controllers to install a plan that this one has just adopted
-_INSTALL_WAIT = 2.0
+_PLAN_WAIT = 2.0
 _REPLANS = 3
 _STEP_PROBES = 64
-
-
-class Replanned(Exception):
-    """The plan was replaced under a search."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class Searches:
         self.domain = prober.domain
         self.peer_doubts: Callable[[], Mapping[int, str]] = dict
         self.on_news: Callable[[], None] = lambda: None
-        self.running: dict[Run, Kind] = {}
+        self.running: dict[Driver, Kind] = {}
         self.counts: Counter[str] = Counter()
         self.seconds = 0.0
         self._ledger = ledger
@@ -117,8 +114,11 @@ class Searches:
             nothing = {"links": [], "probes": 0, "elapsed_ms": _milliseconds(began)}
             return {"status": "inconclusive", "reason": reason, **nothing}
 
+    def driver(self, deployment: Deployment, caution: Caution) -> Driver:
+        return Driver(self.plans, self.prober, self.peer_doubts, deployment, caution)
+
     def run(self, kind: Kind, deployment: Deployment, search: Search[T], caution: Caution) -> T:
-        run = Run(self, deployment, caution)
+        run = self.driver(deployment, caution)
         self.running[run] = kind
         try:
             result = drive(search, run)
@@ -145,20 +145,6 @@ class Searches:
         if self.plans.error or self.plans.working_since:
             return f"{NO_PLAN}: {self.plans.error or 'it is being made'}"
         return f"{NO_PLAN}: no topology was given, and discovery has not settled on one"
-
-    def view(self, plan: Plan, caution: Caution) -> View:
-        domain, reported = self.domain, self.peer_doubts()
-        own = frozenset(switch.dpid for switch in domain.in_state("ready"))
-        # A slave's rules are its master's affair; it is named only to explain an empty domain.
-        unsound = {
-            s.dpid: s.reason for s in domain if s.reason and not (own and s.state == "slave")
-        }
-        unvouched = {
-            dpid: doubt
-            for dpid in plan.topology.arcs_from.keys() - own
-            if (doubt := reported.get(dpid) or domain.trust.doubt(dpid, caution))
-        }
-        return View(own, unvouched, unsound, domain.down(plan.topology))
 
     def _localize(self, kind: Kind, deployment: Deployment, query: Query) -> tuple[Verdict, float]:
         while True:
@@ -194,7 +180,7 @@ class Searches:
 
     def _await_plan(self) -> Deployment | None:
         plans = self.plans
-        wait_until(lambda: bool(plans.current) or not plans.working_since, _INSTALL_WAIT)
+        wait_until(lambda: bool(plans.current) or not plans.working_since, _PLAN_WAIT)
         return plans.current
 
     def _give_up(self, kind: Kind, reason: str, began: float) -> Outcome:
@@ -219,37 +205,6 @@ class Searches:
             yield
         finally:
             self._requests -= 1
-
-
-class Run:
-    """The driver of one search."""
-
-    def __init__(self, searches: Searches, deployment: Deployment, caution: Caution) -> None:
-        self.flight = Flight(searches.prober, deployment.plan)
-        self.began = self._looked_at = monotonic()
-        self._searches = searches
-        self._deployment = deployment
-        self._caution = caution
-
-    def check_plan(self) -> None:
-        if self._searches.plans.current is not self._deployment:
-            raise Replanned
-
-    def look(self) -> View:
-        wait_until(lambda: not self._searches.domain.in_state("installing"), _INSTALL_WAIT)
-        self.check_plan()
-        self._looked_at = monotonic()
-        return self._searches.view(self._deployment.plan, self._caution)
-
-    def send(self, volley: Volley) -> list[Arrival]:
-        self.check_plan()
-        return self.flight.send(volley)
-
-    def audit(self, dpids: frozenset[int]) -> dict[int, str]:
-        problems = self._searches.domain.audit(dpids, self._looked_at)
-        if dpids and not problems and self.flight.overturned():
-            return {min(dpids): "or its neighbour held up our probes"}
-        return problems
 
 
 def _caution(deployment: Deployment) -> Caution:
