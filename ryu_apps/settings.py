@@ -97,10 +97,17 @@ def _credential(text: str) -> str:
 def _urls(text: str) -> tuple[str, ...]:
     urls = [word if "://" in word else f"http://{word}" for word in text.replace(",", " ").split()]
     for url in urls:
-        parts = urlsplit(url)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        if not _is_url(url):
             raise ValueError(f"expected addresses such as http://HOST:8080, not {url!r}")
     return tuple(dict.fromkeys(url.rstrip("/") for url in urls))
+
+
+def _is_url(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {

@@ -13,6 +13,7 @@ from diag_core.topology import parse_json
 
 SMALL_BODY = 2**20
 LARGE_BODY = 64 * 2**20
+_CLOSE = {"Connection": "close"}
 
 
 class HttpError(Exception):
@@ -34,15 +35,16 @@ def error_response(error: HttpError) -> Any:
 
 
 def read_body(request: Any, limit: int) -> bytes:
-    too_large = HttpError(
-        413, f"the body is larger than {limit // 2**20} MiB", {"Connection": "close"}
-    )
+    for name, understood in (("Transfer-Encoding", "chunked"), ("Content-Encoding", "identity")):
+        if request.headers.get(name, understood).lower() != understood:
+            raise HttpError(415, f"the only {name} that is understood is {understood}", _CLOSE)
+    too_large = HttpError(413, f"the body is larger than {limit // 2**20} MiB", _CLOSE)
     if (request.content_length or 0) > limit:
         raise too_large
     try:
         body: bytes = request.environ["wsgi.input"].read(limit + 1)
     except (OSError, ValueError):
-        raise HttpError(400, "the body did not arrive whole", {"Connection": "close"}) from None
+        raise HttpError(400, "the body did not arrive whole", _CLOSE) from None
     if len(body) > limit:
         raise too_large
     if len(body) < (request.content_length or 0):  # half a list of links would still be a list

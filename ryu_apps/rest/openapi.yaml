@@ -195,6 +195,20 @@ paths:
       summary: The live map
       security: [{}]
       responses: {"200": {description: The page, content: {text/html: {}}}}
+  /diag/map/{file}:
+    get:
+      summary: A script, style sheet or image of the map; the names may change
+      security: [{}]
+      parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The file, content: {"*/*": {}}}
+        default: *error
+  /diag: &to_the_map
+    get:
+      summary: A redirect to the live map
+      security: [{}]
+      responses: {"302": {description: The map's address}}
+  /: *to_the_map
   /diag/openapi.json:
     get:
       summary: This description

@@ -62,8 +62,8 @@ class Routes:
         self._streams = Streams(controller.history, controller.store)
         self._uploads = 0
         self.signs_peers = bool(controller.settings.secret or controller.settings.token)
-        end = "/diag/links/([^/]+)/([^/]+)"
-        self._table: dict[str, dict[str, Callable[..., Any]]] = {
+        end = "/diag/links/{dpid}/{port}"
+        self.table: dict[str, dict[str, Callable[..., Any]]] = {
             "/diag/status": {"GET": lambda _: controller.status()},
             "/diag/verify": {"POST": self._verify},
             "/diag/localize": {"POST": self._localize},
@@ -87,18 +87,18 @@ class Routes:
             "/diag/peers": {"GET": lambda _: {"peers": controller.peers.ask_all()}},
             peers.PATH: {"POST": self._peer},
             "/metrics": {"GET": self._metrics},
-            r"/diag/openapi\.json": {"GET": lambda _: off_loop(_description)},
+            "/diag/openapi.json": {"GET": lambda _: off_loop(_description)},
             "/diag/": {"GET": lambda request: _asset(request, "index.html")},
-            r"/diag/map/([\w-]+\.\w+)": {"GET": _asset},
-            "/|/diag": {"GET": lambda _: Response(status=302, location="diag/")},
+            "/diag/map/{file}": {"GET": _asset},
+            "/diag": {"GET": _redirect},
+            "/": {"GET": _redirect},
         }
 
     def answer(self, request: Any, path: str) -> Any:
-        for pattern, methods in self._table.items():
-            if found := re.fullmatch(pattern, path):
-                if not (
-                    serve := methods.get("GET" if request.method == "HEAD" else request.method)
-                ):
+        for template, methods in self.table.items():
+            if found := _pattern(template).fullmatch(path):
+                method = "GET" if request.method == "HEAD" else request.method
+                if not (serve := methods.get(method)):
                     allowed = ", ".join(methods)
                     raise HttpError(405, f"this route takes {allowed}", {"Allow": allowed})
                 answer = serve(request, *found.groups())
@@ -225,6 +225,11 @@ class Routes:
         return link
 
 
+@cache
+def _pattern(template: str) -> re.Pattern[str]:
+    return re.compile("([^/]+)".join(map(re.escape, re.split(r"\{\w+\}", template))))
+
+
 def _parameter(request: Any, name: str) -> int | None:
     return whole_number(dict(parse_qsl(request.query_string)).get(name), name)
 
@@ -238,8 +243,12 @@ def _description() -> bytes:
     return json.dumps(yaml.safe_load((_HERE / "openapi.yaml").read_bytes())).encode()
 
 
+def _redirect(request: Any) -> object:
+    return Response(status=302, location="diag/")
+
+
 def _asset(request: Any, name: str) -> object:
     path = _HERE / "map" / name
-    if len(name) > 80 or path.suffix not in _MEDIA or not path.is_file():
+    if not (re.fullmatch(r"[\w.-]{1,80}", name) and path.suffix in _MEDIA and path.is_file()):
         raise HttpError(404, "the map has no such file")
     return Response(path.read_bytes(), content_type=_MEDIA[path.suffix], charset="utf-8")

@@ -1,7 +1,7 @@
 """Rules and frames as OpenFlow 1.3 messages, and flow entries back as something to compare.
 
 Flow-mods are packed and flow listings read here, since Ryu's classes would take most of the
-controller's time in a large network. benchmarks/install.py compares the two.
+controller's time in a large network. benchmarks/codec.py compares the two.
 """
 
 from __future__ import annotations
@@ -164,7 +164,8 @@ def _flow_query(kind: int, cookie: Cookie) -> Message:
 
 
 def _match(fields: Iterable[Field]) -> bytes:
-    return _padded(ofproto.OFPMT_OXM, b"".join(map(_oxm, fields)), counts_padding=False)
+    in_order = b"".join(sorted(map(_oxm, fields)))  # by number, so prerequisites come first
+    return _padded(ofproto.OFPMT_OXM, in_order, counts_padding=False)
 
 
 @lru_cache(maxsize=1024)
