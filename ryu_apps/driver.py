@@ -32,15 +32,15 @@ class Driver:
         self._plans = plans
         self._domain = prober.domain
         self._peer_doubts = peer_doubts
-        self._deployment = deployment
+        self.deployment = deployment
         self._caution = caution
 
     def check_plan(self) -> None:
-        if self._plans.current is not self._deployment:
+        if self._plans.current is not self.deployment:
             raise Replanned
 
     def look(self) -> View:
-        domain, topology = self._domain, self._deployment.plan.topology
+        domain, topology = self._domain, self.deployment.plan.topology
         wait_until(lambda: not domain.in_state("installing"), _INSTALL_WAIT)
         self.check_plan()
         self._looked_at = monotonic()

@@ -20,7 +20,9 @@ sleep: Callable[[float], None] = eventlet.sleep
 spawn: Callable[..., Any] = hub.spawn
 
 _SLICES = 4
-_TIMER_SLACK = 0.002
+_SHORTEST_SLICE = 0.02
+_SHORTEST_WAIT = 0.0005
+_LATE = 0.005  # a timer that fires later than this has met a stall
 _POLL = 0.01
 
 
@@ -31,13 +33,11 @@ def wait_awake(flag: Any, timeout: float) -> bool:
     seem to be missing.
     """
     remaining = timeout
-    while remaining > 0 and not flag.is_set():
-        piece, began = min(remaining, timeout / _SLICES), monotonic()
+    while remaining > _SHORTEST_WAIT and not flag.is_set():
+        piece, began = min(remaining, max(timeout / _SLICES, _SHORTEST_SLICE)), monotonic()
         flag.wait(piece)
         elapsed = monotonic() - began
-        remaining -= elapsed if elapsed < piece + _TIMER_SLACK else piece / 2
-        if remaining < _TIMER_SLACK / 4 and elapsed < piece + _TIMER_SLACK:
-            break
+        remaining -= elapsed if elapsed < piece + _LATE else piece / 2
     return bool(flag.is_set())
 
 

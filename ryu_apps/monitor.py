@@ -30,7 +30,7 @@ from ryu_apps.plans import Busy, Deployment
 from ryu_apps.searches import Searches
 
 _RECONSIDER = 2.0  # seconds until a verdict that left something open is tried again
-_LINGER = 2.0  # how long the probes into a failed link may still come back
+_LINGER = 3.0  # how long a tick's probes may still come back, to teach the timeouts
 _MYSTERIES = 4  # surprises in a row that no search explains, before every table is checked
 _REMEASURE = 30.0
 _REMEASURED_LINKS = 16
@@ -47,6 +47,7 @@ class Monitor:
         self._interval = searches.settings.monitor_interval
         self._budget = Budget(self._interval)
         self._stirred = Flag()
+        self._watches: list[Watch] = []
         self._ticks: Iterator[Watch] = iter(())
         self._lingering: deque[tuple[Driver, Watch]] = deque()
         self._search_at = 0.0
@@ -93,27 +94,22 @@ class Monitor:
 
     def _slow_link_answers(self, deployment: Deployment) -> bool:
         """A link whose delay leaps is taken for failed at first, and must not stay so."""
-        late = [
-            arrival
-            for run, watch in self._lingering
-            for arrival in run.flight.stragglers()
-            if arrival.probe in watch.lost
-        ]
-        for arrival in late:
-            deployment.timing.allow_for(
-                arrival, deployment.plan.compiler.ring_of(arrival.probe.origin)
-            )
-        self._close_runs(before=monotonic() - _LINGER)
-        return bool(late)
-
-    def _close_runs(self, before: float) -> None:
-        while self._lingering and self._lingering[0][0].began <= before:
+        answers, expired = False, monotonic() - _LINGER
+        for driver, watch in self._lingering:
+            late = driver.flight.take_arrivals()
+            driver.deployment.timing.observe(late)
+            for arrival in late:
+                if arrival.probe in watch.lost and watch in self._watches:
+                    ring = deployment.plan.compiler.ring_of(arrival.probe.origin)
+                    deployment.timing.allow_for(arrival, ring)
+                    answers = True
+        while self._lingering and self._lingering[0][0].began < expired:
             self._lingering.popleft()[0].flight.close()
+        return answers
 
     def _search(self, deployment: Deployment, surprised: bool) -> None:
         searches, plan, began = self._searches, deployment.plan, monotonic()
         self._stirred.clear()
-        self._close_runs(before=began)
         self._search_at = 0.0  # in case this search is cut short
         # Laps would only cost another timeout, unless lost ones have lately meant nothing.
         query = Query.thorough(plan, searches.settings.mtu, not self._budget.in_debt_for_search)
@@ -122,7 +118,8 @@ class Monitor:
         verdict = verdict.upholding(self._overdue(verdict, began), plan.topology)
         news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", deployment, verdict, began)
-        self._ticks = cycle(in_ticks(verdict.watch))
+        self._watches = list(in_ticks(verdict.watch))
+        self._ticks = cycle(self._watches)
         now = monotonic()
         self._search_at = min(self._reasons_to_return(verdict, began, now), default=float("inf"))
         if surprised and not news:

@@ -73,7 +73,7 @@ class Flight:
         self._outstanding: set[bytes] = set()
         self._awaited: set[bytes] = set()
         self._arrivals: list[Arrival] = []
-        self._delivered: set[Probe] = set()
+        self._given_up: set[Probe] = set()  # lost, where a verdict may rest on that
         self._all_back = Flag()
 
     def send(self, volley: Volley) -> list[Arrival]:
@@ -93,11 +93,16 @@ class Flight:
             if switch := prober.domain.get(probe.origin):
                 frame = seal(packet, nonce, prober.key)
                 switch.connection.send(packet_out(packet.exit.port, frame))
-        if self._awaited:
-            self._all_back.clear()
-            wait_awake(self._all_back, volley.timeout)
+        self._all_back.clear()
+        for pause in volley.waits(lambda: {prober.pending[each].probe for each in self._awaited}):
+            wait_awake(self._all_back, pause)
+        if not volley.steers:
+            self._given_up.update(probe for probe in packets if probe.hops)
+        return self.take_arrivals()
+
+    def take_arrivals(self) -> list[Arrival]:
         arrivals, self._arrivals = self._arrivals, []
-        self._delivered.update(arrival.probe for arrival in arrivals)
+        self._given_up.difference_update(arrival.probe for arrival in arrivals)
         return arrivals
 
     def arrive(self, nonce: bytes, arrival: Arrival) -> None:
@@ -109,11 +114,7 @@ class Flight:
 
     def overturned(self) -> bool:
         """Whether a probe that the search takes for lost has come back since the last volley."""
-        return any(arrival.probe not in self._delivered for arrival in self._arrivals)
-
-    def stragglers(self) -> list[Arrival]:
-        """The probes that have come back since the last volley."""
-        return self._arrivals
+        return any(arrival.probe in self._given_up for arrival in self._arrivals)
 
     def close(self) -> None:
         for nonce in self._outstanding:

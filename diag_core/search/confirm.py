@@ -170,8 +170,14 @@ def _wave(inquiry: Inquiry, cases: Sequence[_Case]) -> Search[Counter[Probe]]:
     accused = [charge.probe for charge in charges]
     probes = list(dict.fromkeys(accused + [w for charge in charges for w in charge.witnesses]))
     timing = inquiry.timing
-    timeout = max(timing.timeout(max(p.hops for p in probes)), *(c.patience for c in cases))
-    volley = Volley(probes * _TRIES, timeout, spread=timing.timeout(_TRIES) / 2, parts=_PARTS)
+    patience = max(timing.volley(accused).timeout, *(case.patience for case in cases))
+    volley = Volley(
+        probes * _TRIES,
+        timeout=max(patience, timing.volley(probes).timeout),
+        spread=timing.timeout(_TRIES) / 2,
+        parts=_PARTS,
+        allowances=dict.fromkeys(accused, patience),
+    )
     arrivals = yield from inquiry.exchange(volley, _CONTROLS)
     inquiry.log("confirm", probes)
     return Counter(arrival.probe for arrival in arrivals)

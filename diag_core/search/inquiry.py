@@ -41,8 +41,7 @@ class Inquiry:
         self.evidence = Evidence()
 
     def round(self, kind: Literal["verify", "search"], probes: Sequence[Probe]) -> Search[None]:
-        timeout = self.timing.timeout(max(probe.hops for probe in probes))
-        yield from self.exchange(Volley(probes, timeout))
+        yield from self.exchange(self.timing.volley(probes))
         self.log(kind, probes)
 
     def log(self, kind: Literal["verify", "search", "confirm"], probes: Iterable[Probe]) -> None:

@@ -82,7 +82,7 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
         view = replace(view, domain=frozenset(domain), unsound={**view.unsound, **silent})
         inquiry = Inquiry(plan, view, timing, tally)
         if not domain:
-            if view.unsound and not silent:
+            if view.unsound and reason == NO_DOMAIN:
                 reason += f": switch {min(view.unsound)} {view.unsound[min(view.unsound)]}"
             break
         try:

@@ -9,14 +9,16 @@ A search is a generator. It yields a request, is sent the answer, and returns it
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from diag_core.probe import Probe
+from diag_core.probe import Bounce, Probe
 from diag_core.topology import Link
 
 T = TypeVar("T")
+
+_LOOKS = 8  # how often in a timeout to ask whether the rest of it is needed
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,31 @@ class Look:
 
 @dataclass(frozen=True)
 class Volley:
-    """Send the probes in order, then wait until all are back or `timeout` seconds have passed."""
+    """Send the probes in order, then wait until all are back or those missing are overdue."""
 
     probes: Sequence[Probe]
     timeout: float
     spread: float = 0.0  # the least time from the first probe to the last
     drain: bool = False  # wait for the probes of earlier volleys too
     parts: int = 1  # each of these equal parts must leave its switches before the next is sent
+    allowances: Mapping[Probe, float] = field(default_factory=dict)  # where less than `timeout`
+    steers: bool = False  # a wrong guess that a probe is lost costs only time
+
+    def waits(self, missing: Callable[[], Iterable[Probe]]) -> Iterator[float]:
+        """The pauses to make after the last probe is sent, given those missing before each."""
+        waited = 0.0
+        while (left := self._time_for(missing()) - waited) > self.timeout / 1000:
+            step = min(left, self.timeout / _LOOKS) if self.allowances else left
+            yield step
+            waited += step
+
+    def _time_for(self, missing: Iterable[Probe]) -> float:
+        """Along one ray, whatever stops the shortest missing bounce stops the longer ones too."""
+        times: dict[object, float] = {}
+        for probe in missing:
+            key = (probe.lane, probe.start) if self.steers and isinstance(probe, Bounce) else probe
+            times[key] = min(times.get(key, self.timeout), self.allowances.get(probe, self.timeout))
+        return max(times.values(), default=0.0)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from diag_core.probe import Direct
+from diag_core.probe import Bounce, Direct, Probe
 from diag_core.ring import Ring
-from diag_core.search.requests import Arrival
+from diag_core.search.requests import Arrival, Volley
 from diag_core.topology import Arc, Link
 
 _FIRST_HOP = 0.004  # seconds assumed until a probe has returned; slow software switches need it
+_SLOWEST_GUESS = 0.02  # the most taken from a first probe that is no lap; it may have met a stall
 _FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
 _SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite hop fits
 _MARGIN = 1.1
@@ -51,24 +52,38 @@ class Timing:
     def observe(self, arrivals: Sequence[Arrival]) -> None:
         """Learn from a volley's laps, its quickest control probe and its longest probe."""
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
-            self._add("control", min(controls))
+            self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
         for probe, rtt in arrivals:
             for arc in probe.arcs() if probe.hops < _LONG else ():
                 self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
-        samples = [arrival for arrival in arrivals if _is_lap(arrival)]
-        for probe, rtt in samples:
+        laps = [(probe, rtt) for probe, rtt in arrivals if _is_lap(probe)]
+        for probe, rtt in laps:
             assert isinstance(probe, Direct)
-            self._add(probe.lane.ring, rtt)
-        if arrivals and not samples:
-            longest = max(arrivals, key=lambda arrival: arrival.probe.hops)
-            if longest.probe.hops >= (_LONG if self.hop else 1):
-                samples = [longest]
-        for probe, rtt in samples:
-            self._add("hop", rtt / probe.hops)
+            afresh = self._is_refuted(probe.lane.ring, rtt)
+            self._add(probe.lane.ring, rtt, afresh)
+            self._add("hop", rtt / probe.hops, afresh)
+        if arrivals and not laps:
+            probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
+            if probe.hops and not self.hop:
+                self._add("hop", min(rtt / probe.hops, _SLOWEST_GUESS))
+            elif probe.hops >= _LONG:
+                self._add("hop", rtt / probe.hops)
 
     def timeout(self, hops: int) -> float:
         """How long to wait for a probe whose loss only steers the search."""
         return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
+
+    def volley(self, probes: Sequence[Probe]) -> Volley:
+        """Probes that steer a search, each with the time that its length and its ring call for."""
+        allowances = {}
+        for probe in probes:
+            allowance = self.timeout(probe.hops)
+            if isinstance(probe, Direct | Bounce):
+                share = probe.hops / len(probe.lane)
+                on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
+                allowance = max(allowance, on_this_ring)
+            allowances[probe] = allowance
+        return Volley(probes, max(allowances.values()), allowances=allowances, steers=True)
 
     def patience(
         self, hops: int, ring: Ring, spent_elsewhere: float = 0.0, link: Link | None = None
@@ -104,12 +119,17 @@ class Timing:
         estimate = self._estimates.get(key)
         return estimate.high if estimate else default
 
-    def _add(self, key: str | Ring, sample: float) -> None:
-        if estimate := self._estimates.get(key):
-            estimate.add(sample)
+    def _is_refuted(self, key: str | Ring, sample: float) -> bool:
+        """No probe returns early, so a far quicker one shows that those before it were held up."""
+        estimate = self._estimates.get(key)
+        return not estimate or 4 * sample < estimate.mean
+
+    def _add(self, key: str | Ring, sample: float, afresh: bool = False) -> None:
+        if key in self._estimates and not afresh:
+            self._estimates[key].add(sample)
         elif sample > 0:
             self._estimates[key] = _Estimate(sample)
 
 
-def _is_lap(arrival: Arrival) -> bool:
-    return isinstance(arrival.probe, Direct) and arrival.probe.hops == len(arrival.probe.lane)
+def _is_lap(probe: Probe) -> bool:
+    return isinstance(probe, Direct) and probe.hops == len(probe.lane)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 
 from diag_core.plan import Plan
 from diag_core.probe import Direct, Probe
 from diag_core.ring import Lane, Ring
 from diag_core.search.evidence import Evidence
-from diag_core.search.requests import Search, Volley
+from diag_core.search.requests import Search
 from diag_core.search.timing import Timing
 from diag_core.verdict import Watch
 
@@ -56,7 +57,6 @@ def _stretches(lane: Lane, domain: Container[int], evidence: Evidence) -> Iterat
 
 def holds(timing: Timing, returning: Sequence[Probe], lost: Sequence[Probe] = ()) -> Search[bool]:
     """Whether the probes behave as expected. False is a reason to search, never a verdict."""
-    probes = [*lost, *returning]
-    arrivals = yield Volley(probes, timing.timeout(max(probe.hops for probe in probes)))
+    arrivals = yield replace(timing.volley([*lost, *returning]), steers=False)
     timing.observe(arrivals)
     return {arrival.probe for arrival in arrivals} == set(returning)

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from diag_core.errors import InputError
 from diag_core.plan import Plan
+from diag_core.probe import Probe
 from diag_core.rules.compiler import stray_rule
 from diag_core.rules.model import Kind, Rule
 from diag_core.search.localize import Query, localize
@@ -80,7 +81,7 @@ class Simulator:
 
     def send(self, volley: Volley) -> list[Arrival]:
         gap = max(self._probe_gap, volley.spread / len(volley.probes))
-        due = [when for when, _ in self._in_flight] if volley.drain else []
+        due = [(when, arrival.probe) for when, arrival in self._in_flight] if volley.drain else []
         for number, probe in enumerate(volley.probes):
             self.now += gap if number else 0.0
             packet = self.plan.compiler.packet(probe, _CONTROLLER_ID)
@@ -88,10 +89,16 @@ class Simulator:
             if end.rule and end.rule.kind == Kind.LOOPBACK and end.at == packet.home:
                 rtt = (end.hops + 1) * self._hop_time + end.delay
                 self._in_flight.append((self.now + rtt, Arrival(probe, rtt)))
-                due.append(self.now + rtt)
+                due.append((self.now + rtt, probe))
             else:
-                due.append(float("inf"))
-        self.now = min(self.now + volley.timeout, max(self.now, *due))
+                due.append((float("inf"), probe))
+        self._wait(volley, due)
         arrivals = [arrival for when, arrival in self._in_flight if when <= self.now]
         self._in_flight = [each for each in self._in_flight if each[0] > self.now]
         return arrivals
+
+    def _wait(self, volley: Volley, due: list[tuple[float, Probe]]) -> None:
+        began, all_back = self.now, max(self.now, *(when for when, _ in due))
+        for step in volley.waits(lambda: {probe for when, probe in due if when > self.now}):
+            self.now += step
+        self.now = max(began, min(self.now, all_back))

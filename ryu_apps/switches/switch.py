@@ -114,9 +114,12 @@ class Switch:
     def _assess(self) -> tuple[State, str | None]:
         orders = self._owner.orders
         needed = orders.keys[:2]
+        rivals = self._owner.rivals(self)
         if self._silent_since is not None:
+            if rivals:  # this connection is about to be closed
+                return "installing", "has connected a second time"
             return "silent", "is connected but does not answer"
-        if rivals := self._owner.rivals(self):
+        if rivals:
             claimants = (self, *rivals)
             newest = max(each.connected_at for each in claimants)
             if any(each.answered_at < newest for each in claimants):
@@ -263,5 +266,9 @@ class Switch:
     def _ask(self, messages: Sequence[Message], timeout: float = _ANSWER_TIMEOUT) -> Answer:
         asked_at = monotonic()
         answer = self.connection.ask(messages, timeout)
-        self._silent_since, self.answered_at = None, asked_at
+        self.answered_at = asked_at
+        if self._silent_since is not None:
+            self._silent_since = None
+            self.update()
+            self.wake()  # for whatever the silence kept from being done
         return answer

@@ -1,7 +1,10 @@
+import pytest
+
 from diag_core.plan import make_plan
-from diag_core.probe import Bounce
+from diag_core.probe import Bounce, Control, Direct
 from diag_core.search.localize import Query
 from diag_core.search.requests import Arrival
+from diag_core.search.watch import laps
 from diag_core.simulator import Simulator
 from tests.networks import network
 
@@ -50,3 +53,22 @@ def test_a_link_whose_delay_leaps_recovers_once_a_straggler_is_seen():
     assert isinstance(lost, Bounce)
     simulator.timing.allow_for(Arrival(lost, 0.803), simulator.plan.rings[0])
     assert simulator.localize(Query(skip_laps=True)).status == "healthy"
+
+
+def test_a_stall_during_the_first_probes_does_not_slow_later_searches():
+    simulator = Simulator(make_plan(RING), hop_time=0.001)
+    [lap, _] = laps(simulator.plan, {1})[simulator.plan.rings[0]]
+    simulator.timing.observe([Arrival(Bounce(lap.lane, 0, 1), 3.0)])
+    assert simulator.timing.timeout(60) < 3
+    simulator.timing.observe([Arrival(lap, 3.0), Arrival(Control(1), 3.0)])
+    simulator.timing.observe([Arrival(lap, 0.06), Arrival(Control(1), 0.001)])
+    assert simulator.timing.timeout(60) < 0.15
+
+
+def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
+    timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
+    near, far, lap = Bounce(lane, 0, 2), Bounce(lane, 0, 50), Direct(lane, 0, 60)
+    volley = timing.volley([near, far, lap])
+    assert sum(volley.waits(lambda: [near, far])) == pytest.approx(timing.timeout(4), rel=0.01)
+    assert sum(volley.waits(lambda: [far])) == pytest.approx(timing.timeout(100), rel=0.01)
+    assert sum(volley.waits(lambda: [near, lap])) == pytest.approx(timing.timeout(60), rel=0.01)
