@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 from diag_core.discovery.cabling import Cabling
 from diag_core.errors import InputError
@@ -49,6 +49,8 @@ class Topologies:
         plans.listeners.append(self._commit)
 
     def restore(self, plan: Plan | None, stored: tuple[Any, dict[str, Any]] | None) -> None:
+        if stored and stored[0] not in get_args(Source):
+            stored = None
         source: Source = stored[0] if stored else "discovery"
         basis = stored[1] if stored else {}
         same_file = basis.get("topology") == self._wanted["topology"]
