@@ -1,14 +1,47 @@
 """Work on large documents that leaves the event loop its turns.
 
-A real thread is not enough: one call of `json`'s C code keeps the interpreter's lock to its end.
+A real thread is not enough: a call of `json`'s C code, or a full pass of the garbage collector,
+keeps the interpreter's lock to its end.
 """
 
 from __future__ import annotations
 
+import gc
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-PIECE = 256  # items
+PIECE = 1024  # items
+_NEVER = 2**30
+
+
+class Collector:
+    """Keeps the garbage collector from going through a large plan time and again."""
+
+    def __init__(self) -> None:
+        self._holds_garbage = False
+
+    @contextmanager
+    def replacing(self, subject: Callable[[], object]) -> Iterator[None]:
+        """Make no full pass meanwhile. If the subject is then new, leave it out of later ones.
+
+        That leaves the old subject out too, so the next replacement starts with one full pass.
+        """
+        if self._holds_garbage:
+            self._holds_garbage = False
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()
+        old, usual = subject(), gc.get_threshold()
+        gc.set_threshold(*usual[:2], _NEVER)
+        try:
+            yield
+        finally:
+            gc.set_threshold(*usual)
+            if subject() is not old:
+                self._holds_garbage = True
+                gc.freeze()
 
 
 def encode(document: object) -> bytes:

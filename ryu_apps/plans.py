@@ -20,6 +20,7 @@ from diag_core.plan import Options, Plan
 from diag_core.search.timing import Timing
 from diag_core.topology import Topology
 from ryu_apps import planner
+from ryu_apps.bulk import Collector
 from ryu_apps.green import off_loop, sleep, spawn
 from ryu_apps.settings import Settings
 from ryu_apps.store import Store
@@ -65,6 +66,7 @@ class Plans:
         self._history = history
         self._turn = Semaphore()
         self._waiting = 0
+        self._collector = Collector()
         domain.switch_listeners.append(self._consider_after)
 
     @property
@@ -78,7 +80,7 @@ class Plans:
             raise Busy(f"{_MOST_WAITING} changes of topology or plan are already waiting")
         self._waiting += 1
         try:
-            with self._turn:
+            with self._turn, self._collector.replacing(lambda: self.plan):
                 self.working_since = monotonic()
                 try:
                     yield

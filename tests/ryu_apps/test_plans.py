@@ -2,6 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
+
+from benchmarks.networks import three_regular
 from diag_core.plan import Options, make_plan, plan_to_json
 from diag_core.rules.model import plan_key_of
 from mininet_topos.testbed import wait_for
@@ -85,3 +88,19 @@ def test_a_given_plan_keeps_its_own_options(shared, mocks):
     assert PAPER.links[4].to_json().items() <= failed.items()
     mocks.cut.clear()
     assert shared.post("/diag/localize")["status"] == "healthy"
+
+
+def test_rest_switches_and_searches_are_served_while_a_plan_is_made(shared, mocks):
+    with ThreadPoolExecutor() as pool:
+        answer = pool.submit(shared.put, "/diag/topology", three_regular(3000).to_json())
+        (planner,) = wait_for(psutil.Process(shared.pid).children, "the planner", 60)
+        wait_for(lambda: "ryu_apps.planner" in planner.cmdline(), "the planner to start")
+        planner.suspend()  # so the plan takes as long as this test likes
+        try:
+            mocks.echo(mocks.switches[1])
+            status, verdict = shared.status(), shared.post("/diag/verify")
+        finally:
+            planner.resume()
+        assert answer.result()["plan"]["links"] == len(shared.get("/diag/links")["links"]) == 3000
+    assert [work["kind"] for work in status["running"]] == ["plan"]
+    assert (verdict["status"], verdict["plan_id"]) == ("healthy", PAPER_ID)
