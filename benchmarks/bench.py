@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
+from benchmarks import install
 from benchmarks.live import cost, detection, grey, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section
@@ -26,6 +27,7 @@ PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "cost": lambda setting, args: cost.measure(setting, args.seconds),
     "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
     "grey": lambda setting, args: grey.measure(setting, args.trials),
+    "install": lambda setting, args: install.measure(),
 }
 
 

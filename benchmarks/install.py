@@ -69,8 +69,8 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
         table(
             ["work", "s", *(f"{kind}, {x}" for kind in ("REST", "echo") for x in _FIGURES)], rows
         ),
-        f"The switches got {result.rules:,} rules. The framework's classes take {packing:.0f} times "
-        f"as long as ours to pack a flow-mod, and {reading:.0f} times as long to read a listed flow.",
+        f"The switches got {result.rules:,} rules. The framework's classes take {packing:.0f} "
+        f"times as long as ours to pack a flow-mod, and {reading:.0f} times to read a listed flow.",
     ]
     series = {each.name: _ranked(each.echo) for each in (idle, result.install, *result.replans)}
     plot = Plot("Time to answer an echo request", "percentile", "ms", series, joined=True, log="xy")
