@@ -31,6 +31,7 @@ class LocalController(Process):
         arguments: Sequence[object] = ("ryu_apps.diagnoser",),
         **settings: object,
     ) -> None:
+        folder = folder.resolve()
         folder.mkdir(parents=True, exist_ok=True)
         if isinstance(topology := settings.get("topology"), Topology):
             settings["topology"] = path = folder / "topology.json"

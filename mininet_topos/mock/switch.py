@@ -55,7 +55,7 @@ class MockSwitch:
 
     @property
     def connected(self) -> bool:
-        return bool(self.session and not self.session.transport.is_closing())
+        return bool(self.session and self.session.is_open)
 
     def disconnect(self) -> None:
         if self.session:
@@ -146,6 +146,7 @@ class Session(asyncio.Protocol):
     """One connection. A switch that connects again leaves its old one as it is."""
 
     def __init__(self, switch: MockSwitch) -> None:
+        self.is_open = True
         self._switch = switch
         self._buffer = b""
         self._echoed = asyncio.Event()
@@ -155,8 +156,11 @@ class Session(asyncio.Protocol):
         self._switch.session = self
         self.send(HELLO, 0, b"")
 
+    def connection_lost(self, error: Exception | None) -> None:
+        self.is_open = False
+
     def send(self, kind: int, xid: int, body: bytes) -> None:
-        if not self.transport.is_closing():
+        if self.is_open and not self.transport.is_closing():
             size = _HEADER.size + len(body)
             self.transport.write(_HEADER.pack(self._switch.version, kind, size, xid) + body)
 

@@ -3,7 +3,7 @@
 import http.client
 import json
 import socket
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mininet_topos.testbed.client import LOOPBACK
 
@@ -29,7 +29,8 @@ def response_on(connection, method="GET"):
 def exchange(controller, method, path, *headers, body=b"", **options):
     """Send all, close our side, and return the response with its body as `text` and `error`."""
     with opened(controller, head(method, path, *headers, **options) + body) as connection:
-        connection.shutdown(socket.SHUT_WR)
+        with suppress(OSError):  # the server may have answered and closed already
+            connection.shutdown(socket.SHUT_WR)
         with response_on(connection, method) as response:
             response.text = response.read().decode()
     is_error = response.status >= 400 and response.text.startswith("{")
