@@ -13,6 +13,8 @@ from diag_core.search.inquiry import Inquiry
 from diag_core.search.ray import Ray, split, steps_needed
 from diag_core.topology import Link
 
+_ONE_ROUND = 128  # positions; on a longer ring a probe to each would slow the switches too much
+
 
 class Strategy(Protocol):
     def step(self) -> Sequence[Probe]:
@@ -23,8 +25,8 @@ class Strategy(Protocol):
 
 
 def default_m(ring: Ring) -> int:
-    """Enough probes a round to finish in two: a timeout costs more than a few extra probes."""
-    return max(16, isqrt(len(ring) - 1))
+    """Enough probes a round to finish in one or two: a timeout costs more than extra probes."""
+    return len(ring) if len(ring) <= _ONE_ROUND else max(16, isqrt(len(ring) - 1))
 
 
 class FirstFailure:
