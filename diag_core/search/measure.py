@@ -32,7 +32,8 @@ _CLOSER_LOOK = 4  # times as many samples again, for a link that lost more than 
 _FALSE_ALARMS = 0.005  # the chance that one measurement marks some sound link lossy
 _TOO_VAGUE = 0.1  # a link whose loss may be this high is not called healthy
 _VOLLEY = 128
-_WIDEST_GAP = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
+_LONGEST_BATCH = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
+_LEISURE = 2.0  # seconds that a small sample may take, to send each probe alone
 
 
 @dataclass(frozen=True)
@@ -183,10 +184,12 @@ class _Sampler:
         longest = max(probes, key=lambda probe: probe.hops)
         ring = inquiry.plan.compiler.ring_of(longest.origin)
         total = samples * len(probes)
+        hop = min(timing.hop or 0.0, _LONGEST_BATCH)
+        gap = max(hop / 2, min(_LONGEST_BATCH, 4 * hop, _LEISURE / total))
         for first in range(0, total, _VOLLEY):
             batch = [probes[n % len(probes)] for n in range(first, min(first + _VOLLEY, total))]
             self._random.shuffle(batch)
-            spread = len(batch) * min(timing.hop or 0.0, _WIDEST_GAP) / 2
+            spread = len(batch) * gap
             volley = Volley(batch, timing.timeout(longest.hops), spread)
             if first + _VOLLEY >= total:
                 volley = Volley(batch, timing.patience(longest.hops, ring), spread, drain=True)

@@ -20,9 +20,9 @@ _LONG = 8  # hops; on a shorter probe, the time to and from the controller swamp
 class _Estimate:
     """A smoothed mean and deviation, as TCP keeps for its retransmission timer."""
 
-    def __init__(self, first: float) -> None:
+    def __init__(self, first: float, hops: int = 0) -> None:
         self.mean = self.least = first
-        self.deviation = first / 4
+        self.deviation = first / max(4.0, hops**0.5)  # the jitter of many hops averages out
 
     def add(self, sample: float) -> None:
         sample = min(sample, 4 * self.mean)  # one stall must not slow the searches after it
@@ -60,8 +60,8 @@ class Timing:
         for probe, rtt in laps:
             assert isinstance(probe, Direct)
             afresh = self._is_refuted(probe.lane.ring, rtt)
-            self._add(probe.lane.ring, rtt, afresh)
-            self._add("hop", rtt / probe.hops, afresh)
+            self._add(probe.lane.ring, rtt, afresh, probe.hops)
+            self._add("hop", rtt / probe.hops, afresh, probe.hops)
         if arrivals and not laps:
             probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
             if probe.hops and not self.hop:
@@ -124,11 +124,11 @@ class Timing:
         estimate = self._estimates.get(key)
         return not estimate or 4 * sample < estimate.mean
 
-    def _add(self, key: str | Ring, sample: float, afresh: bool = False) -> None:
+    def _add(self, key: str | Ring, sample: float, afresh: bool = False, hops: int = 0) -> None:
         if key in self._estimates and not afresh:
             self._estimates[key].add(sample)
         elif sample > 0:
-            self._estimates[key] = _Estimate(sample)
+            self._estimates[key] = _Estimate(sample, hops)
 
 
 def _is_lap(probe: Probe) -> bool:
