@@ -7,7 +7,7 @@ ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 install: bed-packages .venv/ready
 
 test: test-packages install .venv-osken/ready lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/ready
 	$(BIN)/ruff check
@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/python -m diag_cli.demo
 
 lab: install
-	$(BIN)/python -m mininet_topos.lab $(if $(NETWORK),"$$NETWORK")
+	$(BIN)/python -m diag_cli.lab $(if $(NETWORK),"$$NETWORK")
 
 reproduce: .venv/ready
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)

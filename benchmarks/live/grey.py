@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 def measure(setting: Setting, trials: int) -> Section:
     results: dict[tuple[str, str, str], list[Trial]] = {}
     faults: list[str] = []
-    for network, topology in setting.networks.items():
+    for network, topology in islice(setting.networks.items(), 1):  # a larger one takes an hour
         links = list(islice(deal(topology.links, setting.random(network, "grey")), trials))
         domains = {"full": None, "one switch": setting.lone_switch(network)}
         with Testbed(topology) as bed:

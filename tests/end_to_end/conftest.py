@@ -4,7 +4,7 @@ import pytest
 
 from mininet_topos.networks import resolve
 from mininet_topos.testbed import Testbed
-from tests.end_to_end.checks import ask
+from tests.end_to_end.checks import ask, await_healthy, start_all
 
 
 @pytest.fixture
@@ -25,3 +25,11 @@ def network():
             if controller.running:
                 ask(controller, "GET", "/diag/events")
                 ask(controller, "GET", "/diag/search")
+
+
+@pytest.fixture
+def watched(network):
+    bed = network()
+    [controller] = start_all(bed, [None])
+    await_healthy(controller)
+    return bed, controller

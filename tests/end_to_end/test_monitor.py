@@ -21,14 +21,6 @@ from tests.end_to_end.checks import (
 pytestmark = pytest.mark.ovs
 
 
-@pytest.fixture
-def watched(network):
-    bed = network()
-    [controller] = start_all(bed, [None])
-    await_healthy(controller)
-    return bed, controller
-
-
 def test_a_known_failure_hides_neither_the_next_nor_its_own_repair(watched):
     bed, controller = watched
     first, second = between(bed, 1, 2), between(bed, 6, 7)

@@ -19,7 +19,6 @@ from tests.end_to_end.checks import (
     events,
     localize,
     named,
-    start_all,
     status,
     verify,
 )
@@ -27,14 +26,6 @@ from tests.end_to_end.checks import (
 pytestmark = pytest.mark.ovs
 
 BUSY = "import time\nend = time.time() + 30\nwhile time.time() < end: pass"
-
-
-@pytest.fixture
-def watched(network):
-    bed = network()
-    [controller] = start_all(bed, [None])
-    await_healthy(controller)
-    return bed, controller
 
 
 def keep_asking(controller, during):

@@ -160,7 +160,7 @@ def domains(topology: Topology, listed: Sequence[str]) -> list[set[int]]:
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser("python -m mininet_topos.lab", description=__doc__)
+    parser = argparse.ArgumentParser("python -m diag_cli.lab", description=__doc__)
     networks = f"a topology file or one of {', '.join(NETWORKS)} (default: paper)"
     parser.add_argument("network", nargs="?", default="paper", help=networks)
     ports = "the map's port; further controllers take the next ones (default: 8080; 0: any)"

@@ -10,8 +10,8 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from diag_cli import lab
 from diag_core.errors import InputError
-from mininet_topos import lab
 from mininet_topos.networks import abilene, paper
 from mininet_topos.testbed import wait_for
 
@@ -48,7 +48,7 @@ class Terminal:
 
 @contextmanager
 def running(*arguments):
-    command = [sys.executable, "-m", "mininet_topos.lab", "--port", "0", *arguments]
+    command = [sys.executable, "-m", "diag_cli.lab", "--port", "0", *arguments]
     pipe, merged = subprocess.PIPE, subprocess.STDOUT
     with subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=merged) as process:
         terminal = Terminal(process)

@@ -1,0 +1,49 @@
+"""The manual is held to the product."""
+
+import re
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from diag_core.plan import Options
+from ryu_apps.settings import Settings
+from tests.ryu_apps.rest.contract import DESCRIPTION
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs/reference.md").read_text()
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.is_file()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_every_setting_is_in_the_reference():
+    section = REFERENCE.partition("## Settings")[2].partition("\n## ")[0]
+    names = {field.name for field in (*fields(Settings), *fields(Options))} - {"options"}
+    assert set(re.findall(r"(?m)^\| `(\w+)`", section)) == names
+
+
+def test_every_event_type_is_explained():
+    page = (ROOT / "docs/monitoring.md").read_text()
+    types = DESCRIPTION["components"]["schemas"]["Event"]["properties"]["type"]["enum"]
+    assert [kind for kind in types if f"`{kind}`" not in page] == []
+
+
+def test_the_public_python_example_runs():
+    [example] = re.findall(r"(?s)```python\n(.*?)```", REFERENCE)
+    output = subprocess.check_output([sys.executable, "-c", example], cwd=ROOT, text=True)
+    assert "'verification': 9" in output
+    assert "'src': {'dpid': 1, 'port': 1}, 'dst': {'dpid': 2, 'port': 1}" in output
