@@ -59,10 +59,6 @@ class Controller:
         for part in (self.topologies, self.discovery, self.peers, self.monitor):
             part.start()
 
-    def links(self) -> list[dict[str, Any]]:
-        plan = self.plans.plan
-        return [self.ledger.describe(link) for link in plan.topology.links] if plan else []
-
     def status(self) -> dict[str, Any]:
         current, plans, domain = self.plans.current, self.plans, self.domain
         plan, hop = plans.plan, current.timing.hop if current else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import warnings
 from collections.abc import Callable
 from importlib import import_module, metadata
 from pathlib import Path
@@ -19,7 +20,9 @@ _PACKAGE = "ryu" if "ryu.base.app_manager" in sys.modules else "os_ken"
 _DISTRIBUTION = _PACKAGE.replace("_", "-")
 NAME = f"{_DISTRIBUTION} {metadata.version(_DISTRIBUTION)}"
 
-_app_manager = import_module(f"{_PACKAGE}.base.app_manager")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # eventlet's and its dependencies' deprecations
+    _app_manager = import_module(f"{_PACKAGE}.base.app_manager")
 App: Any = _app_manager.RyuApp if _PACKAGE == "ryu" else _app_manager.OSKenApp
 CONF = import_module(f"{_PACKAGE}.cfg").CONF
 handler = import_module(f"{_PACKAGE}.controller.handler")
