@@ -28,7 +28,8 @@ _ANSWER_TIMEOUT = 3.0
 _WRITE_TIMEOUT = 30.0  # some hardware adds only tens of rules a second
 _GIVE_UP = 30.0  # seconds of silence after which the connection is taken for dead
 _BATCH = 256
-_FIRST_RETRY = 30.0
+_RETRY_REFUSED = 30.0  # seconds, doubled with each retry
+_RETRY_UNLISTED = 0.5  # sooner, since the rules may only have been lost again at once
 _LAST_RETRY = 960.0
 
 
@@ -63,7 +64,7 @@ class Switch:
         self._silent_since: float | None = None
         self._swept: Orders | None = None
         self._listed: int | None = None
-        self._retry_at, self._retry_delay = 0.0, _FIRST_RETRY
+        self._retry_at, self._retries = 0.0, 0
         self._lock = Semaphore()
         self._wake = Flag()
         self._wake.set()
@@ -187,7 +188,7 @@ class Switch:
             self._note_losses(missing)
             self._confirm([key for key in groups if not missing[key]])
             if not any(missing.values()):
-                self._retry_at, self._retry_delay = 0.0, _FIRST_RETRY
+                self._retry_at, self._retries = 0.0, 0
             elif not (self.refusals or self.unlisted):
                 self._retry_at = 0.0
                 self.wake()
@@ -234,11 +235,12 @@ class Switch:
         self.confirmed -= refusals.keys()
         self._confirm(accepted)
         still_missing = any(table.missing(groups[key]) for key in accepted)
-        if refusals or (still_missing and self.unlisted):
-            self._retry_at = monotonic() + self._retry_delay
-            self._retry_delay = min(2 * self._retry_delay, _LAST_RETRY)
+        if refusals or still_missing:
+            delay = (_RETRY_REFUSED if refusals else _RETRY_UNLISTED) * 2**self._retries
+            self._retry_at = monotonic() + min(delay, _LAST_RETRY)
+            self._retries += delay < _LAST_RETRY
         else:
-            self._retry_at = monotonic() if still_missing else 0.0  # they may just have been lost
+            self._retry_at, self._retries = 0.0, 0
         self.unlisted = still_missing
         if lost and not refusals:
             self._owner.repaired(self, lost)

@@ -8,10 +8,12 @@ from math import ceil, log2
 import pytest
 
 from diag_core.plan import plan_from_json
-from diag_core.probe import Direct
+from diag_core.probe import Direct, Routed
 from diag_core.rules.model import Kind, of_kind
+from diag_core.search.localize import Query
 from diag_core.topology import link_from_json
 from diag_core.wire import seal
+from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import (
     OSKEN,
     arc_of,
@@ -26,6 +28,11 @@ from tests.end_to_end.checks import (
 )
 
 pytestmark = pytest.mark.ovs
+
+
+def inject(bed, packet):
+    frame = seal(packet, bytes(12), b"key").hex()
+    bed.ofctl("packet-out", packet.exit.dpid, "controller", f"output:{packet.exit.port}", frame)
 
 
 def name_every_cut(bed, controller):
@@ -76,11 +83,21 @@ def test_a_probe_with_no_loopback_dies(network):
     controller.kill()
     time.sleep(0.2)
     before = bed.packets_sent()
-    packet = plan.compiler.packet(Direct(plan.rings[0].forward, 0, 11), controller_id=99)
-    frame = seal(packet, bytes(12), b"key").hex()
-    bed.ofctl("packet-out", packet.exit.dpid, "controller", f"output:{packet.exit.port}", frame)
+    inject(bed, plan.compiler.packet(Direct(plan.rings[0].forward, 0, 11), controller_id=99))
     time.sleep(1.5)
     assert 11 <= bed.packets_sent() - before <= 4 * 11
+
+
+def test_the_longest_route_that_fits_the_mtu_gets_through(network):
+    bed = network("ring,3")
+    [controller] = start_all(bed, [None], monitor_interval=0, exhaustive=True)
+    plan = plan_from_json(controller.get("/diag/plan"))
+    controller.kill()
+    time.sleep(0.2)
+    before = bed.packets_sent()
+    path = tuple(plan.rings[0].forward.stretch(0, Query().most_hops))
+    inject(bed, plan.compiler.packet(Routed.out_and_back(path), controller_id=1))
+    wait_for(lambda: bed.packets_sent() - before == 2 * len(path) > 360, "every hop")
 
 
 def test_simultaneous_requests_agree(network):

@@ -150,3 +150,19 @@ def test_a_restart_rewrites_nothing(tmp_path):
         controller.attach(mocks)
         await_checks(mocks, mocks.switches[1], 1)
         assert flow_mods(mocks, mark) == []
+
+
+def test_a_switch_that_keeps_no_rule_is_tried_ever_less_often_and_never_blamed(shared, unplugged):
+    mocks = unplugged
+    switch = mocks.switches[2]
+    switch.table.add = lambda flow: True
+    mocks.connect(shared.openflow_port)
+
+    def entry():
+        return next((each for each in shared.status()["switches"] if each["dpid"] == 2), {})
+
+    wait_for(lambda: "does not list" in entry().get("reason", ""), "the doubt")
+    assert shared.post("/diag/localize")["failed_links"] == []
+    del switch.table.add
+    wait_for(lambda: "reason" not in entry(), "the rules to stay", 60)
+    assert sum(step.switch is switch for step in flow_mods(mocks)) <= 7 * len(switch.table)
