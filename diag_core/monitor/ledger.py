@@ -128,7 +128,8 @@ class Ledger:
     def measured(self, readings: Mapping[Link, Reading], began: float) -> None:
         for link, reading in readings.items():
             record = self._records[link]
-            if record.state == "failed" or any(when >= began for when in record.failed_at):
+            failed_meanwhile = any(when >= began for when in record.failed_at)
+            if record.state in ("failed", "unknown") or failed_meanwhile:
                 continue
             if reading.loss and reading.state == "lossy":
                 record.reading = reading

@@ -111,6 +111,12 @@ def test_a_cut_during_a_measurement_does_not_make_a_link_lossy(ledger):
     assert ledger.state(A) == "healthy"
 
 
+def test_a_measurement_does_not_vouch_for_a_link_that_was_hidden_meanwhile(ledger):
+    ledger.apply(verdict(A, hidden=[B]), 2, 2, complete=True)
+    ledger.measured({B: SOUND}, began=1)
+    assert ledger.state(B) == "unknown"
+
+
 def test_what_happens_under_maintenance_is_told_only_if_it_lasts(ledger, history):
     ledger.set_maintenance(A, True)
     ledger.apply(verdict(A), 1, 1, complete=True)
