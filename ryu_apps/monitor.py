@@ -1,14 +1,14 @@
 """The loop that watches the network.
 
 A search ends with a *watch*: the few probes that keep returning, or keep getting lost, for as long
-as its verdict holds. Each tick sends those, and any surprise starts the next search. So a known
-failure blinds nothing, and a repair is noticed as quickly as a cut.
+as its verdict holds. The ticks send those in turn, and any surprise starts the next search. So a
+known failure blinds nothing, and a repair is noticed as quickly as a cut.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import cycle
 from time import monotonic
@@ -54,6 +54,7 @@ class Monitor:
         self._presumed_since: dict[Link, float] = {}
         self._mysteries = 0
         self._frames_charged = 0
+        self._to_remeasure: list[Link] = []
 
     def start(self) -> None:
         if self._interval:
@@ -114,8 +115,10 @@ class Monitor:
         # Laps would only cost another timeout, unless lost ones have lately meant nothing.
         query = Query.thorough(plan, searches.settings.mtu, not self._budget.in_debt_for_search)
         search = localize(plan, deployment.timing, query)
+        doubts = self._peers.doubts()  # one that ends during the search still explains its losses
         verdict = searches.run("monitor", deployment, search, Caution.ALL)
-        verdict = verdict.upholding(self._overdue(verdict, began), plan.topology)
+        doubts |= self._peers.doubts()
+        verdict = verdict.upholding(self._overdue(verdict, began, doubts), plan.topology)
         news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", deployment, verdict, began)
         self._watches = list(in_ticks(verdict.watch))
@@ -138,24 +141,27 @@ class Monitor:
             for switch in self._searches.domain:
                 switch.wake()
 
-    def _overdue(self, verdict: Verdict, began: float) -> list[Link]:
+    def _overdue(self, verdict: Verdict, began: float, doubts: Mapping[int, str]) -> list[Link]:
         """The links that have stopped probes for longer than a foreign switch takes to restart."""
         since, grace = self._presumed_since, self._searches.settings.restart_grace
         since = self._presumed_since = {link: since.get(link, began) for link in verdict.presumed}
-        doubts, overdue = self._peers.doubts(), []
+        overdue = []
         for link in verdict.presumed:
             if self._ledger.state(link) == "failed":
                 overdue.append(link)
             elif all(self._once_forwarded(dpid) for dpid, _ in link):
                 self._peers.poke()
-                if began >= since[link] + grace and not any(dpid in doubts for dpid, _ in link):
+                doubted = any(dpid in doubts and not self._is_own(dpid) for dpid, _ in link)
+                if began >= since[link] + grace and not doubted:
                     overdue.append(link)
         return overdue
 
     def _once_forwarded(self, dpid: int) -> bool:
-        domain = self._searches.domain
-        is_own = (switch := domain.get(dpid)) and switch.state == "ready"
-        return bool(is_own) or not domain.trust.doubt(dpid, Caution.UNSEEN)
+        return self._is_own(dpid) or not self._searches.domain.trust.doubt(dpid, Caution.UNSEEN)
+
+    def _is_own(self, dpid: int) -> bool:
+        switch = self._searches.domain.get(dpid)
+        return switch is not None and switch.state == "ready"
 
     def _reasons_to_return(self, verdict: Verdict, began: float, now: float) -> Iterator[float]:
         """The times at which the verdict could change although its watch still holds."""
@@ -173,6 +179,9 @@ class Monitor:
     def _remeasure(self) -> None:
         """Probes cross a lossy link, so only a measurement can show that it has recovered."""
         sleep(_REMEASURE)
-        if lossy := self._ledger.in_state("lossy")[:_REMEASURED_LINKS]:
+        lossy = self._ledger.in_state("lossy")
+        waiting = sorted(set(lossy).intersection(self._to_remeasure)) or lossy
+        links, self._to_remeasure = waiting[:_REMEASURED_LINKS], waiting[_REMEASURED_LINKS:]
+        if links:
             with suppress(Busy):
-                self._searches.measure(DEFAULT_SAMPLES, lossy)
+                self._searches.measure(DEFAULT_SAMPLES, links, Caution.ALL)

@@ -92,7 +92,9 @@ class Searches:
                 return self.record(kind, deployment, verdict, began)
             return self._give_up(kind, "the plan was replaced during the search", began)
 
-    def measure(self, samples: int, links: Collection[Link] | None) -> dict[str, Any]:
+    def measure(
+        self, samples: int, links: Collection[Link] | None, caution: Caution | None = None
+    ) -> dict[str, Any]:
         began = monotonic()
         with self._admitted():
             reason = self.no_plan_reason()
@@ -103,7 +105,7 @@ class Searches:
                         raise InputError(f"the link {link} is not in the topology")
                 search = measure(plan, deployment.timing, samples, links, mtu)
                 try:
-                    result = self.run("measure", deployment, search, _caution(deployment))
+                    result = self.run("measure", deployment, search, caution or _caution(deployment))
                 except Replanned:
                     reason = "the plan was replaced during the measurement"
                 else:
