@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from time import monotonic
 from typing import Any
 
@@ -26,9 +26,10 @@ _TICK = 0.1
 _HELLOS_A_TICK = 200
 _TRIES = 3  # hellos on a port that has just come up, a tick or more apart
 _ANSWER_TIME = 2.0
-_PATROL = 1.0  # seconds between the hellos that go round all ports with no healthy link
+_PATROL = 1.0  # seconds between the hellos that go round the ports with no link, or a failed one
 _QUIET = 1.5
 _RETRY = 60.0
+_NOT_IN_USE = "the discovered topology is not in use"
 
 
 class Discovery:
@@ -38,7 +39,7 @@ class Discovery:
         self.cabling = Cabling()
         self.sent = 0
         self.changed_at = monotonic()
-        self.obstacle: Any = lambda: None  # why adopting a new topology would do harm just now
+        self.obstacle: Callable[[], str | None] = lambda: None  # why not to replan just now
         self.waiting: str | None = None
         self._key = sign(settings.secret.encode() or secrets.token_bytes(32), b"discovery")
         self._patrols = bool(settings.monitor_interval)
@@ -203,8 +204,8 @@ class Discovery:
                 self._replan()
         except Busy:
             pass
-        except InputError as error:
-            plans.error = f"the discovered topology is not in use: {error}"
+        except (InputError, RuntimeError) as error:
+            plans.error = f"{_NOT_IN_USE}: {error}"
             self.changed_at = monotonic() + _RETRY
 
     def _replan(self) -> None:
@@ -219,4 +220,6 @@ class Discovery:
             known = plans.plan.topology.switches if plans.plan else ()
             topology = Topology.build(links, (each for each in known if each.dpid in dpids))
             plans.adopt(plans.make(topology), "discovery", f"discovery found {len(links)} links")
+        elif plans.error and plans.error.startswith(_NOT_IN_USE):
+            plans.error = None
         self._adopted = digest, plans.current
