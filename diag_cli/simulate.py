@@ -12,8 +12,6 @@ from diag_cli.terminal import progress, say, say_json
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
 
-_MOST_PROBES = 64  # of each step, as over REST
-
 
 def simulate(args: Namespace) -> int:
     query = Query(m=args.m) if args.strategy is None else Query(args.strategy, args.m)
@@ -43,5 +41,5 @@ def search(simulator: Simulator, query: Query) -> dict[str, Any]:
     return {
         **verdict.to_json(),
         "plan_id": simulator.plan.plan_id,
-        "steps": [step.to_json(_MOST_PROBES) for step in verdict.steps],
+        "steps": [step.to_json() for step in verdict.steps],
     }

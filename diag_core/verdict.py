@@ -12,6 +12,8 @@ from diag_core.topology import Arc, Link, Topology
 Status = Literal["healthy", "failed", "inconclusive"]
 Direction = Literal["both", "src_to_dst", "unknown"]
 
+_MOST_SHOWN = 64  # probes of one step
+
 
 class Failure(NamedTuple):
     """A failed link. If one direction still works, `arc` is the other."""
@@ -35,9 +37,9 @@ class Step(NamedTuple):
     kind: Literal["verify", "search", "confirm"]
     returned: Mapping[Probe, bool]
 
-    def to_json(self, most_probes: int) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Any]:
         lost_first = sorted(self.returned, key=self.returned.__getitem__)
-        shown = set(lost_first[:most_probes])
+        shown = set(lost_first[:_MOST_SHOWN])
         return {
             "kind": self.kind,
             "count": len(self.returned),

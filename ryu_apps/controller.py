@@ -69,7 +69,7 @@ class Controller:
         return {
             "ready": bool(plan) and domain.is_ready(),
             "domain": domain.dpids(),
-            "plan_id": plan.plan_id if plan else None,
+            "plan_id": plans.plan_id,
             "cookies": {"ring": ring, "all": str(ALL_OURS)},
             "status": status,
             **({"reason": reason} if reason else {}),

@@ -63,7 +63,7 @@ class Peers:
 
     def ask_all(self) -> list[dict[str, Any]]:
         at_once(partial(self._ask, peer) for peer in self._peers)
-        plan_id = plan.plan_id if (plan := self._plans.plan) else None
+        plan_id = self._plans.plan_id
         answers: list[dict[str, Any]] = []
         for peer in self._others():
             entry: dict[str, Any] = {"url": peer.url, "reachable": bool(peer.report)}
@@ -79,7 +79,7 @@ class Peers:
 
     def doubts(self) -> dict[int, str]:
         """The switches that, by their own controller's word, may lack this plan's rules."""
-        plan_id = plan.plan_id if (plan := self._plans.plan) else None
+        plan_id = self._plans.plan_id
         found: dict[int, str] = {}
         for report in filter(None, (peer.report for peer in self._others())):
             name = f"controller {report['controller_id']}"
@@ -117,8 +117,8 @@ class Peers:
             "version": _VERSION,
             "instance": self._instance,
             "controller_id": self._settings.controller_id,
-            "plan_id": plan.plan_id if (plan := self._plans.plan) else None,
-            "ready": bool(plan) and domain.is_ready(),
+            "plan_id": self._plans.plan_id,
+            "ready": bool(self._plans.plan) and domain.is_ready(),
             "domain": domain.dpids(),
             "unsettled": sorted(unsettled | domain.trust.departed.keys()),
         }

@@ -73,6 +73,10 @@ class Plans:
     def plan(self) -> Plan | None:
         return self.current.plan if self.current else None
 
+    @property
+    def plan_id(self) -> str | None:
+        return self.current.plan.plan_id if self.current else None
+
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Changes take turns. Hold this from reading the present plan until replacing it."""

@@ -33,7 +33,6 @@ NO_PLAN = "there is no plan yet"
 _NEW_PLAN_GRACE = 3.0  # for other controllers to install a plan that this one has just adopted
 _PLAN_WAIT = 2.0
 _REPLANS = 3
-_STEP_PROBES = 64
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Outcome:
             "plan_id": self.plan_id,
             "time": self.time,
             "kind": self.kind,
-            **({"steps": [s.to_json(_STEP_PROBES) for s in self.verdict.steps]} if steps else {}),
+            **({"steps": [step.to_json() for step in self.verdict.steps]} if steps else {}),
         }
 
 
@@ -85,8 +84,8 @@ class Searches:
                 verdict, proved = self._qualify(verdict)
                 if not query.both_ways:  # one lap takes for granted that failures are symmetric
                     proved = replace(proved, healthy=frozenset())
-                stops_early = query.first_only or query.strategy == "binary"
-                complete = query.both_ways and not (self.settings.monitor_interval or stops_early)
+                is_thorough = query.both_ways and not query.stops_early
+                complete = is_thorough and not self.settings.monitor_interval
                 if self.learn(proved, looked, complete):
                     self.on_news()
                 return self.record(kind, deployment, verdict, began)

@@ -1,8 +1,8 @@
 """Where a probe's header keeps what the rules need. A probe is a UDP datagram.
 
 eth_dst    0e:52:44, then 24 bits of the plan's id
-udp_dst    16 more bits of the plan's id
-eth_src    0e, then 3 bits of stage and 37 of tag: the only field that rules rewrite
+udp_dst    15 more bits of the plan's id
+eth_src    0e, then 3 bits of stage and 37 of tag: the only field that rules set
 ipv4_dst   in 10/8: the position to bounce at
 ipv4_src   in 10/8: the position to loop back at
 udp_src    the controller's id

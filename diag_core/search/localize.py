@@ -59,6 +59,10 @@ class Query:
         return Query(strategy, mtu=mtu, skip_laps=skip_laps)
 
     @property
+    def stops_early(self) -> bool:
+        return self.first_only or self.strategy == "binary"
+
+    @property
     def most_hops(self) -> int:
         """How far out a source-routed probe can go and still carry its way back."""
         return (most_vlan_tags(self.mtu) + 1) // 2
@@ -105,7 +109,6 @@ def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
     """Gather the evidence, and return what limited it, if anything."""
     plan, evidence = inquiry.plan, inquiry.evidence
     lapping = laps(plan, inquiry.view.domain, query.both_ways)
-    first_only = query.first_only or query.strategy == "binary"
 
     def m_for(ring: Ring) -> int:
         return 1 if query.strategy == "binary" else query.m or default_m(ring)
@@ -133,7 +136,7 @@ def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
         if not exhaustive.out_of_reach():
             return None
         note = f"beyond {query.most_hops} hops a route does not fit the MTU, so the ring was used"
-    elif first_only:
+    elif query.stops_early:
         yield from _pursue(inquiry, [first_failure(ring) for ring in broken], last)
         if evidence.failed or not evidence.withheld:
             return None

@@ -6,15 +6,17 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.registry import Collector
 
+from diag_core.verdict import Status
+
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MOST_LISTED = 1000  # links, and suspect switches, with series of their own
 
-_STATUSES = ("healthy", "failed", "inconclusive")
+_STATUSES = get_args(Status)
 _LINK_STATES = ("failed", "lossy", "healthy", "unknown")  # in the order of their claim to a series
 _SWITCH_STATES = ("ready", "installing", "slave", "refused", "conflict", "silent", "purged")
 _COUNTERS = {

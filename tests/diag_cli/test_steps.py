@@ -12,7 +12,7 @@ RING = PLAN.rings[0]
 
 
 def told(*steps):
-    return list(tell([step.to_json(64) for step in steps], PLAN, Names()))
+    return list(tell([step.to_json() for step in steps], PLAN, Names()))
 
 
 @pytest.mark.parametrize("lane", RING.lanes, ids=repr)
