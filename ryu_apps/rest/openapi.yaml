@@ -61,7 +61,7 @@ paths:
         default: *error
   /diag/search:
     get:
-      summary: The last search that lost a probe, or else the last one, step by step
+      summary: The last search that found trouble, or else the last one, step by step
       responses:
         "200":
           description: The search, or null before the first under this plan
@@ -293,7 +293,7 @@ components:
       type: object
       required: [ready, domain, plan_id, cookies, status, links, plan, switches, errors, warnings, running, counters]
       properties:
-        ready: {type: boolean, description: "There is a plan, and every connected switch has confirmed its rules."}
+        ready: {type: boolean, description: "There is a plan, and every connected switch has confirmed its rules or has made us its slave."}
         domain: *dpids
         plan_id: {type: [string, "null"]}
         cookies: {type: object, required: [ring, all], properties: {ring: {type: [string, "null"]}, all: *text}}
