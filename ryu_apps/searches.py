@@ -103,8 +103,9 @@ class Searches:
                     if plan.topology.link_at.get(link.src) != link:
                         raise InputError(f"the link {link} is not in the topology")
                 search = measure(plan, deployment.timing, samples, links, mtu)
+                caution = caution or _caution(deployment)
                 try:
-                    result = self.run("measure", deployment, search, caution or _caution(deployment))
+                    result = self.run("measure", deployment, search, caution)
                 except Replanned:
                     reason = "the plan was replaced during the measurement"
                 else:
