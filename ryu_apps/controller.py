@@ -12,6 +12,7 @@ from diag_core.monitor.ledger import Ledger
 from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind
 from diag_core.topology import Link, Port, link_from_json
 from ryu_apps import framework
+from ryu_apps.adoption import Adoption
 from ryu_apps.discovery import Discovery
 from ryu_apps.green import LOG
 from ryu_apps.monitor import Monitor
@@ -41,11 +42,11 @@ class Controller:
         plans.listeners.append(self._on_plan)
         self.discovery = discovery = Discovery(settings, domain, plans, ledger, history)
         self.peers = Peers(settings, domain, plans, discovery)
+        self.adoption = Adoption(discovery, domain, plans, self.peers.obstacle)
         self.topologies = Topologies(settings, plans, discovery, ledger, history)
         self.monitor = monitor = Monitor(self.searches, ledger, discovery, self.peers)
         self._down: set[Link] = set()
 
-        discovery.obstacle = self.peers.obstacle
         self.searches.peer_doubts = self.peers.doubts
         self.searches.on_news = monitor.stir
         plans.listeners.append(monitor.stir)
@@ -56,7 +57,7 @@ class Controller:
         self.topologies.restore(store.load_plan(), store.load_state(self._restore))
 
     def start(self) -> None:
-        for part in (self.topologies, self.discovery, self.peers, self.monitor):
+        for part in (self.topologies, self.discovery, self.adoption, self.peers, self.monitor):
             part.start()
 
     def status(self) -> dict[str, Any]:
@@ -104,7 +105,7 @@ class Controller:
         }
 
     def _warnings(self) -> list[str]:
-        found = [*self.plans.warnings, *filter(None, [self.discovery.waiting])]
+        found = [*self.plans.warnings, *filter(None, [self.adoption.waiting])]
         if plan := self.plans.plan:
             known = {switch.dpid for switch in plan.topology.switches}
             if strangers := [dpid for dpid in self.domain.dpids() if dpid not in known]:

@@ -1,23 +1,22 @@
-"""Finds the cables. Under discovery they become the topology; otherwise they are checked by it."""
+"""Finds the cables, and reports those that are new, or that differ from a given topology."""
 
 from __future__ import annotations
 
 import secrets
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from time import monotonic
 from typing import Any
 
 from diag_core.discovery.cabling import Cabling
 from diag_core.discovery.frames import Greeting, seal_greeting, unseal_greeting
-from diag_core.errors import InputError
 from diag_core.monitor.history import History
 from diag_core.monitor.ledger import Ledger
-from diag_core.topology import Link, Port, Topology
+from diag_core.topology import Link, Port
 from diag_core.topology.model import MAX_PORT
 from diag_core.wire import NONCE_BYTES, sign
 from ryu_apps.green import repeat, sleep
-from ryu_apps.plans import Busy, Plans
+from ryu_apps.plans import Plans
 from ryu_apps.settings import Settings
 from ryu_apps.switches import openflow
 from ryu_apps.switches.domain import Domain
@@ -27,9 +26,6 @@ _HELLOS_A_TICK = 200
 _TRIES = 3  # hellos on a port that has just come up, a tick or more apart
 _ANSWER_TIME = 2.0
 _PATROL = 1.0  # seconds between the hellos that go round the ports with no link, or a failed one
-_QUIET = 1.5
-_RETRY = 60.0
-_NOT_IN_USE = "the discovered topology is not in use"
 
 
 class Discovery:
@@ -39,8 +35,6 @@ class Discovery:
         self.cabling = Cabling()
         self.sent = 0
         self.changed_at = monotonic()
-        self.obstacle: Callable[[], str | None] = lambda: None  # why not to replan just now
-        self.waiting: str | None = None
         self._key = sign(settings.secret.encode() or secrets.token_bytes(32), b"discovery")
         self._patrols = bool(settings.monitor_interval)
         self._domain = domain
@@ -52,7 +46,6 @@ class Discovery:
         self._patrol: deque[Port] = deque()
         self._patrol_at = 0.0
         self._strays: dict[Port, Link] = {}
-        self._adopted: tuple[str, object] | None = None
         domain.switch_listeners.append(self._on_switch)
         domain.port_listeners.append(self._on_port)
         plans.listeners.append(self._on_plan)
@@ -64,7 +57,6 @@ class Discovery:
 
     def start(self) -> None:
         repeat(self._greet)
-        repeat(self._adopt)
 
     def miswiring(self) -> list[dict[str, Any]]:
         return [
@@ -190,36 +182,3 @@ class Discovery:
         if (switch := self._domain.get(dpid)) and switch.state in ("ready", "installing"):
             self.sent += 1
             switch.connection.send(openflow.packet_out(port, seal_greeting(greeting, self._key)))
-
-    def _adopt(self) -> None:
-        """Plan the cabling once it has been quiet for a while."""
-        sleep(_TICK)
-        plans = self._plans
-        if not self.is_on or self._domain.orders.purged or monotonic() < self.changed_at + _QUIET:
-            return
-        if self._adopted == (self.cabling.digest(), plans.current):
-            return
-        try:
-            with plans.turn():
-                self._replan()
-        except Busy:
-            pass
-        except (InputError, RuntimeError) as error:
-            plans.error = f"{_NOT_IN_USE}: {error}"
-            self.changed_at = monotonic() + _RETRY
-
-    def _replan(self) -> None:
-        plans, digest, links = self._plans, self.cabling.digest(), self.cabling.links()
-        self.waiting = None
-        if self.is_on and links and not (plans.plan and set(plans.plan.topology.links) == links):
-            if plans.plan and (obstacle := self.obstacle()):
-                self.waiting = f"a change of cabling is not yet adopted: {obstacle}"
-                self.changed_at = monotonic()
-                return
-            dpids = {end.dpid for link in links for end in link}
-            known = plans.plan.topology.switches if plans.plan else ()
-            topology = Topology.build(links, (each for each in known if each.dpid in dpids))
-            plans.adopt(plans.make(topology), "discovery", f"discovery found {len(links)} links")
-        elif plans.error and plans.error.startswith(_NOT_IN_USE):
-            plans.error = None
-        self._adopted = digest, plans.current

@@ -52,7 +52,7 @@ class Monitor:
         self._lingering: deque[tuple[Driver, Watch]] = deque()
         self._search_at = 0.0
         self._presumed_since: dict[Link, float] = {}
-        self._mysteries = 0
+        self._mysteries = self._calm_ticks = 0
         self._frames_charged = 0
         self._to_remeasure: list[Link] = []
 
@@ -77,7 +77,9 @@ class Monitor:
             elif not self._tick(deployment):
                 self._search(deployment, surprised=True)
             else:
-                self._mysteries = 0
+                self._calm_ticks += 1
+                if self._calm_ticks >= len(self._watches):
+                    self._mysteries = 0
                 self._ledger.release(monotonic())
                 self._budget.charge_discovery(self._discovery.sent - self._frames_charged)
                 self._frames_charged = self._discovery.sent
@@ -122,7 +124,7 @@ class Monitor:
         news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", deployment, verdict, began)
         self._watches = list(in_ticks(verdict.watch))
-        self._ticks = cycle(self._watches)
+        self._ticks, self._calm_ticks = cycle(self._watches), 0
         now = monotonic()
         self._search_at = min(self._reasons_to_return(verdict, began, now), default=float("inf"))
         if surprised and not news:

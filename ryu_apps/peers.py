@@ -12,6 +12,7 @@ import json
 import secrets
 from dataclasses import dataclass, field
 from functools import partial
+from time import monotonic
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -29,6 +30,7 @@ SIGNATURE = "X-Ringdiag-Signature"
 _VERSION = 1
 _INTERVAL = 1.0
 _TIMEOUT = 2.0
+_RESTART = 600.0  # seconds; a switch that left longer ago than this is no longer our affair
 _MOST_BYTES = 64 * 2**20
 
 
@@ -120,7 +122,7 @@ class Peers:
             "plan_id": self._plans.plan_id,
             "ready": bool(self._plans.plan) and domain.is_ready(),
             "domain": domain.dpids(),
-            "unsettled": sorted(unsettled | domain.trust.departed.keys()),
+            "unsettled": sorted(unsettled | domain.trust.left_since(monotonic() - _RESTART)),
         }
         if self._shares_cabling() and discovery.cabling.digest().encode() not in question:
             report["cabling"] = discovery.cabling.rows()

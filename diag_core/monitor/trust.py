@@ -31,6 +31,9 @@ class Trust:
     def left(self, dpid: int, now: float) -> None:
         self.departed[dpid] = now
 
+    def left_since(self, when: float) -> set[int]:
+        return {dpid for dpid, left in self.departed.items() if left >= when}
+
     def joined(self, dpid: int) -> None:
         self.departed.pop(dpid, None)
 

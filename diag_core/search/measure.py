@@ -6,7 +6,7 @@ they share, a lossy link on the way included, cancels out of their ratio.
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from random import Random
@@ -31,6 +31,7 @@ MAX_PROBES = 2_000_000
 _CLOSER_LOOK = 4  # times as many samples again, for a link that lost more than its baseline
 _FALSE_ALARMS = 0.005  # the chance that one measurement marks some sound link lossy
 _TOO_VAGUE = 0.1  # a link whose loss may be this high is not called healthy
+_OUTAGE = 30  # losses in a row; that is a cut or a restarting switch, and no share of loss
 _VOLLEY = 128
 _LONGEST_BATCH = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
 _LEISURE = 2.0  # seconds that a small sample may take, to send each probe alone
@@ -158,6 +159,8 @@ class _Sampler:
         self._samples = samples
         self._false_alarm = false_alarm
         self._random = Random(0)
+        self._silences: Counter[Probe] = Counter()  # tries in a row with no return
+        self._interrupted: set[Probe] = set()
 
     def read(self, gauges: Mapping[Link, Bounce | Routed]) -> Search[dict[Link, Reading]]:
         """A link that loses more than its baseline is judged on a second, larger sample alone."""
@@ -167,6 +170,8 @@ class _Sampler:
             rtts = yield from self._sample((p for pair in pairs.values() for p in pair), samples)
             for link, (probe, baseline) in list(pairs.items()):
                 readings[link] = self._reading(rtts[probe], rtts[baseline], samples)
+                if readings[link].state == "lossy" and probe in self._interrupted:
+                    readings[link] = Reading("unknown", samples=samples)
                 if len(rtts[probe]) >= len(rtts[baseline]):
                     del pairs[link]
         return readings
@@ -193,9 +198,13 @@ class _Sampler:
             volley = Volley(batch, timing.timeout(longest.hops), spread)
             if first + _VOLLEY >= total:
                 volley = Volley(batch, timing.patience(longest.hops, ring), spread, drain=True)
-            for probe, rtt in (yield from inquiry.exchange(volley)):
+            arrivals = yield from inquiry.exchange(volley)
+            self._silences.update(batch)
+            for probe, rtt in arrivals:
+                self._silences[probe] = 0
                 if len(rtts[probe]) < samples:  # a straggler of an earlier sample is one too many
                     rtts[probe].append(rtt)
+            self._interrupted.update(probe for probe in batch if self._silences[probe] >= _OUTAGE)
         return rtts
 
     def _reading(self, across: list[float], baseline: list[float], samples: int) -> Reading:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from typing import IO
 from diag_core.topology import Topology
 from mininet_topos.testbed.client import LOOPBACK
 from mininet_topos.testbed.process import Process
+from mininet_topos.testbed.sandbox import clean_environment
 
 MANAGER = Path(sys.executable).with_name("ryu-manager")
 
@@ -69,10 +69,6 @@ class LocalController(Process):
     def _listening(self) -> bool:
         with socket.socket() as client:
             return client.connect_ex((LOOPBACK, self.openflow_port)) == 0
-
-
-def clean_environment() -> dict[str, str]:
-    return {key: value for key, value in os.environ.items() if not key.startswith("RINGDIAG_")}
 
 
 def free_ports(count: int) -> list[int]:

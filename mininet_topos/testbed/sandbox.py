@@ -55,6 +55,10 @@ def unavailable() -> str | None:
     return None
 
 
+def clean_environment() -> dict[str, str]:
+    return {key: value for key, value in os.environ.items() if not key.startswith("RINGDIAG_")}
+
+
 def wait_for(condition: Callable[[], T | None], what: str, timeout: float = 20) -> T:
     """Poll until `condition` gives something true, and return that."""
     deadline = time.monotonic() + timeout
@@ -109,9 +113,8 @@ class Sandbox:
         self, command: Sequence[object], variables: Mapping[str, str] = {}, **streams: Any
     ) -> subprocess.Popen[bytes]:
         """Start a process in the bed. It inherits no ringdiag settings from this one."""
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("RINGDIAG_")}
         options = {"stdin": subprocess.DEVNULL, "cwd": os.getcwd(), **streams}
-        options["env"] = {**inherited, **self._variables, **variables}
+        options["env"] = {**clean_environment(), **self._variables, **variables}
 
         def start() -> subprocess.Popen[bytes]:
             self._children = [child for child in self._children if child.poll() is None]

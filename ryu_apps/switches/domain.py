@@ -140,10 +140,9 @@ class Domain:
         self._note(switch.dpid, "disconnected during the search")
 
     def port_changed(self, switch: Switch, number: int) -> None:
+        """This disturbs no search, or one flapping port would keep every other cut unnamed."""
         port = Port(switch.dpid, number)
-        if any(port in plan.topology.link_at for plan in self.orders.plans):
-            self._changes[switch.dpid] = monotonic(), f"changed port {number} during the search"
-        else:
+        if any(port not in plan.topology.link_at for plan in self.orders.plans):
             switch.wake()  # for the port's guard
         for listener in self.port_listeners:
             listener(port)

@@ -103,3 +103,17 @@ def test_purging_removes_our_rules_alone_and_raises_no_alarm(watched):
     ask(controller, "PUT", "/diag/rules")
     await_healthy(controller)
     assert blamed(controller) == events(controller, "rules_repaired") == []
+
+
+def test_a_port_that_never_stops_flapping_does_not_keep_a_cut_beside_it_unnamed(watched):
+    bed, controller = watched
+    flapping, cut = between(bed, 2, 5), between(bed, 2, 3)
+    bed.cut(cut)
+
+    def flap_and_look():
+        bed.cut_carrier(flapping)
+        bed.heal(flapping)
+        return cut in blamed(controller)
+
+    wait_for(flap_and_look, "the cut to be named")
+    assert set(blamed(controller)) <= {cut, flapping}

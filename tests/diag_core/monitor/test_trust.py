@@ -20,6 +20,7 @@ def test_a_switch_earns_trust_by_forwarding_this_plans_probes():
 def test_a_switch_that_left_must_still_forward_some_time_later():
     trust = Trust()
     trust.left(2, now=10)
+    assert (trust.left_since(10), trust.left_since(11)) == ({2}, set())
     trust.saw([LINK], began=10 + DEPARTURE - 1)
     assert doubted(trust) == [True, True, True]
     trust.saw([LINK], began=10 + DEPARTURE)

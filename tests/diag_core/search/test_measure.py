@@ -7,6 +7,7 @@ from diag_core.plan import Options, make_plan
 from diag_core.search.loss import Trials, estimate_loss
 from diag_core.search.measure import measure
 from diag_core.simulator import Simulator
+from tests.diag_core.search.test_confirm import Scripted
 from tests.networks import network, paper
 
 
@@ -67,3 +68,11 @@ def test_too_many_probes_are_refused():
     simulator = Simulator(make_plan(network([(n, n + 1) for n in range(1, 200)])))
     with pytest.raises(InputError, match="ask for fewer samples"):
         run(simulator, samples=10_000)
+
+
+def test_an_outage_during_the_measurement_is_not_taken_for_loss():
+    simulator = Scripted(make_plan(paper()))
+    link = paper().links[0]
+    simulator.script(lambda volley: simulator.cut(link, loss=float(3 <= volley < 12)))
+    result = simulator.run(measure(simulator.plan, simulator.timing, links=[link]))
+    assert (result.status, result.readings[link].state) == ("inconclusive", "unknown")
