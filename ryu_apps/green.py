@@ -25,6 +25,9 @@ _SHORTEST_WAIT = 0.0005
 _LATE = 0.005  # a timer that fires later than this has met a stall
 _POLL = 0.01
 
+# Each real thread keeps a heap as large as its largest job, and eventlet would start 20.
+tpool.set_num_threads(4)
+
 
 def wait_awake(flag: Any, timeout: float) -> bool:
     """Wait for a flag. Time for which this process was stalled does not count.

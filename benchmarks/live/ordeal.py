@@ -15,6 +15,7 @@ from benchmarks.live.events import Report, listen
 from benchmarks.live.links import FlapGuard
 from benchmarks.live.oracle import Spell, Truth, owed
 from benchmarks.live.schedule import Begin, Cut, End, Step, Upset, Wait
+from diag_core.monitor.history import MAX_EVENTS
 from mininet_topos.testbed import BedError, Controller, Testbed, wait_for
 
 PATIENCE = 30.0
@@ -46,6 +47,15 @@ class Ordeal:
         self._patience = patience
         self._guard = FlapGuard()
         self._open: dict[Cut | Upset, Spell] = {}
+
+    def fill_histories(self) -> None:
+        """A history grows up to its bound. Once it is full, any growth in memory is a leak."""
+        dpid, port = self.bed.topology.links[0].src
+        path = f"/diag/links/{dpid}/{port}/maintenance"
+        for subject in self.subjects:
+            for _ in range(MAX_EVENTS // 2):
+                subject.controller.put(path, None)
+                subject.controller.delete(path)
 
     def run(self, episodes: Iterable[list[Step]], seconds: float, stop: Event) -> None:
         """Start episodes for that long, and finish the last. `stop` ends it all at once."""

@@ -20,7 +20,8 @@ from benchmarks.reproduce.plot import Plot
 from mininet_topos.testbed import BedError, Testbed
 
 _WARM_UP = 0.2  # of the run
-_FLAT = 1.1
+_FLAT = 1.03
+_LONG = 300.0  # seconds; a shorter run shows no trend in memory, and is spared filling histories
 _OVERTIME = 300.0  # the last episode ends within this, even if every check runs out of patience
 _SPIN = """
 import os, sys, time
@@ -54,6 +55,8 @@ def measure(setting: Setting, seconds: float, busy: int) -> Section:
             bed = stack.enter_context(Testbed(topology))
             stack.callback(keep_evidence, network, bed)
             ordeals[network] = Ordeal(bed, setting.lone_switch(network))
+            if seconds >= _LONG:
+                ordeals[network].fill_histories()
         stack.enter_context(cpu_load(busy, seconds + _OVERTIME))
         threads = stack.enter_context(ThreadPoolExecutor(len(ordeals)))
         stack.callback(stop.set)
