@@ -118,8 +118,7 @@ class Discovery:
             del self._strays[each]
 
     def _live_ports(self, dpid: int) -> list[Port]:
-        switch = self._domain.get(dpid)
-        if not switch or switch.state != "ready":
+        if not (switch := self._domain.ready(dpid)):
             return []
         up = (number for number, port in switch.ports.items() if not openflow.is_down(port))
         return [Port(dpid, number) for number in up if number <= MAX_PORT]

@@ -44,7 +44,7 @@ class Driver:
         wait_until(lambda: not domain.in_state("installing"), _INSTALL_WAIT)
         self.check_plan()
         self._looked_at = monotonic()
-        own = frozenset(switch.dpid for switch in domain.in_state("ready"))
+        own = domain.ready_dpids()
         # A slave's rules are its master's affair; it is named only to explain an empty domain.
         unsound = {
             switch.dpid: switch.reason

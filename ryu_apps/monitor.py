@@ -162,8 +162,7 @@ class Monitor:
         return self._is_own(dpid) or not self._searches.domain.trust.doubt(dpid, Caution.UNSEEN)
 
     def _is_own(self, dpid: int) -> bool:
-        switch = self._searches.domain.get(dpid)
-        return switch is not None and switch.state == "ready"
+        return self._searches.domain.ready(dpid) is not None
 
     def _reasons_to_return(self, verdict: Verdict, began: float, now: float) -> Iterator[float]:
         """The times at which the verdict could change although its watch still holds."""

@@ -146,8 +146,7 @@ class Plans:
         current, domain = self.current, self._domain
         if not current or current.alone or len(domain.orders.plans) > 1:
             return
-        own = {switch.dpid for switch in domain.in_state("ready")}
-        foreign = current.plan.topology.arcs_from.keys() - own
+        foreign = current.plan.topology.arcs_from.keys() - domain.ready_dpids()
         if foreign <= domain.trust.forwarding:
             current.alone = True
             if foreign:
@@ -156,7 +155,7 @@ class Plans:
                 domain.order(spare=frozenset())
 
     def _consider_after(self, dpid: int) -> None:
-        if (switch := self._domain.get(dpid)) and switch.state == "ready":
+        if self._domain.ready(dpid):
             self.retire_others()
 
     def _sweep(self, deployment: Deployment, delay: float) -> None:

@@ -163,7 +163,7 @@ class Searches:
         A link into a switch that has never passed a probe is as far as probes get. That is the
         answer, with a warning; but it is also how a network looks while it is being set up.
         """
-        own = {switch.dpid for switch in self.domain.in_state("ready")}
+        own = self.domain.ready_dpids()
         seen = own | self.domain.trust.forwarding | {d for link in verdict.healthy for d, _ in link}
         doubts = {
             link: f"switch {dpid} {self.domain.trust.doubt(dpid, Caution.UNSEEN)}"

@@ -12,9 +12,10 @@ from diag_core.errors import InputError, PlanError, TopologyError
 from diag_core.plan.model import Options, Plan
 from diag_core.rules.header import MAX_POSITIONS
 from diag_core.topology import Arc, Port, Topology, parse_json, parse_topology, topology_from_json
+from diag_core.topology.native import PLAN_FORMAT
 from diag_core.topology.text import decode, file_name
 
-FORMAT = "ringdiag-plan"
+FORMAT = PLAN_FORMAT
 VERSION = 1
 
 T = TypeVar("T")

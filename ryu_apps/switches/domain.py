@@ -49,6 +49,14 @@ class Domain:
         claimants = self._by_dpid.get(dpid, ())
         return claimants[0] if len(claimants) == 1 else None
 
+    def ready(self, dpid: int) -> Switch | None:
+        """The switch with this dpid, if it is ours and has confirmed its rules."""
+        switch = self.get(dpid)
+        return switch if switch and switch.state == "ready" else None
+
+    def ready_dpids(self) -> frozenset[int]:
+        return frozenset(switch.dpid for switch in self.in_state("ready"))
+
     def dpids(self) -> list[int]:
         """The switches that this controller may program."""
         return sorted({switch.dpid for switch in self if switch.state not in _OUTSIDE})
@@ -101,7 +109,7 @@ class Domain:
     def audit(self, dpids: Iterable[int], since: float) -> dict[int, str]:
         """Check and mend these switches' rules, and tell what has happened to them since a time."""
         dpids = list(dpids)
-        own = [switch for switch in map(self.get, dpids) if switch and switch.state == "ready"]
+        own = [switch for switch in map(self.ready, dpids) if switch]
         at_once(switch.sync for switch in own)
         problems = {}
         for switch in own:

@@ -25,6 +25,12 @@ class Scripted(Simulator):
         return super().send(volley)
 
 
+def random_scripted(rng):
+    topology = random_multigraph(rng)
+    plan = make_plan(topology, Options(exhaustive=True))
+    return topology, Scripted(plan, random_domain(rng, topology))
+
+
 def empty_the_table(simulator, emptied):
     def rules_of(dpid):
         return [] if dpid == emptied else simulator.rules_of(dpid)
@@ -35,9 +41,7 @@ def empty_the_table(simulator, emptied):
 @pytest.mark.parametrize("seed", range(200))
 def test_a_second_cut_in_the_middle_of_a_search_gets_no_other_link_blamed(seed):
     rng = random.Random(seed)
-    topology = random_multigraph(rng)
-    plan = make_plan(topology, Options(exhaustive=True))
-    simulator = Scripted(plan, random_domain(rng, topology))
+    topology, simulator = random_scripted(rng)
     first, second, when = rng.choice(topology.links), rng.choice(topology.links), rng.randint(1, 8)
     simulator.cut(first)
     simulator.script(lambda volley: volley == when and simulator.cut(second))
@@ -49,9 +53,7 @@ def test_a_second_cut_in_the_middle_of_a_search_gets_no_other_link_blamed(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_a_flapping_link_gets_no_other_link_blamed(seed):
     rng = random.Random(seed)
-    topology = random_multigraph(rng)
-    plan = make_plan(topology, Options(exhaustive=True))
-    simulator = Scripted(plan, random_domain(rng, topology))
+    topology, simulator = random_scripted(rng)
     link = rng.choice(topology.links)
     simulator.script(lambda _: simulator.cut(link, loss=rng.choice([0.0, 1.0])))
     for query in QUERIES:
