@@ -14,12 +14,14 @@ from diag_cli.names import Names
 from diag_cli.terminal import complain, escape, say, table
 from diag_core.errors import InputError
 from diag_core.topology import Arc, Link, Topology, link_from_json
+from mininet_topos.faults import ClassLoss, Delay, Fault, FlowLoss, Queue, RandomLoss, SizeLoss
 from mininet_topos.networks import NETWORKS, paper, resolve
 from mininet_topos.testbed import BedError, Controller, Testbed, unavailable
 
 PAPER_DOMAINS = ["1,2,5", "3,6", "4,7"]
 
 _MANNER = re.compile(r"(.*?)\s+(oneway|carrier|\S*%)")
+_WHOLE, _NUMBER = r"([0-9]{1,9})", r"([0-9]*\.?[0-9]+)"
 _READY_SECONDS = 120
 
 
@@ -33,7 +35,8 @@ class Lab:
         self._cuts: dict[Link, str] = {}
 
     def commands(self) -> dict[str, Callable[[str], str]]:
-        offered = [self.cut, self.heal, self.state, self.controllers, self.kill, self.restart]
+        faults = [self.cut, self.mtu, self.dscp, self.flows, self.delay, self.queue]
+        offered = [*faults, self.heal, self.state, self.controllers, self.kill, self.restart]
         return {command.__name__: command for command in offered}
 
     def cut(self, line: str) -> str:
@@ -48,20 +51,45 @@ class Lab:
         if len(shares) > 1 or ("carrier" in manners and len(manners) > 1):
             raise InputError("write cut LINK [oneway] [N%], or cut LINK carrier")
         arc, loss = self._find(line), shares[0] if shares else 1.0
-        if arc.link in self._cuts:  # a new cut replaces the last
-            self._bed.heal(arc.link)
-        if "carrier" in manners:
-            self._bed.cut_carrier(arc.link)
-            self._cuts[arc.link] = "no carrier"
-        else:
-            one_way = "oneway" in manners
-            self._bed.cut(arc if one_way else arc.link, loss)
-            way = f"from {self._names.switch(arc.src.dpid)}" if one_way else "both ways"
-            self._cuts[arc.link] = f"drops {100 * loss:g}% {way}"
-        return escape(f"{self._name(arc.link)}: {self._cuts[arc.link]}")
+        if "carrier" not in manners:
+            return self._impair(
+                arc, "oneway" in manners, RandomLoss(loss), f"drops {100 * loss:g}%"
+            )
+        self._bed.heal(arc.link)
+        self._bed.cut_carrier(arc.link)
+        return self._record(arc.link, "no carrier")
+
+    def mtu(self, line: str) -> str:
+        """mtu LINK BYTES [oneway]: silently drop IP packets that are larger, as in mtu 1 2 1400."""
+        arc, one_way, (size,) = self._read(line, "mtu LINK BYTES", _WHOLE)
+        return self._impair(arc, one_way, SizeLoss(int(size)), f"drops packets over {size} bytes")
+
+    def dscp(self, line: str) -> str:
+        """dscp LINK N [oneway]: silently drop one traffic class. Best effort is 0."""
+        arc, one_way, (dscp,) = self._read(line, "dscp LINK N", _WHOLE)
+        return self._impair(arc, one_way, ClassLoss(int(dscp)), f"drops DSCP {dscp}")
+
+    def flows(self, line: str) -> str:
+        """flows LINK N [oneway]: silently drop one flow in N, as a bond's bad member does."""
+        arc, one_way, (count,) = self._read(line, "flows LINK N", _WHOLE)
+        return self._impair(arc, one_way, FlowLoss(int(count)), f"drops 1 flow in {count}")
+
+    def delay(self, line: str) -> str:
+        """delay LINK Nms [oneway]: hold each packet for that long, as in delay 1 2 25ms."""
+        arc, one_way, (ms,) = self._read(line, "delay LINK Nms", f"{_NUMBER}ms")
+        return self._impair(arc, one_way, Delay(float(ms) / 1000), f"delays by {ms} ms")
+
+    def queue(self, line: str) -> str:
+        """queue LINK Nmbit [Nms] [oneway]: limit its rate, with a queue of up to 1 s.
+        With Nms, other traffic fills the queue that far every 3 s: queue 1 2 2mbit 280ms."""
+        values = rf"{_NUMBER}mbit(?:\s+{_NUMBER}ms)?"
+        arc, one_way, (rate, ms) = self._read(line, "queue LINK Nmbit [Nms]", values)
+        fault = Queue(float(rate) * 1e6, burst=float(ms or 0) / 1000)
+        bursts = f" with bursts of {ms} ms" if ms else ""
+        return self._impair(arc, one_way, fault, f"sends {rate} Mbit/s{bursts}")
 
     def heal(self, line: str) -> str:
-        """heal [LINK]: undo the cut of one link, or of all."""
+        """heal [LINK]: undo the fault of one link, or of all."""
         if not line.strip():
             self._bed.heal_all()
             self._cuts.clear()
@@ -105,6 +133,25 @@ class Lab:
         controller.restart()
         controller.wait_ready(_READY_SECONDS)
         return self.controllers()
+
+    def _read(self, line: str, usage: str, values: str) -> tuple[Arc, bool, list[str]]:
+        """The link, whether the fault is one-way, and the groups of the pattern `values`."""
+        found = re.fullmatch(rf"(.*?)(\s+oneway)?\s+{values}(\s+oneway)?", line.strip())
+        if not found:
+            raise InputError(f"write {usage} [oneway]")
+        link, early, *numbers, late = found.groups()
+        return self._find(link), bool(early or late), numbers
+
+    def _impair(self, arc: Arc, one_way: bool, fault: Fault, effect: str) -> str:
+        if arc.link in self._cuts:  # a new fault replaces the last
+            self._bed.heal(arc.link)
+        self._bed.impair(arc if one_way else arc.link, fault)
+        way = f"from {self._names.switch(arc.src.dpid)}" if one_way else "both ways"
+        return self._record(arc.link, f"{effect} {way}")
+
+    def _record(self, link: Link, fault: str) -> str:
+        self._cuts[link] = fault
+        return escape(f"{self._name(link)}: {fault}")
 
     def _find(self, text: str) -> Arc:
         """The topology's own names come before Mininet's."""
@@ -208,7 +255,8 @@ def _run(args: argparse.Namespace) -> int:
         say(
             *lab.controllers().splitlines(),
             f"Open the map in a browser, then try `cut {example}`, `state` and `heal`.",
-            "`help cut` has the other kinds of cut, and `exit` ends the lab.",
+            "`help cut` has the other kinds of cut. `mtu`, `dscp`, `flows`, `delay` and `queue`",
+            "make a link half work, and `exit` ends the lab.",
         )
         bed.prompt(lab.commands())
     return 0

@@ -5,17 +5,21 @@ from __future__ import annotations
 import asyncio
 import ssl
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Iterator
 from functools import partial
+from random import Random
 from threading import Thread
 from typing import Any, TypeVar
 
-from diag_core.topology import Link, Port, Topology
+from diag_core.topology import Arc, Link, Port, Topology
+from mininet_topos.faults import Fault, senders
 from mininet_topos.mock.flows import outputs
 from mininet_topos.mock.switch import MockSwitch, PacketIn, Session, Step
+from mininet_topos.mock.wire import FaultyWire
 from mininet_topos.testbed.client import LOOPBACK
 
 T = TypeVar("T")
+_Work = tuple[MockSwitch, int, int, bytes, bytes]  # switch, in-port, cookie, actions, frame
 
 _IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
 _MOST_HOPS = 10**6
@@ -38,6 +42,8 @@ class MockNetwork:
             dpid: MockSwitch(self, dpid, (arc.src.port for arc in arcs))
             for dpid, arcs in sorted(topology.arcs_from.items())
         }
+        self._wires: dict[Port, FaultyWire] = {}
+        self._random = Random(0)
         self._transports: list[asyncio.Transport] = []
         self._faults: list[dict[str, Any]] = []
         self._loop = asyncio.new_event_loop()
@@ -89,9 +95,27 @@ class MockNetwork:
         assert switch.session
         self._wait(switch.session.echo())
 
+    def impair(self, where: Link | Arc, *faults: Fault) -> None:
+        """Give a link, or one arc, these faults in place of any that it had."""
+        for end in senders(self.topology, where):
+            self._wires[end] = FaultyWire(faults, self._random, self._loop.time())
+
+    def heal(self, where: Link | Arc) -> None:
+        """Undo any fault of a link, or of one arc. A link in `cut` works again both ways."""
+        for end in senders(self.topology, where):
+            self._wires.pop(end, None)
+        self.cut.discard(Link.between(*where))
+
+    def heal_all(self) -> None:
+        self._wires.clear()
+        self.cut.clear()
+
     def carry(self, switch: MockSwitch, actions: bytes, frame: bytes) -> None:
         """Follow a packet-out to its end."""
-        pending = deque([(switch, _CONTROLLER, 2**64 - 1, actions, frame)])
+        self._follow([(switch, _CONTROLLER, 2**64 - 1, actions, frame)])
+
+    def _follow(self, work: Iterable[_Work]) -> None:
+        pending = deque(work)
         for _ in range(_MOST_HOPS):
             if not pending:
                 return
@@ -100,9 +124,13 @@ class MockNetwork:
                 if port == _CONTROLLER:
                     self.on_packet_in(switch, PacketIn(in_port, cookie, sent))
                 elif port != in_port and (arrival := self._cross(switch, in_port, port)):
-                    far, at = arrival
-                    if flow := far.table.lookup(at, sent):
-                        pending.append((far, at, flow.cookie, flow.actions(), sent))
+                    near = Port(switch.dpid, in_port if port == _IN_PORT else port)
+                    wire, now = self._wires.get(near), self._loop.time()
+                    due = wire.arrival(sent, now) if wire else now
+                    if due == now:
+                        pending.extend(_receive(*arrival, sent))
+                    elif due is not None:
+                        self._loop.call_at(due, self._follow, _receive(*arrival, sent))
         raise RuntimeError("a frame circles for ever")
 
     def _cross(self, switch: MockSwitch, in_port: int, port: int) -> tuple[MockSwitch, int] | None:
@@ -117,3 +145,9 @@ class MockNetwork:
 
     def _wait(self, work: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(_TIMEOUT)
+
+
+def _receive(switch: MockSwitch, in_port: int, frame: bytes) -> Iterator[_Work]:
+    """Lazy, so that a delayed frame meets the flows that the switch has when it arrives."""
+    if flow := switch.table.lookup(in_port, frame):
+        yield switch, in_port, flow.cookie, flow.actions(), frame

@@ -12,8 +12,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from diag_core.errors import InputError, TopologyError
+from diag_core.errors import TopologyError
 from diag_core.topology import Arc, Link, Port, Topology
+from mininet_topos.faults import Fault, RandomLoss, senders
 from mininet_topos.testbed.client import LOOPBACK
 from mininet_topos.testbed.controller import Controller
 from mininet_topos.testbed.firewall import Firewall
@@ -150,11 +151,13 @@ class Testbed:
     def cut(self, where: Link | Arc, loss: float = 1) -> float:
         """Silently drop that share of packets: both ways on a link, or one way on an arc.
 
-        Like `cut_carrier` and `heal`, it returns the `time.monotonic()` just before the change.
+        Like every fault and repair, it returns the `time.monotonic()` just before the change.
         """
-        if not 0 <= loss <= 1:
-            raise InputError(f"loss is a share between 0 and 1, not {loss}")
-        return self._firewall.drop(self._senders(where), loss)
+        return self.impair(where, RandomLoss(loss))
+
+    def impair(self, where: Link | Arc, *faults: Fault) -> float:
+        """Give a link, or one arc, these faults in place of any silent ones that it had."""
+        return self._firewall.impair(self._senders(where), faults)
 
     def cut_carrier(self, link: Link) -> float:
         """Take both ends down, so that the switches notice."""
@@ -163,7 +166,7 @@ class Testbed:
         return moment
 
     def heal(self, where: Link | Arc) -> float:
-        """Undo any cut of a link, or of one arc. A lost carrier returns for both arcs."""
+        """Undo any fault of a link, or of one arc. A lost carrier returns for both arcs."""
         moment = self._firewall.allow(self._senders(where))
         link = Link.between(*where)
         if link in self._without_carrier:
@@ -236,11 +239,7 @@ class Testbed:
         return all("Local Session State: up" in state for state in states)
 
     def _senders(self, where: Link | Arc) -> list[str]:
-        link = Link.between(*where)
-        if self.topology.link_at.get(link.src) != link:
-            raise TopologyError(f"the network has no link {link}")
-        ends = [where.src] if isinstance(where, Arc) else list(where)
-        return [self.wiring.interface(end) for end in ends]
+        return [self.wiring.interface(end) for end in senders(self.topology, where)]
 
     def _set_interfaces(self, names: list[str], state: str) -> float:
         moment = time.monotonic()

@@ -93,7 +93,22 @@ def test_each_kind_of_cut_reaches_the_controller():
         assert terminal.type("cut 1 3 2.5%").endswith("drops 2.5% both ways")
         assert terminal.type("sh nft list ruleset").count("numgen random") == 2
 
+        for line, effect, rule in [
+            ("mtu 1 3 1400", "drops packets over 1400 bytes both ways", "meta length > 1414"),
+            ("dscp 3 1 46 oneway", "drops DSCP 46 from 3", "ip dscp ef"),
+            ("flows 1 3 oneway 4", "drops 1 flow in 4 from 1", "th dport mod 4"),
+            ("delay 1 3 2.5ms oneway", "delays by 2.5 ms from 1", 'fwd to "d1-'),
+            ("queue 1 3 2mbit 9ms", "sends 2 Mbit/s with bursts of 9 ms both ways", 'fwd to "d3-'),
+        ]:
+            assert terminal.type(line).endswith(effect)
+            assert rule in terminal.type("sh nft list ruleset")
+        terminal.type("cut 1 3 2.5%")
+
         for line, complaint in [
+            ("mtu 1:1", "write mtu LINK BYTES"),
+            ("dscp 1:1 64", "a DSCP is from 0 to 63"),
+            ("delay 1:1 25", "write delay LINK Nms"),
+            ("queue 1:1 2mbit 5000ms", "a burst fits"),
             ("cut", "name a link"),
             ("cut 1 2", "fits several links"),
             ("cut 1 4", "no link joins"),
