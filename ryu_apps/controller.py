@@ -7,6 +7,7 @@ from importlib import metadata
 from time import monotonic
 from typing import Any
 
+from diag_core.control.settings import Settings
 from diag_core.monitor.history import Event, History
 from diag_core.monitor.ledger import Ledger
 from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind
@@ -20,7 +21,7 @@ from ryu_apps.peers import Peers
 from ryu_apps.plans import Plans
 from ryu_apps.prober import Prober
 from ryu_apps.searches import Searches
-from ryu_apps.settings import Settings
+from ryu_apps.settings import state_folder
 from ryu_apps.store import Store
 from ryu_apps.switches.domain import Domain
 from ryu_apps.topologies import Topologies
@@ -32,7 +33,7 @@ _ALARMING = ("link_failed", "link_lossy", "link_flapping", "miswiring", "switch_
 class Controller:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.store = store = Store(settings.state_dir / f"controller-{settings.controller_id}")
+        self.store = store = Store(state_folder(settings))
         self.history = history = History(time.time)
         self.ledger = ledger = Ledger(history)
         self.domain = domain = Domain(settings.controller_id, history)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from time import monotonic
 from typing import Any
 
+from diag_core.control.settings import Settings
 from diag_core.discovery.cabling import Cabling
 from diag_core.discovery.frames import Greeting, seal_greeting, unseal_greeting
 from diag_core.monitor.history import History
@@ -17,7 +18,6 @@ from diag_core.topology.model import MAX_PORT
 from diag_core.wire import NONCE_BYTES, sign
 from ryu_apps.green import repeat, sleep
 from ryu_apps.plans import Plans
-from ryu_apps.settings import Settings
 from ryu_apps.switches import openflow
 from ryu_apps.switches.domain import Domain
 

@@ -18,11 +18,11 @@ from urllib.parse import urlsplit
 
 import eventlet
 
+from diag_core.control.settings import Settings
 from diag_core.wire import sign
 from ryu_apps.discovery import Discovery
 from ryu_apps.green import Flag, at_once, repeat
 from ryu_apps.plans import Plans
-from ryu_apps.settings import Settings
 from ryu_apps.switches.domain import Domain
 
 PATH = "/diag/peer"

@@ -14,6 +14,7 @@ from typing import Any, Literal
 from eventlet.green import subprocess
 from eventlet.semaphore import Semaphore
 
+from diag_core.control.settings import Settings
 from diag_core.errors import InputError, PlanError
 from diag_core.monitor.history import History
 from diag_core.plan import Options, Plan
@@ -22,7 +23,6 @@ from diag_core.topology import Topology
 from ryu_apps import planner
 from ryu_apps.bulk import Collector
 from ryu_apps.green import off_loop, sleep, spawn
-from ryu_apps.settings import Settings
 from ryu_apps.store import Store
 from ryu_apps.switches.domain import Domain
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any, Literal, TypeVar
 
+from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.monitor.history import History
 from diag_core.monitor.ledger import Ledger
@@ -23,7 +24,6 @@ from ryu_apps.driver import Driver, Replanned
 from ryu_apps.green import sleep, wait_until
 from ryu_apps.plans import Busy, Deployment, Plans
 from ryu_apps.prober import Prober
-from ryu_apps.settings import Settings
 
 T = TypeVar("T")
 Kind = Literal["verify", "localize", "measure", "monitor"]

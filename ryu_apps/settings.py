@@ -4,37 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.plan import Options
 from diag_core.rules.model import MAX_CONTROLLER_ID
 from diag_core.walk import GOALS, MODES
 
 
-def _default_state_dir() -> Path:
+def state_folder(settings: Settings) -> Path:
+    """Where this controller keeps its files."""
     base = os.environ.get("XDG_STATE_HOME", "")
-    return Path(base if os.path.isabs(base) else os.path.expanduser("~/.local/state"), "ringdiag")
-
-
-@dataclass(frozen=True)
-class Settings:
-    topology: Path | None = None
-    controller_id: int = 1
-    options: Options = field(default_factory=Options)
-    monitor_interval: float = 0.1
-    state_dir: Path = field(default_factory=_default_state_dir)
-    token: str = field(default="", repr=False)
-    allow_unauthenticated: bool = False
-    secret: str = field(default="", repr=False)
-    peers: tuple[str, ...] = ()
-    restart_grace: float = 0.5
-    min_timeout: float = 0.01
-    probe_rate: float = 4000
-    mtu: int = 1500
+    home = base if os.path.isabs(base) else os.path.expanduser("~/.local/state")
+    return (settings.state_dir or Path(home, "ringdiag")) / f"controller-{settings.controller_id}"
 
 
 def read_settings(section: Mapping[str, str], environment: Mapping[str, str]) -> Settings:

@@ -6,6 +6,7 @@ import hashlib
 from dataclasses import asdict
 from typing import Any, get_args
 
+from diag_core.control.settings import Settings
 from diag_core.discovery.cabling import Cabling
 from diag_core.errors import InputError
 from diag_core.monitor.history import History
@@ -16,7 +17,6 @@ from diag_core.topology.text import file_name
 from ryu_apps.discovery import Discovery
 from ryu_apps.green import LOG, off_loop, spawn
 from ryu_apps.plans import Plans, Source
-from ryu_apps.settings import Settings
 
 _BODY = "the request"
 

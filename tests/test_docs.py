@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from diag_core.control.settings import Settings
 from diag_core.plan import Options
-from ryu_apps.settings import Settings
 from tests.ryu_apps.rest.contract import DESCRIPTION
 
 ROOT = Path(__file__).parents[1]

@@ -13,6 +13,7 @@ import eventlet
 import eventlet.wsgi
 from webob import Request
 
+from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from ryu_apps import peers
 from ryu_apps.controller import Controller
@@ -21,7 +22,6 @@ from ryu_apps.listener import listen, resolve
 from ryu_apps.plans import Busy, Refused
 from ryu_apps.rest.http import HttpError, error_response
 from ryu_apps.rest.routes import Routes, is_ours, is_public
-from ryu_apps.settings import Settings
 
 _MOST_CONNECTIONS = 512
 _IDLE_TIMEOUT = 30

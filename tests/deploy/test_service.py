@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
+from diag_core.control.settings import Settings
 from mininet_topos.networks import line
 from mininet_topos.testbed import RestError, Testbed
-from ryu_apps.settings import Settings, read_settings
+from ryu_apps.settings import read_settings
 from tests.deploy.tools import DEPLOY
 
 UNIT = (DEPLOY / "ringdiag.service").read_text()

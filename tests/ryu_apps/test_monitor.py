@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from diag_core.control.settings import Settings
 from diag_core.monitor.history import History
 from diag_core.monitor.ledger import Ledger
 from diag_core.plan import make_plan
@@ -15,7 +16,6 @@ from diag_core.simulator import Simulator
 from ryu_apps import monitor
 from ryu_apps.plans import Deployment
 from ryu_apps.searches import Searches
-from ryu_apps.settings import Settings
 from ryu_apps.switches.domain import Domain
 from tests.networks import network
 

@@ -4,7 +4,7 @@ import pytest
 
 from diag_core.errors import InputError
 from diag_core.plan import Options
-from ryu_apps.settings import Settings, read_settings
+from ryu_apps.settings import read_settings, state_folder
 
 
 def test_the_defaults(monkeypatch):
@@ -12,9 +12,9 @@ def test_the_defaults(monkeypatch):
     settings = read_settings({}, {})
     assert (settings.topology, settings.controller_id, settings.monitor_interval) == (None, 1, 0.1)
     assert settings.options == Options("symmetric", "shortest", True, False)
-    assert settings.state_dir == Path("/state/ringdiag")
+    assert state_folder(settings) == Path("/state/ringdiag/controller-1")
     monkeypatch.setenv("XDG_STATE_HOME", "relative")
-    assert Settings().state_dir == Path.home() / ".local/state/ringdiag"
+    assert state_folder(settings) == Path.home() / ".local/state/ringdiag/controller-1"
 
 
 def test_a_variable_wins_over_the_file_even_when_empty():

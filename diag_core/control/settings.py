@@ -1,0 +1,25 @@
+"""What an operator can set. docs/reference.md describes each setting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from diag_core.plan import Options
+
+
+@dataclass(frozen=True)
+class Settings:
+    topology: Path | None = None
+    controller_id: int = 1
+    options: Options = field(default_factory=Options)
+    monitor_interval: float = 0.1
+    state_dir: Path | None = None  # None for the user's XDG state folder
+    token: str = field(default="", repr=False)
+    allow_unauthenticated: bool = False
+    secret: str = field(default="", repr=False)
+    peers: tuple[str, ...] = ()
+    restart_grace: float = 0.5
+    min_timeout: float = 0.01
+    probe_rate: float = 4000
+    mtu: int = 1500
