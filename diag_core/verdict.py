@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from diag_core.probe import Bounce, Direct, Probe, Routed
+from diag_core.ring import Lane
 from diag_core.topology import Arc, Link, Topology
 
 Status = Literal["healthy", "failed", "inconclusive"]
@@ -40,9 +41,12 @@ class Step(NamedTuple):
     def to_json(self) -> dict[str, Any]:
         lost_first = sorted(self.returned, key=self.returned.__getitem__)
         shown = set(lost_first[:_MOST_SHOWN])
+        others_back = [probe for probe in lost_first[_MOST_SHOWN:] if self.returned[probe]]
         return {
             "kind": self.kind,
             "count": len(self.returned),
+            "lost": len(self.returned) - sum(self.returned.values()),
+            "crossed": [_describe(stretch) for stretch in _stretches(others_back)],
             "probes": [
                 {**_describe(probe), "returned": back}
                 for probe, back in self.returned.items()
@@ -141,6 +145,30 @@ def explain(withheld: Mapping[Link, str]) -> list[str]:
     return [
         f"probes stop at the link {link}, but {withheld[link]}" for link in sorted(withheld)[:3]
     ]
+
+
+def _stretches(probes: Iterable[Probe]) -> Iterator[Direct | Routed]:
+    """Few paths that cross the same arcs as these probes."""
+    spans: dict[Lane, list[tuple[int, int]]] = {}
+    routed: set[Arc] = set()
+    for probe in probes:
+        if isinstance(probe, Direct):
+            spans.setdefault(probe.lane, []).append((probe.start, probe.hops))
+        elif isinstance(probe, Bounce):
+            turn = probe.lane.mirror(probe.start + probe.depth)
+            spans.setdefault(probe.lane, []).append((probe.start, probe.depth))
+            spans.setdefault(probe.lane.opposite, []).append((turn, probe.depth))
+        else:
+            routed.update(probe.arcs())
+    for lane, each in spans.items():
+        first = last = min(each)[0]
+        for start, hops in sorted(each):
+            if start > last:
+                yield Direct(lane, first, last - first)
+                first = start
+            last = max(last, start + hops)
+        yield Direct(lane, first, min(last - first, len(lane)))
+    yield from (Routed((arc,)) for arc in sorted(routed))
 
 
 def _describe(probe: Probe) -> dict[str, Any]:

@@ -362,17 +362,18 @@ components:
         steps: {type: array, items: {$ref: "#/components/schemas/Step"}}
     Step:
       type: object
-      required: [kind, count, probes]
+      required: [kind, count, lost, probes, crossed]
       properties:
         kind: {enum: [verify, search, confirm]}
         count: *count
+        lost: *count
         probes:
           type: array
           description: At most 64 of the `count`, lost ones for preference.
           items:
             type: object
             required: [kind, origin, returned]
-            properties:
+            properties: &path
               kind: {enum: [direct, bounce, routed, control]}
               origin: *dpid
               returned: *flag
@@ -381,6 +382,10 @@ components:
               reverse: {type: boolean, description: It leaves `position` toward lower positions.}
               hops_out: *count
               ports: {type: array, items: *count, description: The port that a routed probe leaves by at each hop.}
+        crossed:
+          type: array
+          description: Where the probes that returned and are not listed went, merged into a few paths.
+          items: {type: object, required: [kind, origin], properties: *path}
     Measurement:
       type: object
       required: [status, links, probes, elapsed_ms]

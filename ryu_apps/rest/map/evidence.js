@@ -14,8 +14,11 @@ export function positionAfter({ position, reverse }, hops, length) {
 export function evidenceAt(network, rings, steps, index) {
   // A search that was disturbed starts afresh, with another verification.
   const start = steps.findLastIndex((step, i) => i <= index && step.kind === "verify");
-  const trips = (step) =>
-    step.probes.map((probe) => ({ ...probe, arcs: arcsOf(network, rings, probe) }));
+  const trips = ({ probes, crossed }) =>
+    [...probes, ...crossed].map((path) => ({
+      returned: path.returned ?? true,
+      arcs: arcsOf(network, rings, path),
+    }));
   const sent = steps.slice(Math.max(start, 0), index + 1).flatMap(trips);
   const proved = sent.filter((probe) => probe.returned).flatMap((probe) => probe.arcs);
   const provedFrom = new Set(proved.map((arc) => portKey(arc.src)));

@@ -101,10 +101,9 @@ export class Replay {
     this.#onChange();
   }
 
-  #stepCaption({ kind, count: total, probes }) {
-    const lost = probes.filter((probe) => !probe.returned).length;
+  #stepCaption({ kind, count: total, lost, probes }) {
     const routed = probes.filter((probe) => probe.kind === "routed").length;
-    const sample = total > probes.length ? `, of which ${probes.length} are shown` : "";
+    const sample = total > probes.length ? `, of which ${probes.length} are drawn` : "";
     const title = `Step ${this.#index + 1} of ${this.#search.steps.length}: ${TITLES[kind]}`;
     return [
       html("p", {}, html("strong", {}, title)),
@@ -112,7 +111,7 @@ export class Replay {
         "p",
         {},
         `${count(total, "probe")}${sample}: `,
-        html("span", { class: "key returned" }, `${number(probes.length - lost)} came back`),
+        html("span", { class: "key returned" }, `${number(total - lost)} came back`),
         html("span", { class: "key lost" }, `${number(lost)} lost`),
       ),
       routed > 0 &&

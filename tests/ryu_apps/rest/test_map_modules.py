@@ -10,8 +10,11 @@ from pathlib import Path
 import pytest
 
 import ryu_apps.rest
+from diag_core.plan import Options, make_plan, plan_to_json
+from diag_core.search.localize import Query
+from diag_core.simulator import Simulator
 from diag_core.topology import Switch, Topology
-from mininet_topos.networks import abilene, grid, line, tree
+from mininet_topos.networks import abilene, fat_tree, grid, line, tree
 from tests.networks import network, random_multigraph
 from tests.ryu_apps.rest.browser import chromium, serving
 
@@ -74,6 +77,45 @@ def test_coordinates_are_kept_and_a_switch_without_joins_its_neighbours(page):
     southward = ["Seattle", "Chicago", "Los Angeles", "Houston"]
     assert sorted(eastward, key=lambda city: at[city].real) == eastward
     assert sorted(southward, key=lambda city: at[city].imag) == southward
+
+
+REPLAY = """async (load, topology, plan, steps) => {
+  const network = new (await load('network')).Network(topology);
+  const rings = plan.rings.map(({ start, ports }) => network.walk(start, ports));
+  const { evidenceAt } = await load('evidence');
+  return steps.map((_, index) => {
+    const { stateOf } = evidenceAt(network, rings, steps, index);
+    return [...network.links.values()].map((link) => stateOf(link).state);
+  });
+}"""
+
+
+@pytest.mark.parametrize(
+    ("domain", "query"),
+    [
+        (range(1, 81), Query()),
+        (range(1, 81), Query("exhaustive")),
+        ([3, 40], Query(m=100)),
+    ],
+    ids=["every switch", "source-routed", "two switches"],
+)
+def test_a_replay_counts_the_probes_that_a_step_does_not_list(page, domain, query):
+    topology = fat_tree(8)
+    plan = make_plan(topology, Options(exhaustive=True))
+    simulator, cut = Simulator(plan, domain=set(domain)), topology.links[100]
+    simulator.cut(cut)
+    verdict = simulator.localize(query)
+    steps = [step.to_json() for step in verdict.steps]
+    assert any(step["count"] > len(step["probes"]) for step in steps)
+
+    frames = page.call(REPLAY, topology.to_json(), plan_to_json(plan), steps)
+    crossed = set()
+    for step, frame in zip(verdict.steps, frames, strict=True):
+        crossed |= {arc.link for p, back in step.returned.items() if back for arc in p.arcs()}
+        states = dict(zip(topology.links, frame, strict=True))
+        assert {link for link in states if states[link] == "crossed"} <= crossed
+        assert all(states[link] != "unknown" for link in crossed)
+    assert states == dict.fromkeys(topology.links, "crossed") | {cut: "doubted"}
 
 
 def test_only_integers_that_would_be_rounded_change_in_parsing(page):
