@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from diag_cli.layout import Places, lay_out
 from diag_cli.names import Names
 from diag_cli.terminal import counted, width_of
 from diag_core.errors import InputError
+from diag_core.layout import Layout, lay_out
 from diag_core.plan import Plan
-from diag_core.topology import Arc, Link
+from diag_core.topology import Arc, Link, Topology
 
 MAX_LINKS = 1000
 
-_SCALE = 105  # pixels to the layout's unit, besides the widest label
+_SCALE = 90  # pixels between the nearest switches, besides the widest label
 _MARGIN = 30
 _TOP = 80
 _LEAST_WIDTH = 640
@@ -57,9 +58,10 @@ class _Picture:
         self._positions: dict[Arc, list[int]] = {}
         for position, arc in enumerate(self._arcs):
             self._positions.setdefault(arc, []).append(position)
-        scale = _SCALE + max(self._label(dpid)[1] for dpid in plan.topology.arcs_from)
-        self._places = {dpid: scale * place for dpid, place in lay_out(plan.topology).items()}
-        self._curves = dict(_curves(plan.topology.links, self._places))
+        places, bows, nearest = _compact_layout(plan.topology)
+        scale = (_SCALE + max(self._label(dpid)[1] for dpid in places)) / nearest
+        self._places = {dpid: scale * place for dpid, place in places.items()}
+        self._curves = dict(_curves(plan.topology.links, self._places, bows))
         self._dots = [(k, curve.at(n / 12)) for k, curve in self._curves.items() for n in range(12)]
         # The centre and the width of each label so far, for later ones to keep clear of.
         self._taken = [(place, self._label(dpid)[1]) for dpid, place in self._places.items()]
@@ -159,7 +161,21 @@ class _Picture:
         return complex(max(width, _MARGIN + column), top + rows * _LINE + _MARGIN / 2)
 
 
-def _curves(links: tuple[Link, ...], places: Places) -> Iterator[tuple[Link, _Curve]]:
+def _compact_layout(topology: Topology) -> Layout:
+    """A picture cannot be zoomed, so coordinates that would make it huge are left out."""
+    linked = [switch for switch in topology.switches if switch.dpid in topology.arcs_from]
+    for switches in (linked, []):
+        layout = lay_out(Topology.build(topology.links, switches))
+        distances = [abs(one - other) for one, other in combinations(layout.places.values(), 2)]
+        nearest = max(layout.gap, min(distances))
+        if max(distances) <= 2.5 * len(linked) ** 0.5 * nearest:
+            break
+    return layout._replace(gap=nearest)
+
+
+def _curves(
+    links: tuple[Link, ...], places: dict[int, complex], bows: dict[tuple[int, int], float]
+) -> Iterator[tuple[Link, _Curve]]:
     bundles: dict[tuple[int, int], list[Link]] = {}
     for link in links:
         bundles.setdefault((link.src.dpid, link.dst.dpid), []).append(link)
@@ -167,6 +183,7 @@ def _curves(links: tuple[Link, ...], places: Places) -> Iterator[tuple[Link, _Cu
         start, end = places[one], places[other]
         for number, link in enumerate(bundle):
             bulge = (2 * number + 1 - len(bundle)) * _FAN * 1j * _unit(end - start)
+            bulge += 2j * bows[one, other] * (end - start)
             yield link, _Curve(start, (start + end) / 2 + bulge, end)
 
 

@@ -6,7 +6,7 @@ from diag_cli.drawing import MAX_LINKS, draw
 from diag_core.errors import InputError
 from diag_core.plan import Options, make_plan
 from diag_core.topology import Switch, Topology, number_ports
-from mininet_topos.networks import line, parallel
+from mininet_topos.networks import abilene, line, parallel
 from tests.networks import paper
 
 
@@ -27,6 +27,10 @@ def test_the_numbered_arrows_spell_the_ring(topology, mode):
 def test_parallel_links_have_curves_of_their_own():
     paths = ElementTree.fromstring(draw(make_plan(parallel()))).iterfind(".//{*}path")
     assert len({path.get("d") for path in paths}) == 7
+
+
+def test_cities_that_stand_close_do_not_make_the_picture_huge():
+    assert int(ElementTree.fromstring(draw(make_plan(abilene()))).get("width")) < 1500
 
 
 def test_a_name_stays_text():
