@@ -3,8 +3,8 @@
 import { hex } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { portKey } from "./network.js";
-import { clock, linkButton, linkName, number, percent, shortList, stateTag } from "./words.js";
-import { switchButton, switchName } from "./words.js";
+import { clock, linkName, linkRow, milliseconds, number, percent, sentence } from "./words.js";
+import { shortList, stateTag, switchButton, switchName, symptomText } from "./words.js";
 
 export function showDetails(feed, selected) {
   const describe = selected?.ends ? describeLink : describeSwitch;
@@ -12,20 +12,25 @@ export function showDetails(feed, selected) {
 }
 
 function describeLink({ network, connection }, { now }) {
-  const end = (port) => [switchButton(network, port.dpid), ` port ${port.port}`];
+  const end = ({ dpid, port, port_name: name }) => [
+    switchButton(network, dpid),
+    ` port ${port}`,
+    name && ` (${name})`,
+  ];
   const oneWay = now.direction === "src_to_dst";
   const toggle = { id: "maintenance", disabled: connection !== "live" && "" };
   return [
     heading(linkName(network, now)),
     facts({
       State: stateTag(now),
+      Symptom: sentence(symptomText(now)),
       Since: now.since && clock(now.since),
-      Why: now.reason,
+      Why: now.reason !== symptomText(now) && now.reason,
       [oneWay ? "Lost from" : "Between"]: end(now.src),
       [oneWay ? "To" : "And"]: end(now.dst),
       Ports: `${portKey(now.src)}-${portKey(now.dst)}`,
       Loss: now.loss != null && percent(now.loss),
-      "Round trip": now.rtt_ms != null && `${number(now.rtt_ms)} ms`,
+      "Round trip": now.rtt_ms != null && milliseconds(now.rtt_ms),
     }),
     html("button", toggle, now.maintenance ? "End maintenance" : "Start maintenance"),
   ];
@@ -43,7 +48,7 @@ function describeSwitch({ network, status }, { dpid, links }) {
       Rules: connected && number(connected.rules),
       Suspect: status.suspect_switches?.includes(dpid) && "no probe passes through it",
     }),
-    shortList(links, 64, ({ now }) => [linkButton(network, now), stateTag(now)]),
+    shortList(links, 64, ({ now }) => linkRow(network, now)),
   ];
 }
 

@@ -7,9 +7,10 @@ import { classes, fill, setAttributes, svg } from "./dom.js";
 import { Labels } from "./labels.js";
 import { layOut } from "./layout.js";
 import { Viewport, clamp } from "./viewport.js";
-import { linkName, stateWords, switchName } from "./words.js";
+import { linkName, portNames, stateWords, switchName, symptomText } from "./words.js";
 
 const MARK_RADIUS = 9;
+const FEW_LINKS = 40; // with more, the sound ones fade so that the others stand out
 const SHORT_LINK = 45; // pixels; a failure on a shorter link is ringed, or it might be missed
 
 export class Drawing {
@@ -34,8 +35,13 @@ export class Drawing {
     this.#scene = scene;
     for (const link of network.links.values()) {
       const now = scene.stateOf(link);
-      const flags = [now.maintenance && "maintenance", scene.probed?.has(link) && "probed"];
-      const words = `${linkName(network, now)}: ${stateWords(now)}`;
+      const flags = [
+        now.maintenance && "maintenance",
+        scene.probed?.has(link) && "probed",
+        link.ends.includes(scene.selected) && "attached",
+      ];
+      const title = `${linkName(network, now)}: ${stateWords(now)}`;
+      const words = [title, symptomText(now), portNames(network, now)].filter(Boolean).join("\n");
       this.#describe(link, words, marksOf(now).length > 0, "link", now.state, ...flags);
     }
     for (const each of network.switches.values()) {
@@ -60,6 +66,7 @@ export class Drawing {
     const before = this.#layout?.bounds;
     this.#layout = layOut(network);
     this.#shapes.clear();
+    this.#element.style.setProperty("--fade", Math.min(1, (FEW_LINKS / network.links.size) ** 0.6));
     for (const link of network.links.values()) {
       const parts = ["halo", "line"].map((name) => svg("path", { class: name }));
       this.#shapes.set(link, svg("g", { "data-link": link.key }, svg("title"), parts));

@@ -30,7 +30,9 @@ export class Network {
   update(states) {
     for (const state of states) {
       const link = this.find(state);
-      if (link) link.now = state;
+      if (!link) continue;
+      link.now = state;
+      for (const end of [state.src, state.dst]) if (end.name) this.#add(end.dpid).name = end.name;
     }
     const rank = ({ now }) => 2 * URGENCY.indexOf(now.state) + !(now.flapping || now.maintenance);
     this.worstFirst = [...this.links.values()].sort((one, other) => rank(one) - rank(other));
@@ -40,6 +42,12 @@ export class Network {
   find({ src, dst }) {
     const link = this.#linkAt.get(portKey(src));
     return link === this.#linkAt.get(portKey(dst)) ? link : undefined;
+  }
+
+  /** The name that its switch gives a port, if known. */
+  portName(end) {
+    const { src, dst } = this.#linkAt.get(portKey(end))?.now ?? {};
+    return [src, dst].find((each) => each && portKey(each) === portKey(end))?.port_name;
   }
 
   /** The arcs of a walk that starts at a switch and leaves by each port in turn. */

@@ -1,7 +1,7 @@
-// All that needs an operator's attention: errors, bad links, suspect switches and miswiring.
+// All that needs an operator's attention: bad links, errors, suspect switches and miswiring.
 
 import { byId, fill, html } from "./dom.js";
-import { linkButton, sentence, shortList, stateTag, switchButton } from "./words.js";
+import { linkButton, linkRow, sentence, shortList, switchButton } from "./words.js";
 
 const MOST = 6; // of each kind
 
@@ -30,13 +30,13 @@ export function showNotices({ status, network }) {
   if (status.monitor_interval === 0)
     warnings.push("the monitor is off: press Localize to look again");
   const lists = [
+    shortList(troubled, MOST, ({ now }) => linkRow(network, now)),
     shortList(status.errors, MOST, note("failed", "error")),
     shortList(status.reason ? [status.reason] : [], 1, note("unknown", "inconclusive")),
     shortList(status.suspect_switches ?? [], MOST, (dpid) => [
       switchButton(network, dpid),
       tag("failed", "suspect switch"),
     ]),
-    shortList(troubled, MOST, ({ now }) => [linkButton(network, now), stateTag(now)]),
     shortList(status.miswiring ?? [], MOST, miswired),
     shortList(warnings, MOST, note("lossy", "warning")),
   ];
