@@ -10,6 +10,7 @@ import { Viewport, clamp } from "./viewport.js";
 import { linkName, portNames, stateWords, switchName, symptomText } from "./words.js";
 
 const MARK_RADIUS = 9;
+const LEAST_RADIUS = 3; // switches this crowded are named only if they are in trouble
 const FEW_LINKS = 40; // with more, the sound ones fade so that the others stand out
 const SHORT_LINK = 45; // pixels; a failure on a shorter link is ringed, or it might be missed
 
@@ -33,6 +34,9 @@ export class Drawing {
   show(network, scene) {
     if (network !== this.#network) this.#build(network);
     this.#scene = scene;
+    const doubted = [...network.links.values()].filter((k) => scene.stateOf(k).state === "doubted");
+    this.#element.style.setProperty("--fade", fade(network.links.size));
+    this.#element.style.setProperty("--fade-doubted", fade(doubted.length));
     for (const link of network.links.values()) {
       const now = scene.stateOf(link);
       const flags = [
@@ -66,7 +70,6 @@ export class Drawing {
     const before = this.#layout?.bounds;
     this.#layout = layOut(network);
     this.#shapes.clear();
-    this.#element.style.setProperty("--fade", Math.min(1, (FEW_LINKS / network.links.size) ** 0.6));
     for (const link of network.links.values()) {
       const parts = ["halo", "line"].map((name) => svg("path", { class: name }));
       this.#shapes.set(link, svg("g", { "data-link": link.key }, svg("title"), parts));
@@ -96,7 +99,7 @@ export class Drawing {
     cancelAnimationFrame(this.#frame);
     this.#frame = 0;
     if (!this.#network) return;
-    const radius = clamp(0.28 * this.#layout.gap * this.viewport.scale, 3, 15);
+    const radius = clamp(0.28 * this.#layout.gap * this.viewport.scale, LEAST_RADIUS, 15);
     this.#element.dataset.density = radius < 7 ? "high" : radius < 14 ? "middle" : "low";
     const points = new Map();
     const labels = new Labels(this.viewport);
@@ -152,11 +155,12 @@ export class Drawing {
     for (const path of paths) path.setAttribute("d", curve.path);
     const now = this.#scene.stateOf(link);
     const size = clamp(curve.length / 60, 0.8, 1.25);
-    const { x: cx, y: cy } = curve.at(0.5);
+    const middle = curve.length > 2 * SHORT_LINK ? 0.42 : 0.5; // links between tiers cross halfway
+    const { x: cx, y: cy } = curve.at(middle);
     const ringed = now.state === "failed" && curve.length < SHORT_LINK;
     const marks = marksOf(now).map((mark, index, all) => {
       const shift = (index - (all.length - 1) / 2) * 2.1 * MARK_RADIUS * size;
-      const point = curve.at(0.5 + shift / curve.length);
+      const point = curve.at(middle + shift / curve.length);
       labels.avoid(point, MARK_RADIUS * size);
       const backward = now.src.dpid === link.src.dpid ? 0 : 180;
       const turn = mark === "src_to_dst" ? curve.degrees + backward : 0;
@@ -186,7 +190,7 @@ export class Drawing {
       halo.setAttribute("r", radius + 4);
       body.setAttribute("r", radius);
       text.textContent = inside ? name : "";
-      if (inside) continue;
+      if (inside || (radius === LEAST_RADIUS && !urgent)) continue;
       const angles = each.links.map(({ ends }) => {
         const far = points.get(ends[ends[0] === each ? 1 : 0]);
         return Math.atan2(far.y - point.y, far.x - point.x);
@@ -196,6 +200,8 @@ export class Drawing {
     }
   }
 }
+
+const fade = (links) => Math.min(1, (FEW_LINKS / links) ** 0.6);
 
 function marksOf({ state, direction, flapping, maintenance }) {
   const marks = [

@@ -1,6 +1,6 @@
 // Pans and zooms by pointer, wheel, pinch and keyboard, and maps the layout onto the screen.
 
-const MARGIN = 50; // pixels; less on a small screen
+const MARGIN = 50; // pixels; less on a narrow screen
 const MOST_ZOOM = 40;
 const STEP = 1.4;
 const DRAG_SLACK = 4; // pixels that a click may wander
@@ -44,7 +44,8 @@ export class Viewport {
 
   /** Pixels to one unit of the layout. */
   get scale() {
-    const room = (pixels) => Math.max(pixels - 2 * MARGIN, 0.88 * pixels, 1);
+    const margin = Math.min(MARGIN, this.width / 14);
+    const room = (pixels) => Math.max(pixels - 2 * margin, pixels / 2, 1);
     const { width, height } = this.#bounds;
     return this.#zoom * Math.min(room(this.width) / width, room(this.height) / height, 2);
   }

@@ -60,6 +60,10 @@ class Page:
     def open(self, url):
         self.driver.get(f"{url}/diag/")
 
+    def resize(self, width, height):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
     def each(self, selector, expression):
         """Evaluate an expression of `it` for each element."""
         script = f"return [...document.querySelectorAll(arguments[0])].map(it => {expression})"

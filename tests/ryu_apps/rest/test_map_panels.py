@@ -1,0 +1,128 @@
+"""What the map makes of given answers, in Chromium. A small server plays the controller."""
+
+import json
+from http.server import SimpleHTTPRequestHandler
+from pathlib import Path
+
+import pytest
+
+import ryu_apps.rest
+from diag_core.layout import lay_out
+from mininet_topos.networks import fat_tree
+from tests.ryu_apps.rest.browser import chromium, serving
+
+REST = Path(ryu_apps.rest.__file__).parent
+TOPOLOGY = fat_tree(8)
+LOSSY, FAILED, SLOW = TOPOLOGY.links[0], TOPOLOGY.links[200], TOPOLOGY.links[100]
+NAME, PORT = "<b>core</b>", '"><img src=x>'
+SYMPTOM = {"kind": "size", "mtu": 1400, "text": "carries packets up to <i>1,400</i> bytes"}
+SENTENCE = "Carries packets up to <i>1,400</i> bytes"
+
+
+def link_state(link):
+    state = {**link.to_json(), "state": "healthy", "since": 1}
+    if link == LOSSY:
+        state |= {"state": "lossy", "loss": 0, "symptom": SYMPTOM}
+        state["src"] |= {"name": NAME, "port_name": PORT}
+        state["dst"] |= {"port_name": "s17-eth1"}
+    return state | ({"state": "failed", "direction": "both"} if link == FAILED else {})
+
+
+GONE = {"src": {"dpid": 998, "port": 1, "name": "Oslo"}, "dst": {"dpid": 999, "port": 2}}
+EVENTS = [
+    {"type": "link_lossy", "link": LOSSY.to_json(), "symptom": SYMPTOM, "reason": SYMPTOM["text"]},
+    {"type": "link_slow", "link": SLOW.to_json(), "rtt_ms": 45.5, "reason": "its delay rose"},
+    {"type": "link_removed", "link": GONE, "reason": "it was forgotten"},
+    {"type": "fan_stopped", "dpid": 1},
+]
+ANSWERS = {
+    "status": {
+        **{key: [] for key in ("domain", "switches", "errors", "warnings")},
+        "status": "failed",
+        "links": {"healthy": 254, "lossy": 1, "failed": 1},
+        "counters": {},
+    },
+    "topology": TOPOLOGY.to_json(),
+    "layout": lay_out(TOPOLOGY).to_json(),
+    "links": {"links": [*map(link_state, TOPOLOGY.links)]},
+    "events": {"events": [{"time": 1, **event} for event in EVENTS]},
+}
+
+
+class Answers(SimpleHTTPRequestHandler):
+    def translate_path(self, path):
+        return str(REST / (path.removeprefix("/diag/") or "map/index.html"))
+
+    def do_GET(self):
+        name = self.path.removeprefix("/diag/").partition("?")[0]
+        if name not in ANSWERS:
+            return super().do_GET()
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps(ANSWERS[name]).encode())
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as page, serving(Answers) as url:
+        yield page, url
+
+
+@pytest.fixture
+def page(browser):
+    page, url = browser
+    page.resize(1280, 800)
+    page.open(url)
+    page.wait("#map .link.failed")
+    yield page
+    assert page.each("main :is(b, i, img)", "it.outerHTML") == []
+    assert page.faults() == []
+
+
+def test_a_symptom_and_the_names_of_switches_and_ports_show_as_text(page):
+    page.wait("#map .labels text", NAME)
+    page.wait("#notices li", f"{NAME}:1 – 17:1")
+    page.wait("#notices .tag", "lossy, large packets")
+    for panel in ("#notices", "#timeline [data-type=link_lossy]"):
+        (text,) = page.texts(panel)
+        assert text.count("1,400") == 1
+        assert SENTENCE in text
+        assert f"{PORT} – s17-eth1" in text
+
+    page.click("#show-list")
+    page.element("#filter").send_keys("s17-eth1")
+    page.wait("#list caption", "1 link,")
+    page.wait("#list td", SENTENCE)
+    page.click("#list button")
+    page.wait("#details", SENTENCE)
+    page.wait("#details", f"{NAME} port 1 ({PORT})")
+
+
+def test_slow_links_and_unknown_events_read_well(page):
+    page.wait("[data-type=link_slow]", "Round trip 45.5 ms")
+    page.wait("[data-type=link_removed]", "Oslo:1 – 999:2")
+    page.wait("[data-type=fan_stopped]", f"Fan stopped {NAME}")
+
+
+def test_healthy_links_recede_until_their_switch_is_chosen(page):
+    def strength(link):
+        selector = f'#map g[data-link="{link}"] .line'
+        return float(page.each(selector, "getComputedStyle(it).strokeOpacity")[0])
+
+    assert strength(SLOW) < 0.5
+    assert strength(FAILED) == strength(LOSSY) == 1
+    page.click(f'#map [data-switch="{SLOW.src.dpid}"]')
+    assert strength(SLOW) == 1
+
+
+def test_on_a_phone_failures_come_before_the_map(page):
+    page.resize(390, 700)
+    (row, *_), (drawing,) = (
+        page.each(selector, "it.getBoundingClientRect().toJSON()")
+        for selector in ("#notices li", "#map")
+    )
+    assert "failed" in page.texts("#notices li")[0]
+    assert 0 < row["top"] < row["bottom"] < drawing["top"] < 700
+    for view in ("#show-list", "#show-map"):
+        page.click(view)
+        assert max(page.each("html, #list", "it.scrollWidth")) <= 390
