@@ -97,6 +97,13 @@ paths:
       summary: Adopt a saved plan
       requestBody: {required: true, content: *plan}
       responses: *replanned
+  /diag/layout:
+    get:
+      summary: Where the map draws each switch; 404 while there is no topology, 409 if it is too large to draw
+      responses:
+        "200": {description: The layout, content: {application/json: {schema: {$ref: "#/components/schemas/Layout"}}}}
+        "503": {description: Its process failed, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+        default: *error
   /diag/links:
     get:
       summary: Each link's state
@@ -266,6 +273,24 @@ components:
             required: [start, ports]
             properties: {start: *dpid, ports: {type: array, items: *count}}
         topology: {$ref: "#/components/schemas/Topology"}
+    Layout:
+      type: object
+      description: Places on a page about 1,000 wide, with y growing downward.
+      required: [gap, switches, bows]
+      properties:
+        gap: {type: number, description: About the least distance between two switches.}
+        switches:
+          type: array
+          items: {type: object, required: [dpid, x, y], properties: {dpid: *dpid, x: {type: number}, y: {type: number}}}
+        bows:
+          type: array
+          description: The links that curve to keep clear of other switches.
+          items:
+            type: object
+            required: [dpids, bow]
+            properties:
+              dpids: {type: array, items: *dpid, description: "The two ends, the lesser first."}
+              bow: {type: number, description: "How far the middle lies to the right of the straight line, as a share of its length."}
     PlanSummary:
       type: object
       required: [plan_id, switches, links, bridges, components, ring_length, repeated_arcs, lower_bound, rules]

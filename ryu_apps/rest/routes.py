@@ -33,6 +33,7 @@ from ryu_apps.rest.http import (
     read_options,
     whole_number,
 )
+from ryu_apps.rest.layouts import Layouts
 from ryu_apps.rest.stream import Streams
 from ryu_apps.searches import Kind
 
@@ -60,6 +61,7 @@ class Routes:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._streams = Streams(controller.history, controller.store)
+        self._layouts = Layouts()
         self._uploads = 0
         self.signs_peers = bool(controller.settings.secret or controller.settings.token)
         end = "/diag/links/{dpid}/{port}"
@@ -78,6 +80,7 @@ class Routes:
                 "GET": lambda _: _large(plan_to_json, self._plan()),
                 "PUT": partial(self._upload, controller.topologies.put_plan),
             },
+            "/diag/layout": {"GET": lambda _: self._layouts.of(self._plan().topology)},
             "/diag/links": {"GET": lambda _: _large(dict, {"links": self._links()})},
             end: {"DELETE": self._remove_link},
             f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),

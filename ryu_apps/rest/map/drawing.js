@@ -5,7 +5,6 @@
 
 import { classes, fill, setAttributes, svg } from "./dom.js";
 import { Labels } from "./labels.js";
-import { layOut } from "./layout.js";
 import { Viewport, clamp } from "./viewport.js";
 import { linkName, portNames, stateWords, switchName, symptomText } from "./words.js";
 
@@ -68,7 +67,7 @@ export class Drawing {
   #build(network) {
     this.#network = network;
     const before = this.#layout?.bounds;
-    this.#layout = layOut(network);
+    this.#layout = network.layout;
     this.#shapes.clear();
     for (const link of network.links.values()) {
       const parts = ["halo", "line"].map((name) => svg("path", { class: name }));
@@ -128,13 +127,13 @@ export class Drawing {
       ends.map((end) => end.key).join(),
     );
     const curves = new Map();
-    for (const bundle of bundles.values()) {
+    for (const [dpids, bundle] of bundles) {
       const [a, b] = bundle[0].ends.map((end) => points.get(end));
       const [dx, dy, lanes] = [b.x - a.x, b.y - a.y, bundle.length];
       const length = Math.hypot(dx, dy) || 1;
       const spacing = clamp((0.5 * length) / lanes, 5, 24) / length;
       bundle.forEach((link, lane) => {
-        const bow = this.#layout.bows.get(link) + spacing * (lane - (lanes - 1) / 2);
+        const bow = (this.#layout.bows.get(dpids) ?? 0) + spacing * (lane - (lanes - 1) / 2);
         const off = (t, aside) => ({ x: a.x + dx * t - dy * aside, y: a.y + dy * t + dx * aside });
         const control = off(0.5, 2 * bow);
         curves.set(link, {

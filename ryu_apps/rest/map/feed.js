@@ -29,6 +29,8 @@ export class Feed {
   #wake = () => {};
   #watchdog = 0;
   #stream = null;
+  #placing = false;
+  #placed = null; // the network whose layout needs no more asking for
 
   constructor(onChange) {
     this.#onChange = onChange;
@@ -77,6 +79,24 @@ export class Feed {
     this.#expectAnswer();
     this.#report("live", "");
     if (!this.#stream && !document.hidden) this.#listen();
+    if (this.network && this.network !== this.#placed && !this.#placing) this.#place(this.network);
+  }
+
+  /** A layout may take seconds, so nothing else waits for it. */
+  async #place(network) {
+    this.#placing = true;
+    try {
+      network.place(await request("GET", "layout", AbortSignal.timeout(GIVE_UP_MS)));
+      network.undrawable = "";
+      if (network.layout) this.#placed = network;
+    } catch (error) {
+      // A refusal stands until the topology changes. A lost connection is tried again.
+      if ([409, 503].includes(error.status)) this.#placed = network;
+      if (error instanceof Refusal) network.undrawable = error.message;
+    }
+    this.#placing = false;
+    if (network !== this.network) this.#stir();
+    this.#onChange();
   }
 
   async #fetch(signal) {

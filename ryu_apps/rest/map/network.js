@@ -1,7 +1,5 @@
 // The topology, indexed, with each link's latest state from /diag/links.
 
-const MOST_SWITCHES_DRAWN = 800;
-const MOST_LINKS_DRAWN = 1500;
 const URGENCY = ["failed", "lossy", "unknown", "healthy"];
 
 export const portKey = (end) => `${end.dpid}:${end.port}`;
@@ -10,6 +8,8 @@ export class Network {
   switches = new Map(); // by the dpid's digits
   links = new Map(); // by "dpid:port-dpid:port"
   worstFirst = [];
+  layout = null; // where the switches stand, once the controller has said
+  undrawable = ""; // why it will not
   #linkAt = new Map();
 
   constructor(topology) {
@@ -23,8 +23,18 @@ export class Network {
       this.#linkAt.set(portKey(src), link).set(portKey(dst), link);
       for (const end of ends) end.links.push(link);
     }
-    this.drawable =
-      this.switches.size <= MOST_SWITCHES_DRAWN && this.links.size <= MOST_LINKS_DRAWN;
+  }
+
+  /** Take the answer of /diag/layout, unless it is of another topology and lacks a switch. */
+  place({ switches, bows, gap }) {
+    const points = new Map(switches.map(({ dpid, x, y }) => [String(dpid), { x, y }]));
+    const places = new Map([...this.switches].map(([key, each]) => [each, points.get(key)]));
+    if (![...places.values()].every(Boolean)) return;
+    const [xs, ys] = ["x", "y"].map((axis) => switches.map((each) => each[axis]));
+    const [left, top] = [Math.min(...xs), Math.min(...ys)];
+    const bounds = { left, top, width: Math.max(...xs) - left, height: Math.max(...ys) - top };
+    const bowed = new Map(bows.map(({ dpids, bow }) => [dpids.join(), bow]));
+    this.layout = { places, bows: bowed, gap, bounds };
   }
 
   update(states) {

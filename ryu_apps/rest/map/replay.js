@@ -81,7 +81,7 @@ export class Replay {
     const index = (this.#index = Math.max(0, Math.min(wanted, search.steps.length)));
     const step = search.steps[index];
     if (!step) this.#play(false);
-    if (network.drawable) {
+    if (network.layout) {
       this.scene = step
         ? evidenceAt(network, this.#rings, search.steps, index)
         : verdictScene(network, search);

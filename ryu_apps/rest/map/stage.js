@@ -3,6 +3,7 @@
 import { byId, fill } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { showList } from "./list.js";
+import { sentence } from "./words.js";
 
 const NO_TOPOLOGY =
   "No topology yet. Links appear here once the controller has discovered them or been given a file.";
@@ -26,19 +27,20 @@ export class Stage {
 
   /** `replayed` is the part of the scene that a replay overrides, or null. */
   show({ network, status }, selected, replayed) {
-    const view = network?.links.size ? (network.drawable ? this.#wanted : "list") : "empty";
+    let view = network?.undrawable ? "list" : this.#wanted;
+    if (!network?.links.size || (view === "map" && !network.layout)) view = "empty";
     const parts = { map: ["map", "zoom", "legend"], list: ["list", "filter"], empty: ["empty"] };
     for (const [name, ids] of Object.entries(parts)) {
       for (const id of ids) byId(id).toggleAttribute("hidden", name !== view);
       byId(`show-${name}`)?.setAttribute("aria-pressed", name === view);
     }
-    byId("show-map").disabled = !network?.drawable;
+    byId("show-map").disabled = !network || Boolean(network.undrawable);
     byId("show-list").disabled = !network;
     const replaying = view === "map" && Boolean(replayed);
     byId("stage").classList.toggle("replaying", replaying);
-    const tooLarge = view === "list" && !network.drawable && "This network is too large to draw.";
-    fill(byId("stage-note"), replaying ? "Replay: this is not the live state" : tooLarge);
-    fill(byId("empty"), status && NO_TOPOLOGY);
+    const whyNoMap = network?.undrawable && `${sentence(network.undrawable)}.`;
+    fill(byId("stage-note"), replaying ? "Replay: this is not the live state" : whyNoMap);
+    fill(byId("empty"), network?.links.size ? "Drawing the map…" : status && NO_TOPOLOGY);
 
     if (view === "list") showList(network);
     if (view !== "map") return;

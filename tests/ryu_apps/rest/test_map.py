@@ -39,7 +39,7 @@ def start(bed, page, domain=None, **settings):
     controller = bed.start_controller(domain, **settings)
     controller.wait_ready()
     page.open(controller.url)
-    page.wait(LIVE)
+    page.wait(f"{LIVE} #map .link")
     return controller
 
 
