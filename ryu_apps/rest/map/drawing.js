@@ -112,7 +112,8 @@ export class Drawing {
       [...curves].map(([link, curve]) => this.#placeLink(link, curve, labels)),
     );
     this.#placeSwitches(points, radius, labels);
-    for (const [link, curve] of curves) {
+    const rank = ([link]) => this.#urgency(link);
+    for (const [link, curve] of [...curves].sort((a, b) => rank(b) - rank(a))) {
       if (curve.length < 90 || (radius < 14 && link !== this.#scene.selected)) continue;
       const t = Math.max((radius + 16) / curve.length, curve.lanes > 1 ? 0.22 : 0);
       labels.at(curve.at(t), String(link.src.port), "port");
@@ -169,12 +170,15 @@ export class Drawing {
     return [ringed && svg("circle", { class: "beacon", cx, cy, r: 26 }), marks];
   }
 
+  /** The labels of more urgent links get room first. */
+  #urgency(link) {
+    const now = this.#scene.stateOf(link);
+    return link === this.#scene.selected || now.state === "failed" ? 2 : +(marksOf(now).length > 0);
+  }
+
   #placeSwitches(points, radius, labels) {
-    const { selected, suspects, stateOf } = this.#scene;
-    const urgency = (link) =>
-      link === selected || stateOf(link).state === "failed"
-        ? 2
-        : +(marksOf(stateOf(link)).length > 0);
+    const { selected, suspects } = this.#scene;
+    const urgency = (link) => this.#urgency(link);
     const ranked = [...points.keys()].map((each) => {
       return { each, urgent: Math.max(each === selected ? 3 : 0, ...each.links.map(urgency)) };
     });

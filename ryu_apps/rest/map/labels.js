@@ -3,6 +3,7 @@
 import { svg } from "./dom.js";
 
 const HEIGHT = 14;
+const MARGIN = 4; // pixels by which a name is nearer its own switch than any other
 const LONGEST = 22; // characters
 const SIDES = [0, 4, 2, 6, 1, 3, 5, 7].map((eighth) => (eighth * Math.PI) / 4);
 const FONTS = { label: "11px system-ui, sans-serif", urgent: "600 12px system-ui, sans-serif" };
@@ -18,10 +19,10 @@ export class Labels {
     this.#viewport = viewport;
   }
 
-  /** Keep labels off a round thing. An urgent label may cover a `minor` one as a last resort. */
-  avoid({ x, y }, radius, minor = false) {
+  /** Keep labels off a round thing. An urgent label may cover a switch as a last resort. */
+  avoid({ x, y }, radius, isSwitch = false) {
     const half = 0.75 * radius; // a square much like the circle
-    if (this.#viewport.shows({ x, y })) this.#taken.push({ x, y, rx: half, ry: half, minor });
+    if (this.#viewport.shows({ x, y })) this.#taken.push({ x, y, rx: half, ry: half, isSwitch });
   }
 
   /** Write beside a switch, on the free side that lies farthest from its links' `angles`. */
@@ -37,26 +38,43 @@ export class Labels {
       const reach = dx && dy ? 0.8 * radius : radius + 1;
       return { x: point.x + dx * (reach + rx), y: point.y + dy * (reach + ry), rx, ry };
     });
-    if (!this.#write(text, className, boxes) && urgent) this.#write(text, className, boxes, true);
+    const plain = boxes.filter((box) => !this.#misleads(box, point));
+    if (this.#write(text, className, plain) || !urgent) return;
+    if (!this.#write(text, className, boxes)) this.#write(text, className, boxes, true);
+  }
+
+  /** Whether a name in this box would be taken for that of another switch than the one at `own`. */
+  #misleads({ x, y, rx, ry }, own) {
+    const toMiddle = (point) => Math.hypot(point.x - x, point.y - y);
+    const toEdge = (point) =>
+      Math.hypot(Math.max(0, Math.abs(point.x - x) - rx), Math.max(0, Math.abs(point.y - y) - ry));
+    const [middle, edge] = [toMiddle(own), toEdge(own)];
+    return this.#taken.some(
+      (other) =>
+        other.isSwitch &&
+        (other.x !== own.x || other.y !== own.y) &&
+        toEdge(other) < edge + MARGIN &&
+        toMiddle(other) < middle + MARGIN,
+    );
   }
 
   at(point, text, className) {
     this.#write(text, className, [{ ...point, rx: 3.5 * text.length + 2, ry: HEIGHT / 2 }]);
   }
 
-  #write(text, className, boxes, overMinor = false) {
-    const box = boxes.find((each) => this.#isFree(each, overMinor));
+  #write(text, className, boxes, overSwitch = false) {
+    const box = boxes.find((each) => this.#isFree(each, overSwitch));
     if (!box) return false;
     this.#taken.push(box);
     this.elements.push(svg("text", { class: className, x: box.x, y: box.y }, text));
     return true;
   }
 
-  #isFree({ x, y, rx, ry }, overMinor) {
+  #isFree({ x, y, rx, ry }, overSwitch) {
     const overlaps = (box) =>
       Math.abs(box.x - x) < box.rx + rx &&
       Math.abs(box.y - y) < box.ry + ry &&
-      !(overMinor && box.minor);
+      !(overSwitch && box.isSwitch);
     return (
       this.#viewport.shows({ x: x - rx, y: y - ry }) &&
       this.#viewport.shows({ x: x + rx, y: y + ry }) &&

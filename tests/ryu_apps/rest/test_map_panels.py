@@ -2,6 +2,7 @@
 
 import json
 from http.server import SimpleHTTPRequestHandler
+from math import dist
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,11 @@ LOSSY, FAILED, SLOW = TOPOLOGY.links[0], TOPOLOGY.links[200], TOPOLOGY.links[100
 NAME, PORT = "<b>core</b>", '"><img src=x>'
 SYMPTOM = {"kind": "size", "mtu": 1400, "text": "carries packets up to <i>1,400</i> bytes"}
 SENTENCE = "Carries packets up to <i>1,400</i> bytes"
+PLACES = """[
+  [...it.querySelectorAll('.switch')].map(s => [s.dataset.switch, s.getCTM().e, s.getCTM().f]),
+  [...it.querySelectorAll('.label, .urgent')]
+    .map(t => [t.textContent, +t.getAttribute('x'), +t.getAttribute('y')]),
+]"""
 
 
 def link_state(link):
@@ -113,6 +119,18 @@ def test_healthy_links_recede_until_their_switch_is_chosen(page):
     assert strength(FAILED) == strength(LOSSY) == 1
     page.click(f'#map [data-switch="{SLOW.src.dpid}"]')
     assert strength(SLOW) == 1
+
+
+@pytest.mark.parametrize("width", [1280, 1000])
+def test_in_a_crowded_row_each_name_stands_nearest_its_own_switch(page, width):
+    page.resize(width, 800)
+    page.driver.refresh()
+    page.wait("#map .labels text", str(FAILED.src.dpid))
+    switches, names = page.each("#map", PLACES)[0]
+    numbers = [(text, place) for text, *place in names if text.isdigit()]
+    assert len(numbers) > 30
+    for text, place in numbers:
+        assert min(switches, key=lambda switch: dist(switch[1:], place))[0] == text
 
 
 def test_on_a_phone_failures_come_before_the_map(page):
