@@ -6,6 +6,7 @@ import argparse
 import re
 import secrets
 import sys
+import time
 from collections.abc import Callable, Sequence
 
 from diag_cli import exits
@@ -23,6 +24,7 @@ PAPER_DOMAINS = ["1,2,5", "3,6", "4,7"]
 _MANNER = re.compile(r"(.*?)\s+(oneway|carrier|\S*%)")
 _WHOLE, _NUMBER = r"([0-9]{1,9})", r"([0-9]*\.?[0-9]+)"
 _READY_SECONDS = 120
+_NOTICE_SECONDS = 5
 
 
 class Lab:
@@ -33,6 +35,7 @@ class Lab:
         self._names = Names(bed.topology)
         self._dpids = {bed.wiring.switch(dpid): hex(dpid) for dpid in bed.wiring.dpids}
         self._cuts: dict[Link, str] = {}
+        self._expected: dict[Link, tuple[str, float]] = {}  # a state, and until when to await it
 
     def commands(self) -> dict[str, Callable[[str], str]]:
         faults = [self.cut, self.mtu, self.dscp, self.flows, self.delay, self.queue]
@@ -57,7 +60,7 @@ class Lab:
             )
         self._bed.heal(arc.link)
         self._bed.cut_carrier(arc.link)
-        return self._record(arc.link, "no carrier")
+        return self._record(arc.link, "no carrier", "failed")
 
     def mtu(self, line: str) -> str:
         """mtu LINK BYTES [oneway]: silently drop IP packets that are larger, as in mtu 1 2 1400."""
@@ -92,16 +95,20 @@ class Lab:
         """heal [LINK]: undo the fault of one link, or of all."""
         if not line.strip():
             self._bed.heal_all()
+            for link in self._cuts:
+                self._expect(link, "healthy")
             self._cuts.clear()
             return "every link is whole"
         link = self._find(line).link
         self._bed.heal(link)
         self._cuts.pop(link, None)
+        self._expect(link, "healthy")
         return escape(f"{self._name(link)}: whole")
 
     def state(self, _line: str) -> str:
-        """state: list the links, how each is cut, and what each controller makes of it."""
-        views = [_view(controller) for controller in self._bed.controllers]
+        """state: list the links, how each is cut, and what each controller makes of it.
+        After a cut or a repair, it gives the controllers up to 5 s to notice."""
+        views = self._views()
         header = ["link", "cut", *(f"controller {n}" for n in range(1, len(views) + 1))]
         rows = [
             [self._name(link), self._cuts.get(link, "-"), *(view.get(link, "-") for view in views)]
@@ -147,11 +154,27 @@ class Lab:
             self._bed.heal(arc.link)
         self._bed.impair(arc if one_way else arc.link, fault)
         way = f"from {self._names.switch(arc.src.dpid)}" if one_way else "both ways"
-        return self._record(arc.link, f"{effect} {way}")
+        expected = "failed" if fault == RandomLoss(1.0) else None
+        return self._record(arc.link, f"{effect} {way}", expected)
 
-    def _record(self, link: Link, fault: str) -> str:
+    def _record(self, link: Link, fault: str, expected: str | None) -> str:
         self._cuts[link] = fault
+        self._expect(link, expected)
         return escape(f"{self._name(link)}: {fault}")
+
+    def _expect(self, link: Link, state: str | None) -> None:
+        self._expected.pop(link, None)
+        if state:
+            self._expected[link] = state, time.monotonic() + _NOTICE_SECONDS
+
+    def _views(self) -> list[dict[Link, str]]:
+        while True:
+            now = time.monotonic()
+            awaited = [(k, state) for k, (state, until) in self._expected.items() if now < until]
+            views = [_view(controller) for controller in self._bed.controllers]
+            if all(view.get(link, state) == state for view in views for link, state in awaited):
+                return views
+            time.sleep(0.05)
 
     def _find(self, text: str) -> Arc:
         """The topology's own names come before Mininet's."""

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from threading import Thread
+from unittest.mock import Mock
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -14,6 +15,7 @@ from diag_cli import lab
 from diag_core.errors import InputError
 from mininet_topos.networks import abilene, paper
 from mininet_topos.testbed import wait_for
+from mininet_topos.wiring import Wiring
 
 PROMPT = "mininet> "
 
@@ -138,6 +140,30 @@ def test_one_of_the_papers_controllers_outlives_the_others():
         terminal.expect("1:1 -- 2:1 drops 100% both ways - - failed")
         assert terminal.type("restart 1").count("dead") == 1
         terminal.expect("1:1 -- 2:1 drops 100% both ways failed - failed")
+
+
+@pytest.mark.parametrize(
+    ("commands", "answers", "shown"),
+    [
+        (["cut 1 2"], ["healthy", "unknown", "failed"], "failed"),
+        (["cut 1 2 carrier"], ["healthy", "failed"], "failed"),
+        (["cut 1 2", "heal"], ["failed", "healthy"], "healthy"),
+        (["cut 1 2", "heal 1 2"], ["failed", "healthy"], "healthy"),
+        (["cut 1 2", "cut 1 2 5%"], ["healthy", "lossy"], "healthy"),
+        (["cut 1 2"], ["healthy"] * 200 + ["failed"], "healthy"),
+    ],
+)
+def test_state_gives_controllers_a_while_to_notice(monkeypatch, commands, answers, shown):
+    clock = Mock(monotonic=lambda: sum(call.args[0] for call in clock.sleep.mock_calls))
+    monkeypatch.setattr(lab, "time", clock)
+    link, alive, dead = paper().links[0].to_json(), Mock(), Mock()
+    alive.get.side_effect = [{"links": [{**link, "state": state}]} for state in answers]
+    dead.get.side_effect = ConnectionRefusedError
+    prompt = lab.Lab(Mock(topology=paper(), wiring=Wiring(paper()), controllers=[dead, alive]))
+    for command in commands:
+        verb, _, line = command.partition(" ")
+        prompt.commands()[verb](line)
+    assert prompt.state("").splitlines()[1].split()[-2:] == ["-", shown]
 
 
 @pytest.mark.ovs
