@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PATIENCE := This takes a minute or so.
 ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
 .PHONY: install test lint demo lab reproduce bench bed-packages test-packages
@@ -30,10 +31,13 @@ bed-packages test-packages:
 	@sh scripts/system-packages.sh $(@:-packages=)
 
 .venv/ready: setup.cfg
+	@echo "Making $(@D): building Ryu, then installing ringdiag and its tools. $(PATIENCE)"
 	sh scripts/venv.sh "$(PYTHON)" $(@D) ryu
 	touch $@
+	@echo "Installed: the commands are $(BIN)/ringdiag and $(BIN)/ryu-manager."
 
 .venv-osken/ready: setup.cfg
+	@echo "Making $(@D), to test ringdiag on os-ken. $(PATIENCE)"
 	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken
 	touch $@
 
