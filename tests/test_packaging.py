@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tarfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -34,17 +35,35 @@ def repository_of_the_working_tree(folder):
 
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The `bin` folder of a fresh environment, for each way to install."""
+def built(tmp_path_factory):
+    """A folder with `source`, its sdist, and the wheel that was built from the sdist."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     folder = tmp_path_factory.mktemp("packaging")
     source = repository_of_the_working_tree(folder / "source")
+    (source / "tests" / "left-over.pyc").touch()
+    run(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
+    yield folder
+    shutil.rmtree(folder)
+
+
+def test_the_sdist_has_every_file_of_the_repository(built):
+    (sdist,) = built.glob("ringdiag-*.tar.gz")
+    with tarfile.open(sdist) as archive:
+        packed = {member.name.partition("/")[2] for member in archive if member.isfile()}
+    packed = {name for name in packed if not name.startswith(("PKG-INFO", "ringdiag.egg-info/"))}
+    assert {"docs/img/map.png", "examples/campus.yaml", "deploy/ringdiag.service"} <= packed
+    assert packed == set(run("git", "ls-files", "-z", cwd=built / "source").split("\0")[:-1])
+
+
+@pytest.fixture(scope="module")
+def installed(built):
+    """The `bin` folder of a fresh environment, for each way to install."""
+    folder, source = built, built / "source"
 
     def install(way):
         target = f"git+{source.as_uri()}"
         if way == "wheel":
-            run(*PIP, "wheel", "--no-deps", source, cwd=folder)
             (target,) = folder.glob("ringdiag-*.whl")
         run(sys.executable, "-m", "venv", "--without-pip", way, cwd=folder)
         python = folder / way / "bin" / "python"
@@ -54,8 +73,7 @@ def installed(tmp_path_factory):
     with ThreadPoolExecutor() as pool:
         found = dict(pool.map(install, ["wheel", "git"]))
     shutil.rmtree(source)
-    yield found
-    shutil.rmtree(folder)
+    return found
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
