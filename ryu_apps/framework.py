@@ -12,6 +12,8 @@ from typing import Any
 
 from oslo_config import cfg
 
+from ryu_apps.config_file import read_section
+
 __all__ = ["cfg"]
 
 Handler = Callable[[Any, Any], None]
@@ -87,15 +89,8 @@ def take_over_rest() -> Callable[..., Any] | None:
 
 
 def config_section(name: str) -> dict[str, str]:
-    """A section of the config files as it was typed: oslo.config would expand a `$` in a token."""
+    """Our settings in the config files that Ryu was given."""
     paths = list(CONF.config_file or ())
     for folder in CONF.config_dir or ():
         paths += sorted(map(str, Path(folder).glob("*.conf")))
-    values: dict[str, str] = {}
-    for path in paths:
-        sections: dict[str, dict[str, list[str]]] = {}
-        cfg.ConfigParser(str(Path(path).expanduser()), sections).parse()
-        for section, entries in sections.items():
-            if section.lower() == name:
-                values |= {key: given[-1] for key, given in entries.items()}
-    return values
+    return read_section(name, paths, claimed=CONF)

@@ -36,8 +36,10 @@ def _run() -> None:
         package = "ryu" if importlib.util.find_spec("ryu") else "os_ken"
         manager = importlib.import_module(f"{package}.cmd.manager")
     warnings.simplefilter("ignore", DeprecationWarning)
+    from ryu_apps.config_file import mend_parser
     from ryu_apps.framework import cfg, register_rest_flags
 
+    mend_parser()
     register_rest_flags()
     _replace_server(manager.controller)
     _stop_on_signals()

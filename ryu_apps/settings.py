@@ -25,10 +25,10 @@ def state_folder(settings: Settings) -> Path:
 
 def read_settings(section: Mapping[str, str], environment: Mapping[str, str]) -> Settings:
     """An empty value stands for the default."""
-    if unknown := sorted(section.keys() - _PARSERS.keys()):
-        raise InputError(
-            f"[ringdiag] has no setting {unknown[0]!r}; the settings are {', '.join(_PARSERS)}"
-        )
+    if unknown := sorted(section.keys() - KEYS):
+        is_ryus = unknown[0].startswith(("ofp_", "wsapi_"))
+        cure = "put it under [DEFAULT]" if is_ryus else f"the settings are {', '.join(KEYS)}"
+        raise InputError(f"[ringdiag] has no setting {unknown[0]!r}; {cure}")
     values = {}
     for key, parse in _PARSERS.items():
         variable = f"RINGDIAG_{key.upper()}"
@@ -114,3 +114,4 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "probe_rate": _number(float, 10, 1_000_000),
     "mtu": _number(int, 576, 65000),
 }
+KEYS = _PARSERS.keys()

@@ -35,7 +35,9 @@ UNSHARE = ["unshare", "--net", "--map-root-user"]
 def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(tmp_path, manager, arguments, ending):
     (tmp_path / "net.json").write_text(json.dumps(PAPER.to_json()))
     (tmp_path / "a.conf").write_text(
-        "[ringdiag]\ntopology = net.json\ncontroller_id = 4\nmode = asymmetric\ntoken = a$b\n"
+        "[DEFAULT]\nverbose = false  # read by Ryu\nmode = asymmetric\n"
+        "[ringdiag]\ntopology = net.json\ncontroller_id = 4\ntoken = a$b  # for the lab\n",
+        encoding="utf-8-sig",
     )
     controller = Controller(tmp_path, manager, arguments, controller_id=5)
     with controller, MockNetwork(PAPER) as mocks:
@@ -65,7 +67,11 @@ def test_what_stops_the_start_is_said_in_one_line(tmp_path):
     (tmp_path / "bare.json").write_text('{"links": []}')
     (tmp_path / "typo.conf").write_text("[ringdiag]\ntopolgy = a\n")
     (tmp_path / "garbled.conf").write_text("topology\n")
+    (tmp_path / "section.conf").write_text("[ring-diag]\ntoken = a\n")
+    (tmp_path / "legacy.conf").write_bytes(b"# r\xe9seau\n")
     cases = {
+        "token in the section [ring-diag]": (["--config-file", "section.conf"], {}),
+        "legacy.conf: line 1: byte 0xe9": (["--config-file", "legacy.conf"], {}),
         "RINGDIAG_MODE: expected symmetric or asymmetric": ([], {"mode": "both"}),
         "absent.json: no such file": ([], {"topology": "absent.json"}),
         "broken.json: links[0].src": ([], {"topology": "broken.json"}),

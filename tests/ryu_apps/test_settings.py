@@ -59,6 +59,8 @@ def test_a_bad_value_is_named_with_its_source(key, text, cause):
 def test_an_unknown_key_is_refused():
     with pytest.raises(InputError, match="no setting 'topolgy'; the settings are topology, "):
         read_settings({"topolgy": "a"}, {})
+    with pytest.raises(InputError, match=r"'wsapi_port'; put it under \[DEFAULT\]"):
+        read_settings({"wsapi_port": "80"}, {})
 
 
 def test_credentials_are_never_shown():
