@@ -10,6 +10,7 @@ from typing import NamedTuple
 from diag_core.errors import TopologyError
 from diag_core.topology.attributes import add_edge, add_node
 from diag_core.topology.graph import Graph
+from diag_core.topology.limits import check_entries
 from diag_core.topology.model import Topology
 from diag_core.topology.text import MAX_NESTING, TOO_DEEP
 from diag_core.topology.values import plain_key, show, typed_number
@@ -21,31 +22,40 @@ _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z0-9]{1,32});")
 
 class _Pair(NamedTuple):
     where: str
-    key: str
+    name: str
     value: str | int | list[_Pair]
+
+    @property
+    def key(self) -> str:
+        return plain_key(self.name)
 
 
 def read_gml(text: str) -> Topology:
-    graphs = [pair for pair in _pairs(text) if pair.key in ("graph", "node", "edge")]
-    for pair in graphs:
-        if pair.key != "graph":
-            raise TopologyError(f"{pair.where}: this {pair.key} is outside the graph [ ... ]")
-    if not graphs:
-        raise TopologyError("the GML file has no graph [ ... ]")
-    if len(graphs) > 1:
-        raise TopologyError(f"{graphs[1].where}: a second graph; keep one network to a file")
+    check_entries(text, r"(?i)edge\s*\[")
     graph = Graph()
-    content = _block(graphs[0])
-    directed = any(pair.key == "directed" and pair.value == 1 for pair in content)
-    for pair in content:
-        if pair.key == "node":
-            data = _attributes(pair, "id")
-            add_node(graph, pair.where, str(data["id"]), data)
+    graphs, directed = 0, False
+    for parent, pair in _pairs(text):
+        if parent is None and pair.key in ("node", "edge"):
+            raise TopologyError(f"{pair.where}: this {pair.key} is outside the graph [ ... ]")
+        if parent is None and pair.key == "graph":
+            _block(pair)
+            if (graphs := graphs + 1) > 1:
+                raise TopologyError(f"{pair.where}: a second graph; keep one network to a file")
+        elif parent != "graph":
+            continue
+        elif pair.key == "node":
+            (node_id,), data = _attributes(pair, "id")
+            add_node(graph, pair.where, node_id, data)
         elif pair.key == "edge":
-            data = _attributes(pair, "source", "target")
-            add_edge(graph, pair.where, (str(data["source"]), str(data["target"])), data, directed)
+            (src, dst), data = _attributes(pair, "source", "target")
+            add_edge(graph, pair.where, (src, dst), data, directed)
+        elif pair.key == "directed" and pair.value == 1:
+            directed = True
+            graph.edges = [edge._replace(directed=True) for edge in graph.edges]
         elif isinstance(pair.value, list):
             graph.warnings.append(f"{pair.where}: the block {show(pair.key)} is ignored")
+    if not graphs:
+        raise TopologyError("the GML file has no graph [ ... ]")
     return graph.to_topology()
 
 
@@ -55,48 +65,57 @@ def _block(pair: _Pair) -> list[_Pair]:
     return pair.value
 
 
-def _attributes(owner: _Pair, *needed: str) -> dict[str, str | int]:
-    data: dict[str, str | int] = {}
-    for where, key, value in _block(owner):
+def _attributes(owner: _Pair, *needed: str) -> tuple[list[str], dict[str, object]]:
+    """The values of the needed keys, and the other attributes."""
+    found: dict[str, str] = {}
+    data: dict[str, object] = {}
+    for pair in _block(owner):
+        key, value = pair.key, pair.value
         if not isinstance(value, list):
-            if key in needed and key in data:
-                raise TopologyError(f'{where}: the {owner.key} has "{key}" twice')
-            data[key] = value
+            if key in found:
+                raise TopologyError(f'{pair.where}: the {owner.key} has "{key}" twice')
+            if key in needed:
+                found[key] = str(value)
+            else:
+                data[pair.name] = value
         elif key in ("node", "edge", "graph"):
-            raise TopologyError(f"{where}: {key} [ inside the {owner.key} of {owner.where}")
+            raise TopologyError(f"{pair.where}: {key} [ inside the {owner.key} of {owner.where}")
         elif key == "graphics":
-            data |= {k: v for _, k, v in value if k in ("x", "y") and not isinstance(v, list)}
+            data |= {inner.key: inner.value for inner in value if inner.key in ("x", "y")}
+        elif key not in ("label", "name"):
+            data[pair.name] = {inner.name: inner.value for inner in value}
     for key in needed:
-        if key not in data:
+        if key not in found:
             raise TopologyError(f'{owner.where}: the {owner.key} has no "{key}"')
-    return data
+    return [found[key] for key in needed], data
 
 
-def _pairs(text: str) -> list[_Pair]:
-    """The file as nested lists of keys and values."""
-    top: list[_Pair] = []
-    blocks = [("", top)]
+def _pairs(text: str) -> Iterator[tuple[str | None, _Pair]]:
+    """The pairs of the two outer levels, each as it ends, with the key of the block around it."""
+    blocks: list[tuple[_Pair, list[_Pair]]] = []
     tokens = _tokens(text)
     for where, token in tokens:
-        if token == "]" and len(blocks) > 1:
-            blocks.pop()
-            continue
-        if not _KEY.fullmatch(token):
-            raise TopologyError(f"{where}: not valid GML: expected a key, not {show(token)}")
-        _, value = next(tokens, ("", "]"))
-        if value == "]":
-            raise TopologyError(f"{where}: not valid GML: {show(token)} has no value")
-        if value != "[":
-            blocks[-1][1].append(_Pair(where, plain_key(token), _scalar(value)))
-        elif len(blocks) > MAX_NESTING:
-            raise TopologyError(f"{where}: {TOO_DEEP}")
+        if token == "]" and blocks:
+            pair, _ = blocks.pop()
         else:
-            inner: list[_Pair] = []
-            blocks[-1][1].append(_Pair(where, plain_key(token), inner))
-            blocks.append((where, inner))
-    if len(blocks) > 1:
-        raise TopologyError(f"{blocks[-1][0]}: not valid GML: this [ is never closed")
-    return top
+            if not _KEY.fullmatch(token):
+                raise TopologyError(f"{where}: not valid GML: expected a key, not {show(token)}")
+            _, value = next(tokens, ("", "]"))
+            if value == "]":
+                raise TopologyError(f"{where}: not valid GML: {show(token)} has no value")
+            if value == "[":
+                if len(blocks) == MAX_NESTING:
+                    raise TopologyError(f"{where}: {TOO_DEEP}")
+                inner: list[_Pair] = []
+                blocks.append((_Pair(where, token, inner), inner))
+                continue
+            pair = _Pair(where, token, _scalar(value))
+        if len(blocks) > 1:
+            blocks[-1][1].append(pair)
+        else:
+            yield blocks[0][0].key if blocks else None, pair
+    if blocks:
+        raise TopologyError(f"{blocks[-1][0].where}: not valid GML: this [ is never closed")
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Nodes and edges that may lack dpids and ports, and how they get them.
+"""From nodes and edges that may lack dpids and ports to a topology.
 
 Nothing here depends on the order in which a file lists its nodes or edges.
 """
@@ -6,34 +6,20 @@ Nothing here depends on the order in which a file lists its nodes or edges.
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
-from typing import NamedTuple
 
 from diag_core.errors import TopologyError
 from diag_core.topology.cables import Cable, assemble
-from diag_core.topology.model import MAX_DPID, Port, Switch, Topology, number_ports
-from diag_core.topology.values import show
+from diag_core.topology.dpids import find_dpids
+from diag_core.topology.hosts import find_hosts, hosts_left_out
+from diag_core.topology.model import MAX_LINKS, TOO_MANY_LINKS, Port, Switch, Topology, number_ports
+from diag_core.topology.opposites import merge_opposites
+from diag_core.topology.parts import Edge, Node
+from diag_core.topology.values import looks_like_dpid, parse_dpid, show, show_some
 
-_SWITCH_NAME = re.compile(r"[sS]0*([1-9][0-9]{0,19})")
-_NUMBER = re.compile(r"[sS]?0*([1-9][0-9]{0,19})")
-
-
-class Node(NamedTuple):
-    where: str
-    id: str
-    dpid: int | None = None
-    name: str | None = None
-
-
-class Edge(NamedTuple):
-    where: str
-    src: str
-    dst: str
-    ports: tuple[int, int] | None = None
-    directed: bool = False
+_TELLING = re.compile("port|if|int|dp|path|mac", re.I)  # such ignored names are shown first
 
 
 @dataclass
@@ -44,6 +30,8 @@ class Graph:
     edges: list[Edge] = field(default_factory=list)
     places: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)  # unit, node
     warnings: list[str] = field(default_factory=list)
+    ignored_on_nodes: set[str] = field(default_factory=set)  # attributes of those with no dpid
+    ignored_on_edges: set[str] = field(default_factory=set)  # and of those with no ports
 
     def add_node(self, node: Node) -> None:
         first = self.nodes.setdefault(node.id, node)
@@ -53,11 +41,13 @@ class Graph:
             )
 
     def to_topology(self) -> Topology:
-        dpids = self._dpids()
+        nodes, edges = self._without_hosts()
+        linked = {end for edge in edges for end in (edge.src, edge.dst)}
+        dpids, guesses = find_dpids(nodes, linked, _ignored(self.ignored_on_nodes))
         given, bare = [], []
-        for edge in self._cables():
+        for edge in self._cables(edges, dpids):
             src, dst = dpids[edge.src], dpids[edge.dst]
-            if edge.ports:
+            if edge.ports and edge.ports[1]:
                 given.append(Cable(edge.where, Port(src, edge.ports[0]), Port(dst, edge.ports[1])))
             elif src == dst:
                 self.warnings.append(
@@ -65,63 +55,72 @@ class Graph:
                 )
             else:
                 bare.append((src, dst))
-        if given and bare:
-            self.warnings.append(f"{len(bare)} of the links name no ports and take free ones")
+        if len(bare) > MAX_LINKS:
+            raise TopologyError(TOO_MANY_LINKS)
+        if bare:
+            which = f"{len(bare)} of the links" if given else "every link"
+            guesses.append(f"ports are assigned to {which}{_ignored(self.ignored_on_edges)}")
         # Degrees and pixels cannot share a drawing: use whichever places more of the switches.
         places = max([{}, *(self.places[unit] for unit in sorted(self.places))], key=len)
-        switches = [Switch(dpids[n.id], n.name, *places.get(n.id, ())) for n in self.nodes.values()]
-        return assemble(given + _on_free_ports(bare, given), switches, self.warnings)
+        switches = [
+            Switch(dpids[n.id], n.name, *places.get(n.id, ())) for n in nodes if n.id in dpids
+        ]
+        return assemble(given + _on_free_ports(bare, given), switches, guesses + self.warnings)
 
-    def _cables(self) -> list[Edge]:
-        """The edges; but half of them, if they are directed and each has its opposite."""
+    def _without_hosts(self) -> tuple[list[Node], list[Edge]]:
+        hosts = find_hosts(self.nodes.values())
+        edges, host_links = [], set()
         for edge in self.edges:
             for end in (edge.src, edge.dst):
                 if end not in self.nodes:
                     raise TopologyError(f"{edge.where}: there is no node with the id {show(end)}")
-        crossing = [edge for edge in self.edges if edge.src != edge.dst]
-        forward = Counter((e.src, e.dst, e.ports) for e in crossing)
-        backward = Counter((e.dst, e.src, e.ports and e.ports[::-1]) for e in crossing)
-        if not crossing or forward != backward:
-            return self.edges
-        if all(edge.directed for edge in crossing):
-            self.warnings.append("every edge has its opposite; each pair is read as one link")
-            return [edge for edge in self.edges if edge.src <= edge.dst]
+            if edge.src in hosts or edge.dst in hosts:
+                host_links.add(frozenset((edge.src, edge.dst)))
+            elif edge.fault:
+                raise TopologyError(edge.fault)
+            else:
+                edges.append(edge)
+        self.warnings += hosts_left_out(len(host_links), [self.nodes[h].label for h in hosts])
+        return [node for node in self.nodes.values() if node.id not in hosts], edges
+
+    def _cables(self, edges: list[Edge], dpids: dict[str, int]) -> list[Edge]:
+        crossing = [self._oriented(edge, dpids) for edge in edges if edge.src != edge.dst]
+        merged, warnings = merge_opposites(crossing)
+        self.warnings += warnings
+        return merged + [edge for edge in edges if edge.src == edge.dst]
+
+    def _oriented(self, edge: Edge, dpids: dict[str, int]) -> Edge:
+        """NetworkX may swap an edge's ends as it writes; attributes such as node1 stay true."""
+        if not edge.has_ports or edge.owners == (None, None):
+            return edge
+        numbers = [_dpid_or_text(owner) for owner in edge.owners]
+        src, dst = self.nodes[edge.src], self.nodes[edge.dst]
+        for owners, ends in (
+            (edge.owners, (src.label, dst.label)),
+            (numbers, (dpids[src.id], dpids[dst.id])),
+            (edge.owners, (src.id, dst.id)),
+        ):
+            if all(owner in (None, end) for owner, end in zip(owners, ends, strict=True)):
+                return edge
+            if all(owner in (None, end) for owner, end in zip(owners, ends[::-1], strict=True)):
+                return edge._replace(src=edge.dst, dst=edge.src)
         self.warnings.append(
-            "every link is also listed the other way round; each entry is read as its own cable"
+            f"{edge.where}: ignored: {show_some([owner for owner in edge.owners if owner])}, "
+            "not the ends of this edge; its first port is taken to be at its source"
         )
-        return self.edges
-
-    def _dpids(self) -> dict[str, int]:
-        owners: dict[int, Node] = {}
-        for node in self.nodes.values():
-            if node.dpid is not None and owners.setdefault(node.dpid, node) is not node:
-                first = owners[node.dpid]
-                raise TopologyError(
-                    f"{node.where}: {show(node.id)} has the dpid {node.dpid}, "
-                    f"and so has {show(first.id)} at {first.where}"
-                )
-        rest = {node.id: node.name or "" for node in self.nodes.values() if node.dpid is None}
-        if owners and rest:
-            self.warnings.append(f"{len(rest)} of the switches name no dpid and are given one")
-        return {node.id: dpid for dpid, node in owners.items()} | _assign(rest, set(owners))
+        return edge
 
 
-def _assign(names: Mapping[str, str], taken: set[int]) -> dict[str, int]:
-    """Dpids by node id: the numbers that all nodes carry, or else free ones in natural order."""
-    ids = {node: node for node in names}
-    for labels, pattern in ((names, _SWITCH_NAME), (ids, _NUMBER), (names, _NUMBER)):
-        kept = {node: int(m[1]) for node, text in labels.items() if (m := pattern.fullmatch(text))}
-        if len({n for n in kept.values() if n <= MAX_DPID} - taken) == len(names):
-            return kept
-    free = (dpid for dpid in count(1) if dpid not in taken)
-    return dict(zip(sorted(names, key=_natural), free, strict=False))
+def _dpid_or_text(owner: str | None) -> int | str | None:
+    try:
+        return parse_dpid(owner) if owner and looks_like_dpid(owner) else owner
+    except TopologyError:
+        return owner
 
 
-def _natural(text: str) -> tuple[list[tuple[int, str]], str]:
-    """A sort key that puts n2 before n10. Digits compare by length first, however many."""
-    parts = re.split(r"([0-9]+)", text)
-    key = [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)]
-    return key, text
+def _ignored(names: set[str]) -> str:
+    ordered = sorted(names, key=lambda name: (not _TELLING.search(name), name))
+    return f"; ignored: {show_some(ordered)}" if names else ""
 
 
 def _on_free_ports(pairs: list[tuple[int, int]], given: list[Cable]) -> list[Cable]:

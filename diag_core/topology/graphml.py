@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from diag_core.errors import TopologyError
 from diag_core.topology.attributes import add_edge, add_node
+from diag_core.topology.foreign import FORMATS_READ, check_xml_root
 from diag_core.topology.graph import Graph
+from diag_core.topology.limits import check_entries
 from diag_core.topology.model import Topology
 from diag_core.topology.text import MAX_NESTING, TOO_DEEP
-from diag_core.topology.values import plain_key, show, typed_number
+from diag_core.topology.values import show, typed_number
 
-_IN_GRAPH = ("node", "edge", "data", "desc")
+_IN_GRAPH = ("node", "edge", "data", "desc", "key")
 
 
 def read_graphml(text: str) -> Topology:
-    return _Reader().read(text).to_topology()
+    check_entries(text, r"<(?:[\w.-]{1,32}:)?edge\s")
+    reader = _Reader({})
+    graph = reader.read(text)
+    if reader.has_late_keys:  # only now is it known what the earlier data means
+        graph = _Reader(reader.keys).read(text)
+    return graph.to_topology()
 
 
 @dataclass
@@ -28,6 +36,7 @@ class _Element:
     xml: dict[str, str]
     text: list[str] = field(default_factory=list)
     data: dict[str, str | int] = field(default_factory=dict)
+    drawing: dict[str, str | int] = field(default_factory=dict)
 
     def need(self, attribute: str) -> str:
         if attribute not in self.xml:
@@ -36,10 +45,11 @@ class _Element:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, keys: dict[str, _Element]) -> None:
+        self.keys = keys
+        self.has_late_keys = False
         self._graph = Graph()
         self._open: list[_Element] = []
-        self._keys: dict[str, _Element] = {}
         self._defaults: dict[str, dict[str, str | int]] = {"node": {}, "edge": {}}
         self._graphs = 0
         self._skipped_lines = 0
@@ -72,7 +82,10 @@ class _Reader:
     def _start(self, tag: str, xml: dict[str, str]) -> None:
         element = _Element(tag.rpartition(":")[2], self._where(), xml)
         if not self._open and element.tag != "graphml":
-            raise TopologyError(f"{element.where}: XML that starts with {show(tag)} is not GraphML")
+            check_xml_root(element.tag)
+            raise TopologyError(
+                f"{element.where}: XML that starts with {show(tag)} is not GraphML; {FORMATS_READ}"
+            )
         if len(self._open) == MAX_NESTING:
             raise TopologyError(f"{element.where}: {TOO_DEEP}")
         if element.tag == "hyperedge":
@@ -93,7 +106,8 @@ class _Reader:
             return
         parent = self._open[-1]
         if element.tag == "key":
-            self._keys[element.need("id")] = element
+            self.keys[element.need("id")] = element
+            self.has_late_keys |= bool(self._graph.nodes or self._graph.edges)
         elif element.tag == "default" and parent.tag == "key":
             for kind, defaults in self._defaults.items():
                 if parent.xml.get("for", "all") in (kind, "all"):
@@ -101,20 +115,22 @@ class _Reader:
                     defaults[name] = value
         elif element.tag == "data":
             key = element.need("key")
-            name, value = _datum(self._keys.get(key) or _Element("key", "", {"id": key}), element)
+            name, value = _datum(self.keys.get(key) or _Element("key", "", {"id": key}), element)
             parent.data[name] = value
         elif element.tag == "node":
-            data = self._defaults["node"] | element.data
+            data = self._defaults["node"] | element.drawing | element.data
             add_node(self._graph, element.where, element.need("id"), data)
         elif element.tag == "edge":
             self._add_edge(element, parent)
         elif element.tag in ("NodeLabel", "Geometry"):
             self._add_drawing(element)
+        elif element.tag == "EdgeLabel" and "".join(element.text).strip():
+            self._graph.ignored_on_edges.add(element.tag)
 
     def _add_edge(self, edge: _Element, graph: _Element) -> None:
         ports = {key: edge.xml[key] for key in ("sourceport", "targetport") if key in edge.xml}
-        if not all(port.isdigit() for port in ports.values()):
-            self._graph.warnings.append(f"{edge.where}: ports that are not numbers are ignored")
+        if not all(re.fullmatch("[0-9]+|(.+-)?eth[1-9][0-9]*", port) for port in ports.values()):
+            self._graph.ignored_on_edges.update(ports)
             ports = {}
         default = "true" if graph.xml.get("edgedefault") == "directed" else "false"
         add_edge(
@@ -129,14 +145,14 @@ class _Reader:
         """yEd keeps a node's label and place in its own elements, with y growing downward."""
         node = next((e for e in reversed(self._open) if e.tag == "node"), None)
         if node and element.tag == "NodeLabel":
-            node.data.setdefault("label", "".join(element.text))
+            node.drawing.setdefault("label", "".join(element.text))
         elif node and "x" in element.xml and "y" in element.xml:
-            node.data.setdefault("x", element.xml["x"])
-            node.data.setdefault("y", f"-{element.xml['y']}".removeprefix("--"))
+            node.drawing.setdefault("x", element.xml["x"])
+            node.drawing.setdefault("y", f"-{element.xml['y']}".removeprefix("--"))
 
 
 def _datum(key: _Element, holder: _Element) -> tuple[str, str | int]:
     """An attribute's name and value. A value typed as a number is decimal, whatever its length."""
-    name = plain_key(key.xml.get("attr.name") or key.need("id"))
+    name = key.xml.get("attr.name") or key.need("id")
     text = "".join(holder.text).strip()
     return name, typed_number(text) if key.xml.get("attr.type") in ("int", "long") else text

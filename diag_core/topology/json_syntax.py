@@ -7,8 +7,12 @@ import math
 import re
 
 from diag_core.errors import TopologyError
+from diag_core.topology.limits import check_entries
+from diag_core.topology.model import MAX_LINKS
 from diag_core.topology.text import MAX_NESTING, TOO_DEEP, decode, line_at
 from diag_core.topology.values import at, show
+
+MAX_CONTAINERS = 15 * MAX_LINKS
 
 _MAX_DIGITS = 100
 _TOKEN = re.compile(
@@ -22,6 +26,9 @@ def parse_json(data: bytes, name: str) -> object:
 
 
 def read_json(text: str) -> object:
+    check_entries(text, r'"(?:src|source|from|src-switch|endpoint_a|stack)"\s*:')
+    if text.count("{") + text.count("[") > MAX_CONTAINERS:
+        raise TopologyError(f"there are more than {MAX_CONTAINERS} objects and lists")
     try:
         document = json.loads(
             text,

@@ -11,26 +11,31 @@ from contextlib import suppress
 from dataclasses import replace
 
 from diag_core.errors import TopologyError
+from diag_core.topology.foreign import check_bytes, check_text
 from diag_core.topology.json_syntax import read_json
 from diag_core.topology.model import Topology
-from diag_core.topology.native import topology_from_json
 from diag_core.topology.text import decode, file_name, read_file
 from diag_core.topology.values import at
 
 MAX_WARNINGS = 100
 
-_SIGNS = {  # in order; each is looked for near the start of the file
-    "graphml": r"\A<",
-    "json": r"\A[\[{]",
-    "yaml": r"(?m)^ *(links|switches|dps|vlans|include) *:(\s|$)|^ *- +\{? *(src|dst) *:",
-    "gml": r"(?im)^[^#\n]{0,200}?\bgraph\s{0,200}\[",
-    "mininet": r"(?m)-eth[0-9]+[ \t]*<->|-eth[0-9]+:\S{1,64}-eth[0-9]|^ *\S+[ \t]+lo:\s",
+_NAME = r'[^\s,;|"#<:]{1,256}'
+_NO_ROW = r"(?!\s{0,200}\w([^:\n]|:\w){1,200}$)"  # "links:" may be the title of a plain list
+_SIGNS = {  # in order; each starts a line, so that a note or a comment cannot pass for one
+    "yaml": rf'(links|switches|"?dps"?|vlans|acls|include) *:([ \t]+\S|[ \t]*${_NO_ROW})'
+    rf"|(topology|nodes|edges|meters|routers):[ \t]*\n{_NO_ROW}|- +\{{? *(src|dst) *:",
+    "gml": r'(\w{1,64}[ \t]+("[^"\n]*"|[\w.]{1,64})[ \t]+){0,8}(?i:graph)\s{0,200}\[',
+    "mininet": rf"{_NAME}-eth[0-9]+ ?<-> ?[^\s,;|\"]{{1,256}}[ \t]*(\(.*\)[ \t]*)?$"
+    rf"|{_NAME} ?<-> ?{_NAME} \((OK|MISSING) "
+    rf"|{_NAME}[ \t]+(lo:(0|\s)|{_NAME}-eth[0-9]+:{_NAME}-eth[0-9])|(mininet|containernet)[\w-]*>",
+    "onos": r"src=\S{1,256}, dst=",
 }
-_SNIFFED = 2**16
+_START = 2**16
 _EXTENSIONS = {
     ".graphml": "graphml",
     ".xml": "graphml",
     ".json": "json",
+    ".mn": "json",
     ".yaml": "yaml",
     ".yml": "yaml",
     ".gml": "gml",
@@ -49,28 +54,21 @@ def parse_topology(data: bytes, name: str = "topology") -> Topology:
     """
     shown = file_name(name)
     hint = _EXTENSIONS.get(os.path.splitext(name)[1].lower(), "list")
-    topology = at(shown, lambda content: _read(decode(content), hint), data)
+    topology = at(shown, lambda content: _read(content, hint), data)
     warnings = list(topology.warnings[:MAX_WARNINGS])
     if len(topology.warnings) > MAX_WARNINGS:
         warnings.append(f"and {len(topology.warnings) - MAX_WARNINGS} more warnings")
     return replace(topology, warnings=tuple(f"{shown}: {warning}" for warning in warnings))
 
 
-def _read(text: str, hint: str) -> Topology:
-    start = text.lstrip()[:_SNIFFED]
-    if not start:
-        raise TopologyError("it is empty")
-    kind = next((kind for kind, sign in _SIGNS.items() if re.search(sign, start)), hint)
-    if kind == "json" and hint == "yaml":  # JSON, or YAML's flow style
-        with suppress(TopologyError):
-            return _from_document(read_json(text))
-        kind = "yaml"
-    if kind == "json":
-        return _from_document(read_json(text))
-    if kind == "yaml":
-        from diag_core.topology.yaml_syntax import read_yaml
+def _read(data: bytes, hint: str) -> Topology:
+    check_bytes(data[:_START])
+    text = decode(data)
+    kind = _find_kind(text, hint)
+    if kind in ("json", "yaml", "json or yaml"):
+        from diag_core.topology.documents import read_document
 
-        return _from_document(read_yaml(text))
+        return read_document(_document(text, kind))
     if kind == "graphml":
         from diag_core.topology.graphml import read_graphml
 
@@ -83,26 +81,36 @@ def _read(text: str, hint: str) -> Topology:
         from diag_core.topology.mininet_output import read_mininet
 
         return read_mininet(text)
+    if kind == "onos":
+        from diag_core.topology.controllers import read_onos_output
+
+        return read_onos_output(text)
     from diag_core.topology.link_list import read_link_list
 
     return read_link_list(text)
 
 
-def _from_document(document: object) -> Topology:
-    if isinstance(document, list):
-        from diag_core.topology.ryu_links import is_ryu_link, read_ryu_links
+def _find_kind(text: str, hint: str) -> str:
+    if not (first := re.search(r"\S", text)):
+        raise TopologyError("it is empty")
+    if first[0] == "<":
+        return "graphml"
+    if first[0] in "[{":
+        return "json or yaml" if hint == "yaml" else "json"
+    check_text(text[first.start() : first.start() + _START])
+    for end in (first.start() + _START, len(text)):  # a sign near the start counts for more
+        for kind, sign in _SIGNS.items():
+            if re.compile(rf"(?m)^[ \t]{{0,200}}(?:{sign})").search(text, 0, end):
+                return kind
+    return hint
 
-        if not document:
-            raise TopologyError("the list is empty; Ryu lists links only with --observe-links")
-        if is_ryu_link(document[0]):
-            return read_ryu_links(document)
-        return topology_from_json({"links": document})
-    if (
-        isinstance(document, dict)
-        and "links" not in document
-        and document.keys() & {"dps", "include"}
-    ):
-        from diag_core.topology.faucet import read_faucet
 
-        return read_faucet(document)
-    return topology_from_json(document)
+def _document(text: str, kind: str) -> object:
+    if kind == "json":
+        return read_json(text)
+    if kind == "json or yaml":  # YAML's flow style looks like JSON
+        with suppress(TopologyError):
+            return read_json(text)
+    from diag_core.topology.yaml_syntax import read_yaml
+
+    return read_yaml(text)

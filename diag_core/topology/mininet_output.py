@@ -1,7 +1,10 @@
-"""What Mininet's `links` and `net` commands print.
+"""A Mininet session. `links` or `net` gives the links; other commands add what they know.
 
-links:  s1-eth1<->s2-eth1 (OK OK)
-net:    s1 lo:  s1-eth1:s2-eth1 s1-eth2:h1-eth0
+links:       s1-eth1<->s2-eth1 (OK OK)
+net:         s1 lo:  s1-eth1:s2-eth1 s1-eth2:h1-eth0
+ports:       s1 lo:0 s1-eth1:1 s1-eth2:2
+dump:        <OVSSwitch s1: lo:127.0.0.1,s1-eth1:None pid=7>
+dpctl show:  *** s1 -----, then OFPT_FEATURES_REPLY (xid=0x2): dpid:0000000000000001
 """
 
 from __future__ import annotations
@@ -11,59 +14,117 @@ from dataclasses import dataclass, field
 
 from diag_core.errors import TopologyError
 from diag_core.topology.cables import Cable, assemble, merge_directions
-from diag_core.topology.model import Port, Switch, Topology
-from diag_core.topology.values import at, parse_dpid, parse_name, parse_port, show, split_interface
+from diag_core.topology.hosts import hosts_left_out
+from diag_core.topology.limits import check_entries, split_lines
+from diag_core.topology.model import MAX_ENTRIES, TOO_MANY_LINKS, Port, Switch, Topology
+from diag_core.topology.values import (
+    at,
+    dpid_in_name,
+    parse_name,
+    parse_port,
+    show,
+    split_interface,
+)
 
+_PROMPT = re.compile(r"(?:mininet|containernet)[\w-]*> ?(\S*)")
 _LINK = re.compile(r"([^\s<]+) ?<-> ?([^\s(]+)(?: ?\([^()]*\))?")
 _CONNECTION = re.compile(r"([^:]+):([^:]*)")
+_DUMP = re.compile(r"<(\w+)(?:\{.*\})? ([^\s:]+): (\S*) pid=\w+>")
+_INTERFACES = re.compile(r"[^\s:]+:( [^\s:]+)?")  # from `intfs`
+_HEADING = re.compile(r"\*\*\* (\S+) -+")
+_FEATURES = re.compile(r"OFPT_FEATURES_REPLY .*dpid:([0-9a-f]{16})")
+_DAMAGED = re.compile(r"\S+-eth[0-9]+ ?<|\S+ lo: |(\S+ )?[^\s:]+-eth[0-9]+:[^\s:,]+-eth")
 _HOST_NAME = re.compile(r"(h|host|nat)[0-9]")
 
 
 def read_mininet(text: str) -> Topology:
-    output = _Output()
-    for number, line in enumerate(text.split("\n"), 1):
-        output.read(f"line {number}", line.split())
-    return output.to_topology()
+    check_entries(text, "<->")
+    check_entries(text, r"-eth[0-9]+:[^\s,:]{1,64}-eth")
+    lines = split_lines(text)
+    # What comes before the first prompt is the shell's, or Mininet's as it starts.
+    is_session = any(
+        line.startswith("*** ") or _PROMPT.match(line) for line in map(str.strip, lines)
+    )
+    session = _Session(wants_links=not is_session)
+    for number, line in enumerate(lines, 1):
+        session.read(f"line {number}", line.split())
+    return session.to_topology()
 
 
 @dataclass
-class _Output:
-    """The lines read so far. Each pair is (where, interface, peer interface)."""
+class _Session:
+    """The lines read so far. Each link or connection is (where, interface, peer interface)."""
 
+    wants_links: bool  # whether a line here that names no link is a surprise
     links: list[tuple[str, str, str]] = field(default_factory=list)
     connections: list[tuple[str, str, str]] = field(default_factory=list)
-    owners: dict[str, str] = field(default_factory=dict)  # interface to node, from `net`
-    loopbacks: set[str] = field(default_factory=set)  # `net` shows "lo:" on switches alone
+    owners: dict[str, str] = field(default_factory=dict)  # interface to node
+    numbers: dict[str, str] = field(default_factory=dict)  # interface to port
+    dpids: dict[str, int] = field(default_factory=dict)
+    loopbacks: dict[str, str] = field(default_factory=dict)  # switches alone show "lo"; and where
+    heading: str = ""  # the switch that dpctl is at
     switches: dict[int, Switch] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def read(self, where: str, words: list[str]) -> None:
         line = " ".join(words)
-        if not words or line.startswith(("#", "mininet>")) or re.fullmatch(r"c[0-9]+", line):
+        if not words or line.startswith("#") or re.fullmatch(r"c[0-9]+", line):
             return
-        connections = [m for word in words[1:] if (m := _CONNECTION.fullmatch(word))]
-        is_data = "<->" in line or "-eth" in line
-        if link := _LINK.fullmatch(line):
+        if prompt := _PROMPT.match(line):
+            self.wants_links = prompt[1] in ("links", "net")
+        elif link := _LINK.fullmatch(line):
             self.links.append((where, link[1], link[2]))
-        elif len(connections) == len(words) - 1 > 0 and (is_data or words[1] == "lo:"):
-            for interface, peer in (connection.groups() for connection in connections):
-                self._connect(where, words[0], interface, peer)
-        elif is_data:
-            raise TopologyError(f"{where}: {show(line)} is not a line of Mininet's links or net")
-        else:
-            self.warnings.append(f"{where}: {show(line)} names no link and is skipped")
+        elif not (self._read_node(where, words) or self._read_other(where, line)):
+            is_data = "<->" in line or "-eth" in line
+            if (is_data and self.wants_links) or _DAMAGED.match(line):
+                raise TopologyError(
+                    f"{where}: {show(line)} is not a line of Mininet's links or net"
+                )
+            if self.wants_links:
+                self.warnings.append(f"{where}: {show(line)} names no link and is skipped")
 
-    def _connect(self, where: str, node: str, interface: str, peer: str) -> None:
-        if interface == "lo":
-            self.loopbacks.add(node)
-            at(where, self._dpid, node)
-        elif peer:
-            self.owners[interface] = node
-            self.connections.append((where, interface, peer))
+    def _read_node(self, where: str, words: list[str]) -> bool:
+        """A line of `net` or `ports`."""
+        node, *rest = words
+        if len(rest) > MAX_ENTRIES or len(self.connections) > MAX_ENTRIES:
+            raise TopologyError(TOO_MANY_LINKS)
+        pairs = [found.groups() for word in rest if (found := _CONNECTION.fullmatch(word))]
+        if not pairs or len(pairs) < len(rest) or ":" in node:
+            return False
+        if pairs[0][0] != "lo" and not any("-eth" in word for word in rest):
+            return False
+        for interface, peer in pairs:
+            if interface == "lo":
+                self.loopbacks.setdefault(node, where)
+            elif not peer:
+                self.warnings.append(f"{where}: {show(interface)} has no peer and is left out")
+            elif re.fullmatch("[0-9]{1,10}", peer):
+                self.owners[interface], self.numbers[interface] = node, peer
+            else:
+                self.owners[interface] = node
+                self.connections.append((where, interface, peer))
+        return True
+
+    def _read_other(self, where: str, line: str) -> bool:
+        """A line of `dump`, `dpctl show` or `intfs`, or one of Mininet's remarks."""
+        if dump := _DUMP.fullmatch(line):
+            interfaces = {entry.partition(":")[0] for entry in dump[3].split(",")}
+            if "lo" in interfaces and "Host" not in dump[1]:
+                self.loopbacks.setdefault(dump[2], where)
+            self.owners |= dict.fromkeys(interfaces - {"lo"}, dump[2])
+        elif heading := _HEADING.fullmatch(line):
+            self.heading = heading[1]
+        elif (features := _FEATURES.fullmatch(line)) and self.heading:
+            self.dpids[self.heading] = int(features[1], 16)
+            self.heading = ""
         else:
-            self.warnings.append(f"{where}: {show(interface)} has no peer and is left out")
+            is_intfs = _INTERFACES.fullmatch(line) and "<" not in line
+            return line.startswith("*** ") or bool(is_intfs)
+        return True
 
     def to_topology(self) -> Topology:
+        for name, where in self.loopbacks.items():
+            at(where, self._dpid, name)
         hosts = self._hosts()
         host_links: set[frozenset[str]] = set()
 
@@ -76,15 +137,16 @@ class _Output:
                     host_links.add(frozenset(ends))
             return cables
 
-        cables, one_sided = merge_directions(between_switches(self.connections))
-        in_net = {frozenset(cable[1:]) for cable in cables}
-        cables += [c for c in between_switches(self.links) if frozenset(c[1:]) not in in_net]
+        in_net, one_sided = merge_directions(between_switches(self.connections))
+        cables: dict[frozenset[object], Cable] = {}  # a command may have been run twice
+        for cable in in_net + between_switches(self.links):
+            cables.setdefault(frozenset(cable[1:]), cable)
         if not cables:
-            raise TopologyError("Mininet's output has no link between two switches")
-        if host_links:
-            names = ", ".join(map(show, sorted(hosts)[:8])) + (", ..." if len(hosts) > 8 else "")
-            self.warnings.append(f"links to hosts are left out: {len(host_links)}, to {names}")
-        return assemble(cables, self.switches.values(), self.warnings + one_sided)
+            raise TopologyError(
+                "Mininet's output has no link between two switches; save what net or links prints"
+            )
+        warnings = self.warnings + hosts_left_out(len(host_links), hosts) + one_sided
+        return assemble(list(cables.values()), self.switches.values(), warnings)
 
     def _node(self, interface: str) -> str:
         return self.owners.get(interface) or interface.rpartition("-")[0] or interface
@@ -94,25 +156,24 @@ class _Output:
         interfaces = {end for _, *ends in self.links + self.connections for end in ends}
         hosts = {self._node(i) for i in interfaces if i.endswith("-eth0") or _HOST_NAME.match(i)}
         if self.loopbacks:
-            hosts.update(self.owners.values())
-        return hosts - self.loopbacks
+            hosts.update(self.owners[i] for i in interfaces & self.owners.keys())
+        return hosts - self.loopbacks.keys()
 
     def _port(self, interface: str) -> Port:
         parts = split_interface(interface)
-        if not parts:
-            raise TopologyError(f"the port of {show(interface)} is unknown: it is not NAME-ethN")
-        return Port(self._dpid(self.owners.get(interface, parts[0])), parse_port(int(parts[1])))
+        if not (number := self.numbers.get(interface, parts and parts[1])):
+            raise TopologyError(
+                f"the port of {show(interface)} is unknown: it is not NAME-ethN; "
+                "add what Mininet's ports prints"
+            )
+        return Port(self._dpid(self._node(interface)), parse_port(int(number)))
 
     def _dpid(self, name: str) -> int:
-        """The first number in the name, as Mininet has it."""
-        digits = re.search("[0-9]+", parse_name(name))
-        if not digits:
-            raise TopologyError(f"the dpid of {show(name)} is unknown: its name has no number")
-        dpid = parse_dpid(int(digits[0]))
-        other = self.switches.setdefault(dpid, Switch(dpid, name)).name
+        dpid = self.dpids[name] if name in self.dpids else dpid_in_name(name)
+        other = self.switches.setdefault(dpid, Switch(dpid, parse_name(name))).name
         if other != name:
             raise TopologyError(
                 f"the names {show(other)} and {show(name)} both give the dpid {dpid}; "
-                "list these links with their real dpids"
+                "add what dpctl show prints, or list these links with their real dpids"
             )
         return dpid

@@ -14,6 +14,8 @@ FORMAT_VERSION = 1
 MAX_DPID = 2**64 - 1
 MAX_PORT = 0xFFFFFF00  # OFPP_MAX; higher numbers are OpenFlow's reserved ports
 MAX_LINKS = 200_000
+MAX_ENTRIES = 2 * MAX_LINKS + 1000  # in a file: each link from both ends, and room for titles
+TOO_MANY_LINKS = f"the topology has more than {MAX_LINKS} links"
 
 
 class Port(NamedTuple):
@@ -113,7 +115,7 @@ class Topology:
             else:
                 links.append(link)
             if len(links) > MAX_LINKS:
-                raise TopologyError(f"the topology has more than {MAX_LINKS} links")
+                raise TopologyError(TOO_MANY_LINKS)
         ordered = tuple(known[dpid] for dpid in sorted(known))
         return Topology(tuple(sorted(links)), ordered, tuple(notes))
 

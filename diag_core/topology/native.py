@@ -10,6 +10,7 @@ from diag_core.topology.model import (
     MAX_DPID,
     MAX_LINKS,
     MAX_PORT,
+    TOO_MANY_LINKS,
     Link,
     Port,
     Switch,
@@ -37,7 +38,7 @@ def _topology(document: object) -> Topology:
         optional(document, "", "version", _check_version)
     entries = required(document, "", "links", as_list)
     if len(entries) > MAX_LINKS:
-        raise TopologyError(f"the topology has more than {MAX_LINKS} links")
+        raise TopologyError(TOO_MANY_LINKS)
     cables = []
     for index, entry in enumerate(entries):
         where = f"links[{index}]"

@@ -1,4 +1,4 @@
-"""From a CSV file or a plain list to rows of cells, and from a header row to its columns."""
+"""From a CSV file or a plain list to rows of cells."""
 
 from __future__ import annotations
 
@@ -8,33 +8,23 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from diag_core.errors import TopologyError
+from diag_core.topology.limits import check_entries, split_lines
+from diag_core.topology.model import MAX_LINKS
 from diag_core.topology.text import line_at
-from diag_core.topology.values import plain_key, show
+from diag_core.topology.values import show, without_point
 
-MAX_LINES = 2**20  # a full spreadsheet
+MAX_LINE = 2**17
 
-_MAX_COLUMNS = 1000
+_SAMPLE = 1000  # lines
 _DELIMITERS = "\t;,|"
 _SPREADSHEET_ERROR = re.compile(r"(?m)^(#(?:N/A|[A-Z/0]{3,12}[!?]))[\t;,| ]")
-_ARROWS = ("-", "--", "->", "<->")
-_JOINED = re.compile(r"([^\s:-]+:[0-9]+|s?[0-9]+)-([^\s:-]+:[0-9]+|s?[0-9]+)")
-_SIDES = {
-    "src": "src|source|from|local|a|1",
-    "dst": "dst|destination|dest|target|to|remote|peer|neighbou?r|b|z|2",
-}
-_KINDS = {
-    "dpid": "(switch)?(dpid|datapath|datapathid)",
-    "port": "(of)?port(no|nr|num|number|id)?|interface|intf",
-    "name": "(switch|node|device)?name",
-    "switch": "(switch|sw|node|device|dp)?(id)?",
-}
-_HEADINGS = [
-    ((side, kind), re.compile(f"({sides})(side|end)?({kinds})|({kinds})({sides})"))
-    for side, sides in _SIDES.items()
-    for kind, kinds in _KINDS.items()
-]
-
-Columns = dict[tuple[str, str], int]  # (side, kind) to the index of its cell
+_COMMENT = re.compile(r"(?<=[0-9\"])[ \t]{1,80}#|(?<=[\s0-9,;|])#(?=[ \t]+[^\s0-9])")
+_ATTRIBUTES = re.compile(r"[\s,;|](\{(?:\}|['\"0-9]))")
+_ARROW = re.compile(r"<?[-=]{1,3}>|<-{1,2}|[→↔⟷\u2013—]|(?<=[0-9])--(?=\w)")
+_JOINERS = ("-", "--", "---", "<>")
+_END = r"[^\s:-]+:[0-9]+|[^\s:/-]+[:/-]eth[0-9]+|(?i:s|sw)?[0-9]+(?:/[0-9]+)?"
+_JOINED = re.compile(f"({_END})-({_END})")
+_TUPLE = re.compile(r"\s*\(([^()]*)\),?\s*")
 
 
 class Row(NamedTuple):
@@ -42,59 +32,64 @@ class Row(NamedTuple):
     cells: list[str]
     is_comment: bool
     delimited: bool
+    attributes: str = ""  # the {...} that ends a line of a NetworkX edge list
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells from the first that has text to the last."""
+        used = [index for index, cell in enumerate(self.cells) if cell]
+        return self.cells[used[0] : used[-1] + 1]
 
 
 def split_rows(text: str) -> list[Row]:
     """The rows that are not blank or a rule of dashes, with each cell trimmed."""
-    if text.count("\n") > MAX_LINES:
-        raise TopologyError(f"the list has more than {MAX_LINES} lines")
+    check_entries(text, r"\n[^\w#\n]*\w")
+    lines = split_lines(text)
+    if len(longest := max(lines, key=len)) > MAX_LINE:
+        raise TopologyError(
+            f"line {lines.index(longest) + 1}: longer than {MAX_LINE} characters; "
+            f"put each link on a line of its own, and list no more than {MAX_LINKS} links"
+        )
     if found := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
         raise TopologyError(
             f"{line_at(text, found.end())}: {show(found[1])} is a spreadsheet error"
         )
-    lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=([^\s\w"]|\t)"? *', lines[0])
     if declared:
         lines[0] = ""
+    attributes = _take_attributes(lines)
     delimiter = declared[1] if declared else _find_delimiter(lines)
-    rows = _delimited(lines, delimiter) if delimiter else _spaced(lines)
-    return [row for row in rows if any(cell.strip("-=:") for cell in row.cells)]
+    split = _delimited(lines, delimiter) if delimiter else _spaced(lines)
+    return [
+        Row(
+            f"line {index + 1}",
+            [str(without_point(cell)) if ".0" in cell else cell for cell in cells],
+            is_comment,
+            bool(delimiter),
+            attributes.get(index, ""),
+        )
+        for index, cells, is_comment in split
+        if any(cell.strip("-=:+") for cell in cells)
+    ]
 
 
-def header_columns(row: Row) -> Columns | None:
-    """What each column holds, if the row names a switch column for both ends of a link."""
-    columns: Columns = {}
-    repeated = []
-    for index, cell in enumerate(row.cells[:_MAX_COLUMNS]):
-        column = _column(plain_key(cell), columns)
-        if column and columns.setdefault(column, index) != index:
-            repeated.append(cell)
-    if {side for side, kind in columns if kind != "port"} != set(_SIDES):
-        return None
-    has_ports = any(kind == "port" for _, kind in columns)
-    if not has_ports and any(len(plain_key(row.cells[i])) == 1 for i in columns.values()):
-        return None  # "a b" and "1 2" are links
-    orderly = has_ports or {0, 1} <= set(columns.values())
-    if (row.is_comment or not row.delimited) and (repeated or not orderly):
-        return None  # a sentence, such as "links from rack to rack"
-    if repeated:
-        raise TopologyError(f"{row.where}: the column {show(repeated[0])} repeats an earlier one")
-    return columns
-
-
-def _column(key: str, earlier: Columns) -> tuple[str, str] | None:
-    for column, pattern in _HEADINGS:
-        if pattern.fullmatch(key):
-            return column
-    for kind, pattern_text in _KINDS.items():  # as in "switch, port, switch, port"
-        if key not in ("", "id", "name") and re.fullmatch(pattern_text, key):
-            return "dst" if ("src", kind) in earlier else "src", kind
-    return None
+def _take_attributes(lines: list[str]) -> dict[int, str]:
+    """Strip what Python printed: the brackets of a tuple, and a dict, which is returned."""
+    attributes = {}
+    for index, line in enumerate(lines):
+        if found := _TUPLE.fullmatch(line):
+            line = found[1]
+        if (start := _ATTRIBUTES.search(line)) and not line.count('"', 0, start.start()) % 2:
+            body, brace, rest = line[start.start(1) :].rpartition("}")
+            if brace and rest.strip()[:1] in ("", "#") and " #" not in line[: start.start()]:
+                line, attributes[index] = line[: start.start()].rstrip(", "), body + brace
+        lines[index] = line.replace("'", "") if found else line
+    return attributes
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
     """The delimiter that most rows have, or None for spaces."""
-    content = (_without_note(line).strip() for line in lines[:1000])
+    content = (_without_note(line).strip() for line in lines[:_SAMPLE])
     sample = [line for line in content if line and not line.startswith("#")]
     counts = {d: sum(d in line for line in sample) for d in _DELIMITERS}
     best = max(counts, key=counts.__getitem__)
@@ -107,12 +102,14 @@ def _find_delimiter(lines: list[str]) -> str | None:
 
 
 def _without_note(line: str) -> str:
-    """Drop a trailing comment, and the attributes of a NetworkX edge list."""
-    return re.split(r"\s[#{]", line, maxsplit=1)[0]
+    """A note cannot start before a row has two parts, so "rack #1,rack #2" has none."""
+    kept = re.split(r"\s[#{]", line, maxsplit=1)[0]
+    return line if kept.strip().isalpha() and re.search(r"#[0-9]+[\t;,|]", line) else kept
 
 
-def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _delimited(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str], bool]]:
     comments = {n for n, line in enumerate(lines) if re.match(rf"\s*#(?!\{delimiter})", line)}
+    _drop_trailing_comments(lines, comments, delimiter)
     for n in comments:  # kept, since one may be the header
         words = lines[n].lstrip().lstrip("#").replace('"', "")
         lines[n] = words if delimiter in words else delimiter.join(words.split())
@@ -122,18 +119,47 @@ def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if any(delimiter in cell.partition("\n")[2] for cell in cells):  # swallowed links
                 raise csv.Error("a quote is not closed on its line")
-            trimmed = [" ".join(cell.split()) for cell in cells]
-            yield Row(f"line {start + 1}", trimmed, start in comments, delimited=True)
+            yield start, [" ".join(cell.split()) for cell in cells], start in comments
             start = reader.line_num
     except csv.Error as error:
         raise TopologyError(f"line {start + 1}: not valid CSV: {error}") from None
 
 
-def _spaced(lines: list[str]) -> Iterator[Row]:
-    for number, line in enumerate(lines, 1):
+def _drop_trailing_comments(lines: list[str], comments: set[int], delimiter: str) -> None:
+    """A # in a cell, as in "rack #3", is no comment: the row would lose its last cells."""
+    starts = {
+        n: found.start()
+        for n, line in enumerate(lines)
+        if "#" in line and n not in comments and (found := _COMMENT.search(line))
+        if not line.count('"', 0, found.start()) % 2 and not line.endswith('"')
+    }
+    sample = (line[: starts.get(n)] for n, line in enumerate(lines[:_SAMPLE]) if n not in comments)
+    width = max((line.count(delimiter) for line in sample), default=0)
+    for n, start in starts.items():
+        kept, comment = lines[n][:start], lines[n][start:]
+        if delimiter not in comment.lstrip() or kept.count(delimiter) >= width:
+            lines[n] = kept
+
+
+def _spaced(lines: list[str]) -> Iterator[tuple[int, list[str], bool]]:
+    for index, line in enumerate(lines):
         content = _without_note(line.strip().lstrip("#"))
-        words = [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|(\S+)', content)]
+        words = [
+            word
+            for quoted, bare in re.findall(r'"([^"]+)"|(\S+)', content)
+            for word in ([quoted] if quoted else _ARROW.split(bare))
+            if word and word not in _JOINERS
+        ]
         if len(words) == 1 and (joined := _JOINED.fullmatch(words[0])):
             words = list(joined.groups())
-        cells = [word for word in words if word not in _ARROWS]
-        yield Row(f"line {number}", cells, line.lstrip().startswith("#"), delimited=False)
+        yield index, _without_prose(words), line.lstrip().startswith("#")
+
+
+def _without_prose(words: list[str]) -> list[str]:
+    """The cells of "s1 port 2 to s5 port 1"."""
+    middle = len(words) // 2
+    if len(words) % 2 and words[middle] == "to" and words[-1][-1].isdigit():
+        words = words[:middle] + words[middle + 1 :]
+    if len(words) == 6 and words[1].lower() == words[4].lower() == "port" and words[2].isdigit():
+        return [words[index] for index in (0, 2, 3, 5)]
+    return words

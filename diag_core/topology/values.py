@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import TypeVar
 
 from diag_core.errors import TopologyError
@@ -17,6 +18,9 @@ _HEX_DPID = re.compile(
     r"0x[0-9a-f]{1,32}|[0-9a-f]{16}|[0-9a-f]{2}(:[0-9a-f]{2}){5}((:[0-9a-f]{2}){2})?"
 )
 _HEX_PORT = re.compile(r"0x[0-9a-f]{1,32}|0[0-9a-f]{7}")
+_PREFIXED_DPID = re.compile(r"of:([0-9a-f]{16})|openflow:([0-9]{1,20})")  # ONOS, OpenDaylight
+_NUMBERED_PORT = re.compile(r"(?:(?:.+-)?eth|port ?)([0-9]{1,10})", re.I)
+_WHOLE = re.compile(r"([0-9]{1,15})\.0+")
 _DECIMAL = re.compile(r"[0-9]{1,40}")
 _NOT_IN_NAME = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
@@ -43,6 +47,17 @@ def show(value: object) -> str:
     return repr(f"{value[:60]}..." if isinstance(value, str) and len(value) > 60 else value)
 
 
+def show_some(values: Sequence[object], most: int = 8) -> str:
+    return ", ".join(map(show, values[:most])) + (", ..." if len(values) > most else "")
+
+
+def without_point(value: object) -> object:
+    """12.0, as a table of floats writes 12. A long one may have been rounded, so it stays."""
+    whole = _WHOLE.fullmatch(str(value)) if isinstance(value, str | float) else None
+    return whole[1] if whole else value
+
+
+@lru_cache(maxsize=1024)
 def plain_key(key: str) -> str:
     """The name of a column or attribute without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", key.lower())
@@ -60,7 +75,7 @@ def split_interface(name: str) -> tuple[str, str] | None:
 
 
 def looks_like_dpid(text: str) -> bool:
-    return _integer(text, _HEX_DPID) is not None
+    return _dpid(text) is not None
 
 
 def parse_dpid(value: object) -> int:
@@ -69,7 +84,7 @@ def parse_dpid(value: object) -> int:
     >>> [parse_dpid(v) for v in (16, "016", "0x10", "0000000000000010", "00:00:00:00:00:10")]
     [16, 16, 16, 16, 16]
     """
-    dpid = _integer(value, _HEX_DPID)
+    dpid = _dpid(value)
     if dpid is None:
         raise TopologyError(
             f"{show(value)} is not a dpid: write it in decimal, as 0x and hex digits, "
@@ -78,6 +93,20 @@ def parse_dpid(value: object) -> int:
     if not 0 <= dpid <= MAX_DPID:
         raise TopologyError(f"the dpid {show(value)} is negative or does not fit in 64 bits")
     return dpid
+
+
+def parse_mininet_dpid(value: object) -> int:
+    """Mininet reads the text of a dpid as hex, however short."""
+    if isinstance(value, str) and re.fullmatch("[0-9a-fA-F]{1,16}", text := value.replace(":", "")):
+        return int(text, 16)
+    return parse_dpid(value)
+
+
+def dpid_in_name(name: str) -> int:
+    """The dpid that Mininet gives a switch by default: the first number in its name."""
+    if not (digits := re.search("[0-9]+", parse_name(name))):
+        raise TopologyError(f"the dpid of {show(name)} is unknown: its name has no number")
+    return parse_dpid(int(digits[0]))
 
 
 def doubts_about_dpid(where: str, value: object) -> list[str]:
@@ -95,6 +124,17 @@ def parse_port(value: object) -> int:
     if not 1 <= port <= MAX_PORT:
         raise TopologyError(f"the port {show(value)} is not between 1 and {MAX_PORT}")
     return port
+
+
+def is_interface(text: str) -> bool:
+    """Whether `parse_interface` finds a number in it."""
+    return _integer(text, _HEX_PORT) is not None or bool(_NUMBERED_PORT.fullmatch(text))
+
+
+def parse_interface(value: object) -> int:
+    """A port as a table or a graph may give it: also 2.0, eth2, s1-eth2 or port2."""
+    named = _NUMBERED_PORT.fullmatch(value.strip()) if isinstance(value, str) else None
+    return parse_port(int(named[1]) if named else without_point(value))
 
 
 def parse_name(value: object) -> str:
@@ -115,6 +155,12 @@ def parse_coordinate(value: object) -> float:
             if math.isfinite(float(value)):
                 return float(value)
     raise TopologyError(f"{show(value)} is not a coordinate")
+
+
+def _dpid(value: object) -> int | None:
+    if isinstance(value, str) and (found := _PREFIXED_DPID.fullmatch(value.strip().lower())):
+        return int(found[1], 16) if found[1] else int(found[2])
+    return _integer(value, _HEX_DPID)
 
 
 def _integer(value: object, hexadecimal: re.Pattern[str]) -> int | None:

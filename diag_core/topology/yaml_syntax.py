@@ -12,6 +12,8 @@ from typing import Any
 import yaml
 
 from diag_core.errors import TopologyError
+from diag_core.topology.limits import check_entries
+from diag_core.topology.model import MAX_ENTRIES, MAX_LINKS
 from diag_core.topology.text import MAX_NESTING, TOO_DEEP, line_at
 from diag_core.topology.values import show, typed_number
 
@@ -21,6 +23,7 @@ _MERGE = "<<"
 
 
 def read_yaml(text: str) -> object:
+    check_entries(text, r"""(?:src|source|from|src-switch|endpoint_a|stack)["']? *:""")
     if found := yaml.reader.Reader.NON_PRINTABLE.search(text):
         raise TopologyError(f"{line_at(text, found.start())}: YAML does not allow {found[0]!r}")
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -71,8 +74,11 @@ class _Builder:
         return value
 
     def _children(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+        for _ in range(MAX_ENTRIES):
+            if isinstance(event := next(self._events), yaml.CollectionEndEvent):
+                return
             yield event
+        raise _error(event, f"more than {MAX_ENTRIES} entries; {MAX_LINKS} links are the most")
 
     def _alias(self, event: Any) -> object:
         if event.anchor not in self._anchors:

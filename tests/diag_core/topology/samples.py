@@ -36,7 +36,50 @@ def arcs_from(dpid):
     return [arc for arc in ARCS if arc[0] == dpid]
 
 
+def onos_entry(a, p, b, q, kind="DIRECT"):
+    src, dst = ({"port": str(n), "device": f"of:{d:016x}"} for d, n in ((a, p), (b, q)))
+    return {"src": src, "dst": dst, "type": kind, "state": "ACTIVE"}
+
+
+def colons(dpid):
+    return dpid.to_bytes(8, "big").hex(":")
+
+
+def floodlight_entry(a, p, b, q, direction="bidirectional"):
+    ends = {"src-switch": colons(a), "src-port": p, "dst-switch": colons(b), "dst-port": q}
+    return ends | {"type": "internal", "direction": direction}
+
+
+def opendaylight_entry(a, p, b, q):
+    return {
+        "link-id": f"openflow:{a}:{p}",
+        "source": {"source-node": f"openflow:{a}", "source-tp": f"openflow:{a}:{p}"},
+        "destination": {"dest-node": f"openflow:{b}", "dest-tp": f"openflow:{b}:{q}"},
+    }
+
+
+def kytos_entry(a, p, b, q):
+    def end(dpid, port):
+        return {"id": f"{colons(dpid)}:{port}", "switch": colons(dpid), "port_number": port}
+
+    return {"endpoint_a": end(a, p), "endpoint_b": end(b, q), "active": True}
+
+
 SAMPLES = {
+    "onos.json": json.dumps({"links": [onos_entry(*arc) for arc in ARCS]}),
+    "onos.txt": "onos> links\n"
+    + each("src=of:{a:016x}/{p}, dst=of:{b:016x}/{q}, type=DIRECT, state=ACTIVE\n", ARCS),
+    "floodlight.json": json.dumps([floodlight_entry(*cable) for cable in CABLES]),
+    "opendaylight.json": json.dumps(
+        {"network-topology": {"topology": [{"link": [opendaylight_entry(*a) for a in ARCS]}]}}
+    ),
+    "kytos.json": json.dumps({"links": {f"id{c}": kytos_entry(*c) for c in CABLES}}),
+    "node-link.json": json.dumps(
+        {
+            "nodes": [{"id": dpid} for dpid in (1, 2, 10)],
+            "edges": [{"source": a, "target": b, "ports": [p, q]} for a, p, b, q in CABLES],
+        }
+    ),
     "ours.json": json.dumps({"links": [entry(*cable) for cable in CABLES]}, indent=1),
     "ours.yaml": "links:\n"
     + each("- src: {{dpid: {a}, port: {p}}}\n  dst:\n    dpid: {b:#x}\n    port: {q}\n"),

@@ -46,3 +46,11 @@ def test_names_and_numbers_are_resolved():
 )
 def test_refusals(old, new, message):
     assert refusal(CONFIG.replace(old, new)).startswith(message)
+
+
+def test_the_switches_may_come_after_any_amount_of_other_text():
+    assert links(read("version: 2\n" + "# an old rule\n" * 6000 + CONFIG)) == ["2:49-16:24"]
+
+
+def test_a_part_without_switches_is_still_faucets():
+    assert refusal("version: 2\nacls:\n  1: []\n").startswith('no interface under "dps"')

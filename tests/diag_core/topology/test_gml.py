@@ -27,7 +27,7 @@ def test_what_stricter_readers_refuse():
         Switch(2, "None"),
         Switch(3, "R&D & Café &copy"),
     )
-    assert topology.warnings == ("net: line 12: the link joins '1' to itself and is left out",)
+    assert topology.warnings[-1] == "net: line 12: the link joins '1' to itself and is left out"
 
 
 def test_a_quoted_dpid_of_16_digits_is_hex_with_a_warning():

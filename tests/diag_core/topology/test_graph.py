@@ -3,7 +3,8 @@ import random
 import pytest
 
 from diag_core.errors import TopologyError
-from diag_core.topology.graph import Edge, Graph, Node
+from diag_core.topology.graph import Graph
+from diag_core.topology.parts import Edge, Node
 from tests.diag_core.topology.samples import links, names
 from tests.networks import PAPER_PAIRS, paper
 
@@ -48,13 +49,14 @@ def test_assigned_numbers_step_over_the_given_ones():
 def test_a_self_link_takes_no_port():
     topology = build([("a",), ("b",)], [("a", "a"), ("a", "b")])
     assert links(topology) == ["1:1-2:1"]
-    assert topology.warnings == ("an edge: the link joins 'a' to itself and is left out",)
+    assert topology.warnings[-1] == "an edge: the link joins 'a' to itself and is left out"
 
 
 @pytest.mark.parametrize(("directed", "count"), [(True, 1), (False, 2)])
 def test_opposite_edges_are_one_link_only_if_directed(directed, count):
     topology = build([("a",), ("b",)], [("a", "b", None, directed), ("b", "a", None, directed)])
-    assert (len(topology.links), len(topology.warnings)) == (count, 1)
+    assert len(topology.links) == count
+    assert "opposite" in topology.warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -39,14 +39,14 @@ def test_a_default_applies_and_a_bad_coordinate_only_warns():
     nodes = '<node id="a"><data key="y">2</data></node><node id="b"><data key="y">?</data></node>'
     topology = read(f"<graphml>{keys}<graph>{nodes}</graph></graphml>")
     assert topology.switches == (Switch(1, "a", 1, 2), Switch(2, "b"))
-    assert "'?' is not a coordinate" in topology.warnings[0]
+    assert "'?' is not a coordinate" in topology.warnings[-1]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("\n\n" + graphml("<edge"), "line 7: not valid XML"),
-        ("<html/>", "line 1: XML that starts with 'html' is not GraphML"),
+        ("<other/>", "line 1: XML that starts with 'other' is not GraphML"),
         ("<graphml/>", "the GraphML file has no <graph>"),
         (graphml('<edge source="a"/>'), 'line 4: <edge> has no "target"'),
         (graphml("<Edge/>"), "line 4: 'Edge' is not an element of a graph"),
@@ -61,3 +61,14 @@ def test_a_default_applies_and_a_bad_coordinate_only_warns():
 )
 def test_refusals(text, message):
     assert refusal(text).startswith(message)
+
+
+def test_keys_may_stand_in_the_graph_and_after_their_use():
+    edge = '<edge source="a" target="b"><data key="p">5</data><data key="q">7</data></edge>'
+    keys = '<key id="p" attr.name="src_port"/><key id="q" attr.name="dst_port"/>'
+    assert links(read(graphml(edge + keys))) == ["1:5-2:7"]
+
+
+def test_a_long_label_is_cut():
+    node = f'<node id="c"><data key="label">{"x" * 300}</data></node>'
+    assert read(graphml(node)).switches[2].name == "x" * 253 + "..."

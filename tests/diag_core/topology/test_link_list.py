@@ -31,6 +31,34 @@ ROW = "{a},{p},{b},{q}\n"
         ("switch,port,switch,port\n", ROW),
         ("#,switch,port,peer,peer port,note\n", '7,{a},{p},{b},{q},"red, long\nand thin"\n'),
         ("source,target\n", "{a}:{p},{b}:{q}\n"),
+        ("", "{a}.0;{p}.0;{b}.0;{q}.0\n"),
+        ("", "{a},{p},{b},{q} # trunk, red\n"),
+        ("", "{a},{p},{b},{q},# trunk\n"),
+        (HEADER, "{a},{p},{b},{q}  #12\n"),
+        ("", "s{a},{p},s{b},{q},10,fibre\n"),
+        ("", "s{a}:eth{p},s{b}:s{b}-eth{q}\n"),
+        ("", "s{a} eth{p} s{b} eth{q}\n"),
+        ("", "s{a}:{p}<->s{b}:{q}\n"),
+        ("", "s{a}:{p}--s{b}:{q} uplink\n"),
+        ("", "s{a}-eth{p}-s{b}-eth{q}\n"),
+        ("", "- s{a} port {p} to s{b} port {q}\n"),
+        ("", "('s{a}', {p}, 's{b}', {q}),\n"),
+        ("", "openflow:{a}:{p} of:{b:016x}/{q}\n"),
+        ("", "{a} {b} {{'src_port': {p}, 'dst_port': np.int64({q})}}\n"),
+        ("", "{a},{b},{{'sport': {p}, 'dport': {q}, 'bw': 1}}\n"),
+        ("", "{a},{p},{b},{q}\n{b},{q},{a},{p}\n"),
+        ("", "{a} {p} {b} {q}  # was s1-eth1<->s2-eth1, see graph [2]\n"),
+        ("links:\n", "{a} {p} {b} {q}\n"),
+        ("edges:\n", "{a}:{p} {b}:{q}\n"),
+        ("h1,0,s1,9\n", "s{a},{p},s{b},{q}\n"),
+        ("node1,node2,port1,port2\n", "{a},{b},{p},{q}\n"),
+        ("switch,interface,switch,port\n", ROW),
+        ("src,dst,src_intf,dst_intf,src_port,dst_port\n", "{a},{b},x,y,{p},{q}\n"),
+        ("host,switch,port,switch,port\n", "rack #1," + ROW),
+        ("Local Host,Local If,Remote Host,Remote If\n", ROW),
+        ("Device A,Termination A,Device B,Termination B\n", ROW),
+        ("side_a_device,side_a_name,side_b_device,side_b_name\n", "s{a},{p},s{b},{q}\n"),
+        ("src,src_port,note,dst,dst_port\n", "{a},{p},cable 5 # red,{b},{q}\n"),
         ("| from | to |\n|---|---|\n", "| {a}:{p} | {b}:{q} |\n"),
     ],
 )
@@ -49,11 +77,27 @@ def test_ways_to_write_one_list(top, row):
         'Ames "New York"\n"New York" Reno\n',
         "My network\n1 2\n2 3\n",
         "core s1\ns1 s2\n",
+        "s1->s2\ns2 → s3\n",
+        "s1 s2 10\ns2 s3 40\n",
+        "1 2 1.5\n2 3 0.5\n",
+        "rack #1,rack #2\nrack #2,rack #3\n",
+        "lab:sw1 lab:sw2\nlab:sw2 roof:sw1\n",
         "The lab\nfrom to\ns1 s2\ns2 s3\n",
     ],
 )
 def test_lists_without_ports(text):
     assert links(read(text)) == ["1:1-2:1", "2:2-3:1"]
+
+
+@pytest.mark.parametrize(
+    "first", ["sw1,3,sw2,4", "switchA,3,switchB,4", "local,eth3,remote,eth4", "node1,3,node2,4,red"]
+)
+def test_a_first_row_with_ports_is_no_header(first):
+    assert links(read(f"{first}\ncore,5,edge,6\n")) == ["1:5-2:6", "3:3-4:4"]
+
+
+def test_s0_does_not_renumber_the_others():
+    assert names(read("s0 s1\ns1 s2\n")) == {1: "s1", 2: "s2", 3: "s0"}
 
 
 def test_names_beside_dpids():
@@ -67,13 +111,26 @@ def test_names_beside_dpids():
         ("The lab\n1 2\n", "line 1: 'The lab' is skipped as a title"),
         ("src,dst,speed\n1,2,10\n", "line 1: columns ignored: 'speed'"),
         ("1 1000000000000000\n", "line 1: 1000000000000000 has 16 digits, so it is read as hex"),
-        ("core 1 edge 2\n", "the switches have names but no dpids; dpids are assigned from 1"),
+        (
+            "core 1 edge 2\n",
+            "dpids are assigned where the file gives none: 'core' is 1, 'edge' is 2",
+        ),
         ("1,2\n#2,3\n", "line 2: this link is commented out"),
-        ("0 1\n", "the switches count from 0; their dpids are assigned from 1"),
+        ("0 1\n", "dpids are assigned where the file gives none: '0' is 1, '1' is 2"),
+        ("1 2\n", "ports are assigned to every link"),
+        ("1 2 {'p': 3, 'q': 4}\n", "ports are assigned to every link; ignored: 'p', 'q'"),
+        ("1 2 {'p': Port(3)}\n", "ports are assigned to every link; ignored: \"{'p': Port(3)}\""),
+        ("1 2 0.5\n", "line 1: cells after the link are ignored, in 1 of the rows: '0.5'"),
+        ("sw1,sw2\ncore,edge\n", "line 1: 'sw1 sw2' is read as the header"),
+        ("h1,0,s1,1\ns1,2,s2,1\n", "links to hosts are left out: 1, to 'h1'"),
+        (
+            "Device A,Termination A,Device B,Termination B\ns1,Gi0/1,s2,Gi0/2\n",
+            "line 1: columns ignored: 'Termination A', 'Termination B'",
+        ),
     ],
 )
 def test_every_guess_is_reported(text, warning):
-    assert read(text).warnings == (f"net: {warning}",)
+    assert f"net: {warning}" in read(text).warnings
 
 
 @pytest.mark.parametrize(
@@ -96,6 +153,9 @@ def test_every_guess_is_reported(text, warning):
         ("here,there,in port,out port\n1,2,3,4\n", "line 1: these column names are not known"),
         ("w,x,y,z\n1,2,3,4\n", "line 1: these column names are not known"),
         ("src,dst,dst\n1,2,3\n", "line 1: the column 'dst' repeats"),
+        ("s1:swp1,s2:swp1\n", "line 1, src: 'swp1' is not an OpenFlow port number"),
+        ("s1:Gi0/1 s2:Gi0/2\n", "line 1, src: 'Gi0/1' is not an OpenFlow port number"),
+        ("7,1,1,2,1\n", "line 1: '7 1 1 2 1' is not a link"),
         ("1 2 3\n1 2\n", "line 1: '1 2 3' is not a link"),
         ("1 1 2 1\n2 3\n", "line 2: only one has a port"),
         ("1 2\n2 3O\n", "line 2: only one is a dpid"),

@@ -43,3 +43,44 @@ def test_net_knows_a_router_from_a_switch():
 )
 def test_refusals(line, message):
     assert refusal(f"s1-eth1<->s2-eth1 (OK OK)\n{line}\n").startswith(message)
+
+
+SESSION = """$ sudo mn --custom lab.py --topo lab
+*** Removing all links of the pattern foo-ethX
+*** Adding links:
+(h1, core) (core, s2)
+*** Starting CLI:
+mininet> dump
+<Host h1: h1-eth0:10.0.0.1 pid=11>
+<OVSSwitch{'protocols': 'OpenFlow13'} core: lo:127.0.0.1,core-eth1:None,up:None pid=12>
+<RemoteController c0: 127.0.0.1:6653 pid=10>
+mininet> links
+h1-eth0<->core-eth1 (OK OK)
+up<->s2-eth1 (OK OK)
+mininet> intfs
+core: lo,core-eth1,up
+mininet> h1 ifconfig
+h1-eth0: flags=4163<UP,BROADCAST,RUNNING,MULTICAST>  mtu 1500
+mininet> ports
+core lo:0 core-eth1:1 up:9
+s2 lo:0 s2-eth1:1
+mininet> dpctl show
+*** core ------------------------------------------------------------------------
+OFPT_FEATURES_REPLY (xid=0x2): dpid:00000000000000a0
+ 1(core-eth1): addr:02:00:00:00:00:01
+mininet> links
+up<->s2-eth1 (OK OK)
+mininet> exit
+*** Done
+"""
+
+
+def test_a_whole_session_gives_ports_and_dpids_too():
+    topology = read(SESSION)
+    assert links(topology) == ["2:1-160:9"]
+    assert topology.warnings == ("net: links to hosts are left out: 1, to 'h1'",)
+
+
+def test_a_wrapped_line_is_not_skipped():
+    text = "*** Starting CLI:\ns1 lo:  s1-eth1:s2-eth1\ns1-eth2:s3-eth1 s1-eth3:s4-eth1\n"
+    assert refusal(text).startswith("line 3: ")
