@@ -7,7 +7,7 @@ ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
 install: bed-packages .venv/ready
 
-test: test-packages install .venv-osken/ready lint
+test: test-packages install .venv-osken/ready .venv-osken3/ready lint
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/ready
@@ -41,5 +41,10 @@ bed-packages test-packages:
 	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken
 	touch $@
 
-# apt takes one lock, and both environments write ringdiag.egg-info.
+.venv-osken3/ready: setup.cfg
+	@echo "Making $(@D), to test ringdiag on os-ken 3.1. $(PATIENCE)"
+	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken-3
+	touch $@
+
+# apt takes one lock, and every environment writes ringdiag.egg-info.
 .NOTPARALLEL:

@@ -38,6 +38,8 @@ def parser() -> argparse.ArgumentParser:
         added.add_argument("--json", action="store_true", help="print JSON")
         return added
 
+    commands.add_parser("run", help="start the controller, with Ryu's flags and any apps")
+
     plan = command("plan", "plan", "plan a topology file, with no controller")
     _planning(plan)
     _exports(plan)

@@ -15,7 +15,12 @@ from diag_core.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     def run() -> int:
-        args = parser().parse_args(argv)
+        words = sys.argv[1:] if argv is None else list(argv)
+        if words[:1] == ["run"]:  # its flags are Ryu's and the apps'
+            from ryu_apps.launcher import launch
+
+            return launch("ringdiag run", words[1:], "ryu_apps.diagnoser")
+        args = parser().parse_args(words)
         # Imported only now, so that no command waits for what another needs.
         module = importlib.import_module(f"diag_cli.{args.module}")
         status: int = getattr(module, args.command)(args)

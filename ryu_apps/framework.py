@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -18,20 +19,29 @@ __all__ = ["cfg"]
 
 Handler = Callable[[Any, Any], None]
 
-_PACKAGE = "ryu" if "ryu.base.app_manager" in sys.modules else "os_ken"
-_DISTRIBUTION = _PACKAGE.replace("_", "-")
+PACKAGE = "ryu" if "ryu.base.app_manager" in sys.modules else "os_ken"
+_DISTRIBUTION = PACKAGE.replace("_", "-")
 NAME = f"{_DISTRIBUTION} {metadata.version(_DISTRIBUTION)}"
+DIAGNOSER = "Diagnoser"  # its name among the running apps
+
+os.environ["OSKEN_HUB_TYPE"] = "eventlet"  # os-ken 4 would use real threads
+
+
+def module(name: str) -> Any:
+    """One of the framework's modules, such as `topology.event`."""
+    return import_module(f"{PACKAGE}.{name}")
+
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # eventlet's and its dependencies' deprecations
-    _app_manager = import_module(f"{_PACKAGE}.base.app_manager")
-App: Any = _app_manager.RyuApp if _PACKAGE == "ryu" else _app_manager.OSKenApp
-CONF = import_module(f"{_PACKAGE}.cfg").CONF
-handler = import_module(f"{_PACKAGE}.controller.handler")
-hub = import_module(f"{_PACKAGE}.lib.hub")
-ofp_event = import_module(f"{_PACKAGE}.controller.ofp_event")
-ofproto = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3")
-parser = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
+    _app_manager = module("base.app_manager")
+App: Any = _app_manager.RyuApp if PACKAGE == "ryu" else _app_manager.OSKenApp
+CONF = module("cfg").CONF
+handler = module("controller.handler")
+hub = module("lib.hub")
+ofp_event = module("controller.ofp_event")
+ofproto = module("ofproto.ofproto_v1_3")
+parser = module("ofproto.ofproto_v1_3_parser")
 
 _REST_HOST, _REST_PORT = "127.0.0.1", 8080
 
@@ -42,10 +52,14 @@ def on(events: object, states: object) -> Callable[[Handler], Handler]:
     return decorator
 
 
+def running_app(name: str) -> Any:
+    return _app_manager.lookup_service_brick(name)
+
+
 def divert_replies(take: Callable[[Any, int, bytes], bool]) -> None:
     """Offer each multipart reply, as datapath, xid and body, to `take` before Ryu parses it."""
-    module: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_parser")
-    parse = module.msg
+    messages = module("ofproto.ofproto_parser")
+    parse = messages.msg
 
     def divert(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
         is_reply = (version, kind) == (ofproto.OFP_VERSION, ofproto.OFPT_MULTIPART_REPLY)
@@ -53,7 +67,7 @@ def divert_replies(take: Callable[[Any, int, bytes], bool]) -> None:
             return None
         return parse(datapath, version, kind, size, xid, data)
 
-    module.msg = divert
+    messages.msg = divert
 
 
 def mute_failed_hellos() -> None:
@@ -79,9 +93,14 @@ def rest_address() -> tuple[str, int]:
     return CONF.wsapi_host, CONF.wsapi_port
 
 
+def loaded_wsgi() -> Any:
+    """Ryu's module for web routes, or ours if an app on os-ken has imported it, or None."""
+    return sys.modules.get("ryu.app.wsgi" if PACKAGE == "ryu" else "ryu_apps.compat.wsgi")
+
+
 def take_over_rest() -> Callable[..., Any] | None:
     """Keep Ryu from starting its own web server, and return the routes of its other apps."""
-    if not (wsgi := sys.modules.get("ryu.app.wsgi")):
+    if not (wsgi := loaded_wsgi()):
         return None
     wsgi.__dict__["start_service"] = lambda manager: None
     contexts = _app_manager.AppManager.get_instance().contexts.values()

@@ -1,4 +1,4 @@
-"""The `ryu-manager` command: Ryu's own manager where Ryu is installed, and os-ken's otherwise."""
+"""`ryu-manager` and `ringdiag run`: on Ryu where that is installed, and on os-ken otherwise."""
 
 from __future__ import annotations
 
@@ -9,58 +9,73 @@ import signal
 import socket
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from diag_core.errors import InputError
+from ryu_apps.compat import alias
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def main() -> int:
+    return launch("ryu-manager", sys.argv[1:], "ryu.controller.ofp_handler")
+
+
+def launch(prog: str, arguments: Sequence[str], default_app: str) -> int:
     try:
-        _run()
+        _run(prog, arguments, default_app)
     except KeyboardInterrupt:
         pass
-    except (InputError, ModuleNotFoundError) as error:
-        print(f"ryu-manager: {error}", file=sys.stderr)
+    except (InputError, ModuleNotFoundError, alias.NeedsRyu) as error:
+        print(f"{prog}: {error}", file=sys.stderr)
         return 2
     return 0
 
 
-def _run() -> None:
+def _run(prog: str, arguments: Sequence[str], default_app: str) -> None:
     with warnings.catch_warnings():
         # Ryu's and eventlet's deprecations are nothing that an operator can act on.
         warnings.simplefilter("ignore")
-        _mend_eventlet()
-        package = "ryu" if importlib.util.find_spec("ryu") else "os_ken"
-        manager = importlib.import_module(f"{package}.cmd.manager")
-    warnings.simplefilter("ignore", DeprecationWarning)
-    from ryu_apps.config_file import mend_parser
-    from ryu_apps.framework import cfg, register_rest_flags
+        _mend_eventlet(threads="--enable-debugger" not in arguments)
+        if has_ryu := importlib.util.find_spec("ryu"):
+            importlib.import_module("ryu.base.app_manager")  # `framework` follows this choice
+        from ryu_apps import framework, manager
 
-    mend_parser()
-    register_rest_flags()
-    _replace_server(manager.controller)
+        if has_ryu:
+            _mend_rpc(framework.loaded_wsgi())
+        else:
+            alias.install()
+    warnings.simplefilter("ignore", DeprecationWarning)
+    _replace_server(framework.module("controller.controller"))
     _stop_on_signals()
     with suppress(ValueError, OSError):  # each switch takes a descriptor
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
-        manager.main(prog="ryu-manager")
-    except (cfg.Error, OSError, UnicodeError) as error:
+        manager.read_flags(prog, arguments)
+        manager.run(default_app)
+    except (framework.cfg.Error, OSError, UnicodeError) as error:
         raise InputError(" ".join(str(error).split())) from None
 
 
-def _mend_eventlet() -> None:
+def _mend_eventlet(threads: bool) -> None:
     import eventlet
 
-    # Ryu patches threads only after its imports, whose locks eventlet then complains of.
-    eventlet.monkey_patch(thread="--enable-debugger" not in sys.argv, all=True)
+    # Before Ryu's imports, whose locks eventlet would otherwise complain of.
+    eventlet.monkey_patch(thread=threads, all=True)
     import eventlet.wsgi
 
     if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):  # Ryu imports it
         eventlet.wsgi.ALREADY_HANDLED = object()
+
+
+def _mend_rpc(wsgi: Any) -> None:
+    from ryu_apps.compat import rpc
+
+    wsgi.WebSocketRPCClient = rpc.WebSocketRPCClient
+    wsgi.WebSocketRPCServer = rpc.WebSocketRPCServer
 
 
 def _replace_server(controller: Any) -> None:

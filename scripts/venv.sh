@@ -1,7 +1,7 @@
 #!/bin/sh
-# usage: venv.sh PYTHON FOLDER ryu|os-ken
+# usage: venv.sh PYTHON FOLDER ryu|os-ken|os-ken-3
 # Make a fresh environment with ringdiag. `ryu` adds the development tools, and real Ryu where
-# it builds; `os-ken` is what a plain `pip install` gives.
+# it builds; `os-ken` is what a plain `pip install` gives; `os-ken-3` holds that to 3.1.
 set -eu
 python=$1 folder=$2 framework=$3
 export PIP_DISABLE_PIP_VERSION_CHECK=1
@@ -28,6 +28,8 @@ fi
 "$python" -m venv --clear "$folder"
 
 project=.
+set --
+[ "$framework" != os-ken-3 ] || set -- 'os-ken==3.1.*'
 if [ "$framework" = ryu ]; then
     project='.[dev]'
     if python_from 12; then
@@ -38,4 +40,4 @@ if [ "$framework" = ryu ]; then
     fi
 fi
 # Last, so that ringdiag's ryu-manager replaces Ryu's, which cannot start on today's eventlet.
-"$folder/bin/pip" install -q -e "$project"
+"$folder/bin/pip" install -q -e "$project" "$@"

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import time
-from importlib import import_module
 from typing import Any, ClassVar
 
 from ryu_apps import framework
 
-_events = import_module(f"{framework.App.__module__.partition('.')[0]}.topology.event")
+_events = framework.module("topology.event")
 
 
-class LinkPrinter(framework.App):  # type: ignore[misc]  # Ryu has no type annotations
+class LinkPrinter(framework.App):
     OFP_VERSIONS: ClassVar = [framework.ofproto.OFP_VERSION]
 
     def start(self) -> None:

@@ -50,6 +50,10 @@ def seal_greeting(greeting: Greeting, key: bytes) -> bytes:
     return signed + sign(key, signed) + _TAIL
 
 
+def looks_like_greeting(frame: bytes) -> bool:
+    return frame.startswith(_HEAD)
+
+
 def unseal_greeting(frame: bytes, key: bytes) -> Greeting | None:
     end = len(_HEAD) + _BODY.size
     if not frame.startswith(_HEAD) or not frame.startswith(_TAIL, end + MAC_BYTES):

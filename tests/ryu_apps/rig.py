@@ -1,6 +1,7 @@
 """A real controller whose every answer is held to the description, and mock switches for it."""
 
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -17,8 +18,17 @@ ROOT = Path(__file__).parents[2]
 OSKEN = ROOT / ".venv-osken" / "bin" / "ryu-manager"
 needs_osken = pytest.mark.skipif(not OSKEN.exists(), reason="`make test` makes .venv-osken")
 FRAMEWORKS = [pytest.param(MANAGER, id="ryu"), pytest.param(OSKEN, id="os-ken", marks=needs_osken)]
+OSKEN_3 = ROOT / ".venv-osken3" / "bin" / "ryu-manager"
+needs_osken_3 = pytest.mark.skipif(not OSKEN_3.exists(), reason="`make test` makes .venv-osken3")
+needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="Ryu does not build on this Python")
+VERSIONS = [  # each manager, and how the name of its framework starts
+    pytest.param(MANAGER, "ryu 4.34", id="ryu", marks=needs_ryu),
+    pytest.param(OSKEN_3, "os-ken 3.1", id="os-ken-3", marks=needs_osken_3),
+    pytest.param(OSKEN, "os-ken 4.", id="os-ken-4", marks=needs_osken),
+]
 
-USUAL = ("loading app ", "instantiating app ", "ringdiag: ")  # how lines of the log start
+# How lines of the log start.
+USUAL = ("loading app ", "instantiating app ", "creating context ", "ringdiag: ")
 
 PAPER = paper()
 SMALLER = network(PAPER_PAIRS[:-1])  # the same cables, but for the last

@@ -45,7 +45,7 @@ def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(tmp_path, manager, 
         status = controller.attach(mocks)
         assert (status["controller_id"], status["plan"]["mode"]) == (5, "asymmetric")
         is_ryu = manager != OSKEN and find_spec("ryu")
-        assert status["framework"].startswith("ryu 4.34" if is_ryu else "os-ken 3.")
+        assert status["framework"].startswith("ryu 4.34" if is_ryu else "os-ken ")
         assert controller.post("/diag/verify")["status"] == "healthy"
         assert controller.refusal("GET", "/diag/status", token="")[0] == 401
         assert controller.kill(ending) == 0
@@ -140,3 +140,13 @@ def test_rest_goes_beyond_loopback_only_with_a_token_or_when_told_to(tmp_path):
     assert "beyond loopback, with no token" in log.splitlines()[-1]
     for leave in ({"RINGDIAG_TOKEN": "t"}, {"RINGDIAG_ALLOW_UNAUTHENTICATED": "true"}):
         assert ("0.0.0.0", 8080) in listeners_in_namespace(*command, **leave)[0]
+
+
+def test_ringdiag_run_starts_the_diagnoser_unless_told_otherwise(tmp_path):
+    script = tmp_path / "run"
+    script.write_text(f'#!/bin/sh\nexec "{MANAGER.with_name("ringdiag")}" run "$@"\n')
+    script.chmod(0o755)
+    with Controller(tmp_path, script, [], controller_id=3) as controller:
+        assert controller.status()["controller_id"] == 3
+        assert controller.kill(signal.SIGTERM) == 0
+    assert [line for line in controller.log.splitlines() if not line.startswith(USUAL)] == []

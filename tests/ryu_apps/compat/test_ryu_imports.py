@@ -1,0 +1,65 @@
+"""An app that imports `ryu` behaves alike on each framework."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import websocket
+
+from mininet_topos.mock import LocalController
+from mininet_topos.testbed import RestError
+from ryu_apps.compat import alias
+from tests.ryu_apps.rig import OSKEN, USUAL, VERSIONS, needs_osken
+
+APP = Path(__file__).with_name("web_app.py")
+FLAGS = "from ryu import cfg\ncfg.CONF.register_cli_opt(cfg.StrOpt('colour'))"
+
+
+@pytest.mark.parametrize(("manager", "framework"), VERSIONS)
+def test_routes_websockets_flags_and_a_prompt_end(tmp_path, manager, framework):
+    (tmp_path / "flags.py").write_text(FLAGS)
+    arguments = ["--user-flags", "flags.py", "--colour", "red", "--observe-links", APP]
+    arguments += ["--pid-file", "pid", "ryu.topology.switches"]
+    if framework != "os-ken 3.1":  # else the app has the web server to itself
+        arguments.append("ryu_apps.diagnoser")
+    with LocalController(tmp_path, manager, arguments) as controller:
+        assert controller.put("/add/40", 2) == 42
+        assert controller.get("/old/bright") == "bright red"
+        assert controller.get("/v1.0/topology/switches") == []
+        for path, status in {"/add/40": 404, "/v1.0/topology/links/1": 404, "/refuse": 409}.items():
+            with pytest.raises(RestError, match=f"HTTP {status}"):
+                controller.get(path)
+        url = f"ws://127.0.0.1:{controller.rest_port}/rpc"
+        with closing(websocket.create_connection(url, 20, http_no_proxy=["127.0.0.1"])) as client:
+            client.send(json.dumps({"jsonrpc": "2.0", "id": 1, "method": "count_links"}))
+            assert json.loads(client.recv()) == {"jsonrpc": "2.0", "id": 1, "result": 0}
+            assert (tmp_path / "pid").read_text() == str(controller.pid)
+            began = time.monotonic()
+            assert controller.kill(signal.SIGTERM) == 0
+            assert time.monotonic() - began < 3
+    assert (tmp_path / "closed").exists()
+    assert [line for line in controller.log.splitlines() if not line.startswith(USUAL)] == []
+
+
+@needs_osken
+@pytest.mark.parametrize("app", ["ryu.app.simple_switch_13", "derived.py"])
+def test_an_app_that_only_ryu_ships_gives_the_commands(tmp_path, app):
+    (tmp_path / "derived.py").write_text("from ryu.app import simple_switch_13")
+    command = [OSKEN.with_name("ringdiag"), "run", app]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2
+    assert "ringdiag run: os-ken has no ryu.app.simple_switch_13." in done.stderr
+    assert " -m pip install --no-build-isolation ryu==4.34\n" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_on_a_python_too_new_for_ryu_the_commands_make_another_environment(monkeypatch):
+    monkeypatch.setattr(sys, "version_info", (3, 13, 0))
+    commands = alias._how_to_install("ryu.app.ofctl_rest").splitlines()[1:-1]
+    assert commands[0].split() == ["python3.11", "-m", "venv", "ringdiag-ryu"]
+    assert commands[-1].split()[-1] == Path(__file__).parents[3].as_uri()
