@@ -10,12 +10,12 @@ from types import SimpleNamespace
 from typing import Any
 
 from benchmarks.networks import three_regular
+from diag_core.control.switches.flow_table import DesiredState
 from diag_core.plan import Options, make_plan
 from diag_core.rules.model import Action, Field, Rule
 from mininet_topos.mock.flows import Flow
 from ryu_apps.framework import ofproto, parser
-from ryu_apps.switches import openflow
-from ryu_apps.switches.table import Orders
+from ryu_apps.runtime import openflow
 
 DATAPATH = SimpleNamespace(ofproto=ofproto, ofproto_parser=parser)
 
@@ -37,8 +37,8 @@ def speedups() -> tuple[float, float]:
 def sample_rules() -> list[Rule]:
     """Rules of every kind. The topology makes the ring cross some arcs twice."""
     plan = make_plan(three_regular(18), Options(exhaustive=True))
-    orders = Orders(1, (plan,))
-    tables = (orders.rules(dpid, [99]) for dpid in plan.topology.arcs_from)
+    desired = DesiredState(1, (plan,))
+    tables = (desired.rules(dpid, [99]) for dpid in plan.topology.arcs_from)
     return [rule for table in tables for rules in table.values() for rule in rules]
 
 

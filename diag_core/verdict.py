@@ -11,9 +11,10 @@ from diag_core.ring import Lane
 from diag_core.topology import Arc, Link, Topology
 
 Status = Literal["healthy", "failed", "inconclusive"]
+StepKind = Literal["verify", "search", "confirm"]
 Direction = Literal["both", "src_to_dst", "unknown"]
 
-_MOST_SHOWN = 64  # probes of one step
+_MAX_SHOWN = 64  # probes of one step
 
 
 class Failure(NamedTuple):
@@ -35,13 +36,13 @@ class Failure(NamedTuple):
 class Step(NamedTuple):
     """The distinct probes of one round, or of one confirmation, and which of them returned."""
 
-    kind: Literal["verify", "search", "confirm"]
+    kind: StepKind
     returned: Mapping[Probe, bool]
 
     def to_json(self) -> dict[str, Any]:
         lost_first = sorted(self.returned, key=self.returned.__getitem__)
-        shown = set(lost_first[:_MOST_SHOWN])
-        others_back = [probe for probe in lost_first[_MOST_SHOWN:] if self.returned[probe]]
+        shown = set(lost_first[:_MAX_SHOWN])
+        others_back = [probe for probe in lost_first[_MAX_SHOWN:] if self.returned[probe]]
         return {
             "kind": self.kind,
             "count": len(self.returned),
@@ -70,9 +71,10 @@ class Verdict:
     healthy: frozenset[Link] = frozenset()
     unobserved: tuple[Link, ...] = ()
     # Unobserved links where probes are lost, and why that is not blamed on the link.
-    withheld: Mapping[Link, str] = field(default_factory=dict)
-    # Those withheld only because a switch beside them is unvouched and passes no probe.
-    presumed: Mapping[Link, Failure] = field(default_factory=dict)
+    unconfirmed: Mapping[Link, str] = field(default_factory=dict)
+    # Two kinds of those; `control/blame.py` defines them.
+    provisional: Mapping[Link, Failure] = field(default_factory=dict)
+    awaiting_grace: tuple[Link, ...] = ()
     suspect_switches: tuple[int, ...] = ()
     probes: int = 0  # every packet, with the retries and control probes
     steps: tuple[Step, ...] = ()
@@ -87,38 +89,21 @@ class Verdict:
         """The messages that the paper counts."""
         return sum(len(step.returned) for step in self.steps if step.kind != "confirm")
 
-    def upholding(self, links: Collection[Link], topology: Topology) -> Verdict:
-        """This verdict, with some of its presumed failures made final."""
-        if not links:
+    def naming_provisional(self, topology: Topology) -> Verdict:
+        """The answer to a request, which names the provisional links too, each with its doubt."""
+        if not self.provisional:
             return self
-        failures = [*self.failures, *(self.presumed[link] for link in links)]
-        withheld = {link: why for link, why in self.withheld.items() if link not in links}
-        doubted = {dpid for link in withheld for dpid, _ in link} & {*self.suspect_switches}
-        suspects = doubted | cut_off({failure.link for failure in failures}, topology)
+        failures = [*self.failures]
+        for link, failure in self.provisional.items():
+            reason = f"{failure.reason}; but {self.unconfirmed[link]}"
+            failures.append(failure._replace(reason=reason))
+        isolated = cut_off({failure.link for failure in failures}, topology)
         return replace(
             self,
             status="failed",
-            reason="; ".join(explain(withheld)) or None,
             failures=tuple(sorted(failures, key=lambda failure: failure.link)),
-            unobserved=tuple(link for link in self.unobserved if link not in links),
-            withheld=withheld,
-            suspect_switches=tuple(sorted(suspects)),
-            presumed={link: each for link, each in self.presumed.items() if link in withheld},
-        )
-
-    def withholding(self, doubts: Mapping[Link, str]) -> Verdict:
-        """This verdict, with some of its failures withheld for the given reasons."""
-        if not doubts:
-            return self
-        failures = tuple(failure for failure in self.failures if failure.link not in doubts)
-        withheld = {**self.withheld, **doubts}
-        return replace(
-            self,
-            status="failed" if failures else "inconclusive",
-            reason="; ".join(explain(withheld)),
-            failures=failures,
-            unobserved=tuple(sorted([*self.unobserved, *doubts])),
-            withheld=withheld,
+            unobserved=tuple(link for link in self.unobserved if link not in self.provisional),
+            suspect_switches=tuple(sorted(isolated.union(self.suspect_switches))),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -140,10 +125,11 @@ def cut_off(failed: Collection[Link], topology: Topology) -> set[int]:
     return {dpid for dpid in ends if all(arc.link in failed for arc in topology.arcs_from[dpid])}
 
 
-def explain(withheld: Mapping[Link, str]) -> list[str]:
-    """The first few withheld links, in words."""
+def explain(unconfirmed: Mapping[Link, str]) -> list[str]:
+    """The first few unconfirmed links, in words."""
     return [
-        f"probes stop at the link {link}, but {withheld[link]}" for link in sorted(withheld)[:3]
+        f"probes stop at the link {link}, but {unconfirmed[link]}"
+        for link in sorted(unconfirmed)[:3]
     ]
 
 

@@ -22,7 +22,7 @@ _SPENT = header.eth_src(Stage.SPENT).to_bytes(6, "big")
 _PROBE_PREFIX = header.eth_dst(0).to_bytes(6, "big")[:3]
 
 
-def most_vlan_tags(mtu: int) -> int:
+def max_vlan_tags(mtu: int) -> int:
     return (mtu - (_FRAME_BYTES - 14)) // 4
 
 

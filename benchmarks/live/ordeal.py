@@ -15,7 +15,7 @@ from benchmarks.live.events import Report, listen
 from benchmarks.live.links import FlapGuard
 from benchmarks.live.oracle import Spell, Truth, owed
 from benchmarks.live.schedule import Begin, Cut, End, Step, Upset, Wait
-from diag_core.monitor.history import MAX_EVENTS
+from diag_core.control.events import MAX_EVENTS
 from mininet_topos.testbed import BedError, Controller, Testbed, wait_for
 
 PATIENCE = 30.0

@@ -47,6 +47,11 @@ class Cabling:
             version = self._version + 1
             self.merge([(*end, *_NOTHING, version) for end in link])
 
+    def clear(self) -> None:
+        """Remove every link in a way that a merge carries to the others, and does not undo."""
+        version = self._version + 1
+        self.merge([(*end, *_NOTHING, version) for end in self._claims])
+
     def merge(self, rows: Iterable[Sequence[int]]) -> None:
         for row in rows:
             dpid, port, far_dpid, far_port, version = map(int, row)

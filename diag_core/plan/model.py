@@ -63,6 +63,7 @@ class Plan:
         self.compiler = Compiler(
             topology, self.rings, self.plan_id, options.both_directions, options.exhaustive
         )
+        self.key = self.compiler.plan_key  # the part of the id that its rules' cookies hold
 
     @cached_property
     def summary(self) -> dict[str, Any]:

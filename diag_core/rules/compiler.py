@@ -22,6 +22,7 @@ from diag_core.rules.model import (
     Priority,
     Rule,
     cookie,
+    plan_key,
 )
 from diag_core.rules.tagging import tag_lane
 from diag_core.topology import Port, Topology
@@ -66,7 +67,7 @@ class Compiler:
         both_directions: bool,
         exhaustive: bool,
     ) -> None:
-        self.plan_key = int(plan_id[:6], 16) or 1
+        self.plan_key = plan_key(plan_id)
         self._topology = topology
         self._both_directions = both_directions
         self._labels = Labels(topology) if exhaustive else None

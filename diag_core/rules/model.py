@@ -78,8 +78,16 @@ def cookie(kind: Kind, plan_key: int = 0, controller_id: int = 0) -> int:
     return _MAGIC | kind << 40 | controller_id << 24 | plan_key
 
 
+def plan_key(plan_id: str) -> int:
+    return int(plan_id[:6], 16) or 1
+
+
 def plan_key_of(value: int) -> int:
     return value & _PLAN_MASK
+
+
+def controller_of(value: int) -> int:
+    return value >> 24 & MAX_CONTROLLER_ID
 
 
 def of_plan(plan_key: int) -> Cookie:

@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-from diag_core.search.inquiry import Inquiry
+from diag_core.control.blame import Rules
+from diag_core.search.attempt import SearchAttempt
 from diag_core.search.watch import watch_for
 from diag_core.verdict import Failure, Status, Verdict, cut_off, explain
 
 
-def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
-    evidence, view, topology = inquiry.evidence, inquiry.view, inquiry.plan.topology
+def conclude(attempt: SearchAttempt, note: str | None) -> Verdict:
+    evidence, view, topology = attempt.evidence, attempt.view, attempt.plan.topology
     # A link that was settled and then carried a probe after all has no verdict.
     healthy = frozenset(evidence.healthy - evidence.stopped.keys())
     failed = {link: each for link, each in evidence.failed.items() if link not in evidence.healthy}
     for link, reason in view.down.items():
         if link not in evidence.healthy:
             failed[link] = Failure(link.arcs[0], "both", reason)
-    withheld = {link: why for link, why in evidence.withheld.items() if link not in failed}
+    rulings = {link: each for link, each in evidence.unconfirmed.items() if link not in failed}
+    unconfirmed = {link: ruling.reason for link, ruling in rulings.items()}
+    still_silent = {link: each for link, each in rulings.items() if link not in evidence.healthy}
     unobserved = tuple(
         link for link in topology.links if link not in healthy and link not in failed
     )
 
     suspects = cut_off(failed, topology)
-    for dpid in {dpid for link in (*failed, *withheld) for dpid, _ in link}:
+    for dpid in {dpid for link in unconfirmed for dpid, _ in link} & view.doubts.keys():
+        rules = view.doubts[dpid].rules
         passes_probes = any(map(evidence.is_proved, topology.arcs_from[dpid]))
-        if dpid in view.unsound or (dpid in view.unvouched and not passes_probes):
+        # One that has never forwarded may simply not have connected yet.
+        if rules == Rules.INCOMPLETE or (rules != Rules.UNSEEN and not passes_probes):
             suspects.add(dpid)
 
-    reasons = explain(withheld)
+    reasons = explain(unconfirmed)
     if unobserved and note:
         reasons.append(note)
     status: Status = "failed" if failed else "inconclusive" if unobserved else "healthy"
@@ -42,14 +47,11 @@ def conclude(inquiry: Inquiry, note: str | None) -> Verdict:
         failures=tuple(failed[link] for link in sorted(failed)),
         healthy=healthy,
         unobserved=unobserved,
-        withheld=withheld,
-        presumed={
-            link: failure
-            for link, failure in evidence.presumed.items()
-            if link in withheld and link not in evidence.healthy
-        },
+        unconfirmed=unconfirmed,
+        provisional={k: each for k, each in evidence.provisional.items() if k in still_silent},
+        awaiting_grace=tuple(k for k in still_silent if rulings[k].outcome == "awaiting_grace"),
         suspect_switches=tuple(sorted(suspects)),
-        probes=inquiry.tally.probes,
-        steps=tuple(inquiry.tally.steps),
-        watch=watch_for(inquiry.plan, view.domain, evidence),
+        probes=attempt.tally.probes,
+        steps=tuple(attempt.tally.steps),
+        watch=watch_for(attempt.plan, view.domain, evidence),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from diag_core.control.blame import Ruling
 from diag_core.probe import Bounce, Probe
 from diag_core.ring import Lane
 from diag_core.search.requests import Arrival
@@ -15,9 +16,9 @@ class Evidence:
     def __init__(self) -> None:
         self.healthy: set[Link] = set()  # proved in both directions
         self.failed: dict[Link, Failure] = {}
-        self.withheld: dict[Link, str] = {}
-        self.presumed: dict[Link, Failure] = {}  # withheld only for an unvouched switch
-        self.stopped: dict[Link, Probe] = {}  # the probe that each of those two kinds of link stops
+        self.unconfirmed: dict[Link, Ruling] = {}
+        self.provisional: dict[Link, Failure] = {}
+        self.stopped: dict[Link, Probe] = {}  # the probe that each failed or unconfirmed link stops
         self.returned: set[Probe] = set()
         self.lost: dict[Probe, None] = {}  # in order; one loss is a hint, never a verdict
         self._provers: dict[Arc, Probe] = {}

@@ -6,26 +6,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+from diag_core.control.blame import Doubt, Rules
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 from diag_core.probe import Direct, Probe
 from diag_core.ring import Ring
+from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.conclude import conclude
 from diag_core.search.confirm import confirm
-from diag_core.search.inquiry import Disturbed, Inquiry, Tally
-from diag_core.search.requests import Look, Search, View
+from diag_core.search.requests import GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
-from diag_core.verdict import Verdict
-from diag_core.wire import most_vlan_tags
+from diag_core.verdict import StepKind, Verdict
+from diag_core.wire import max_vlan_tags
 
 StrategyName = Literal["binary", "parallel", "exhaustive"]
 STRATEGIES: tuple[StrategyName, ...] = get_args(StrategyName)
 MAX_M = 65535
 NO_DOMAIN = "this controller may program no switch of the plan"
 
+_NO_CONTROL = Doubt(Rules.INCOMPLETE, "does not hand back our control probes")
 _ATTEMPTS = 4
 _LONG_RING = 4096  # positions; a lap then costs more than the first step's probes, so both go
 
@@ -63,9 +65,9 @@ class Query:
         return self.first_only or self.strategy == "binary"
 
     @property
-    def most_hops(self) -> int:
+    def max_hops(self) -> int:
         """How far out a source-routed probe can go and still carry its way back."""
-        return (most_vlan_tags(self.mtu) + 1) // 2
+        return (max_vlan_tags(self.mtu) + 1) // 2
 
 
 def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
@@ -79,23 +81,24 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
             "setting on, for every controller"
         )
     tally, reason = Tally(), NO_DOMAIN
-    silent: dict[int, str] = {}
-    for attempt in range(1, _ATTEMPTS + 1):
-        view: View = yield Look()
+    silent: dict[int, Doubt] = {}
+    for number in range(1, _ATTEMPTS + 1):
+        view: View = yield GetView()
         domain = (view.domain - silent.keys()) & plan.topology.arcs_from.keys()
-        view = replace(view, domain=frozenset(domain), unsound={**view.unsound, **silent})
-        inquiry = Inquiry(plan, view, timing, tally)
+        view = replace(view, domain=frozenset(domain), doubts={**view.doubts, **silent})
+        attempt = SearchAttempt(plan, view, timing, tally)
         if not domain:
-            if view.unsound and reason == NO_DOMAIN:
-                reason += f": switch {min(view.unsound)} {view.unsound[min(view.unsound)]}"
+            ours = [dpid for dpid, doubt in view.doubts.items() if doubt.rules == Rules.INCOMPLETE]
+            if ours and reason == NO_DOMAIN:
+                reason += f": switch {min(ours)} {view.doubts[min(ours)].reason}"
             break
         try:
-            note = yield from _attempt(inquiry, query, last=attempt == _ATTEMPTS)
-        except Disturbed as disturbance:
-            reason = str(disturbance)
-            silent |= dict.fromkeys(disturbance.silent, "does not hand back our control probes")
+            note = yield from _gather(attempt, query, last=number == _ATTEMPTS)
+        except NetworkChanged as change:
+            reason = str(change)
+            silent |= dict.fromkeys(change.silent, _NO_CONTROL)
         else:
-            return conclude(inquiry, note)
+            return conclude(attempt, note)
     return Verdict(
         "inconclusive",
         reason,
@@ -105,24 +108,24 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
     )
 
 
-def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
+def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | None]:
     """Gather the evidence, and return what limited it, if anything."""
-    plan, evidence = inquiry.plan, inquiry.evidence
-    lapping = laps(plan, inquiry.view.domain, query.both_ways)
+    plan, evidence = attempt.plan, attempt.evidence
+    lapping = laps(plan, attempt.view.domain, query.both_ways)
 
     def m_for(ring: Ring) -> int:
         return 1 if query.strategy == "binary" else query.m or default_m(ring)
 
     def first_failure(ring: Ring) -> FirstFailure:
-        return FirstFailure(inquiry, ring, lapping[ring][0].start, m_for(ring))
+        return FirstFailure(attempt, ring, lapping[ring][0].start, m_for(ring))
 
     opening: list[Probe] = [lap for ring_laps in lapping.values() for lap in ring_laps]
     if query.first_only and query.strategy == "parallel" and query.m is None:
         opening += [p for r in lapping if len(r) >= _LONG_RING for p in first_failure(r).step()]
     if not query.skip_laps:
-        yield from inquiry.round("verify", opening)
+        yield from attempt.round("verify", opening)
 
-    broken = [ring for ring in lapping if not _all_returned(inquiry, lapping[ring])]
+    broken = [ring for ring in lapping if not _all_returned(attempt, lapping[ring])]
     if not query.both_ways:
         for ring in lapping.keys() - broken:
             evidence.healthy.update(ring.forward.links)
@@ -130,34 +133,38 @@ def _attempt(inquiry: Inquiry, query: Query, last: bool) -> Search[str | None]:
         return None
 
     note = None
+    kind: StepKind = "search"
     if query.strategy == "exhaustive":
-        exhaustive = Exhaustive(inquiry, query.most_hops)
-        yield from _pursue(inquiry, [exhaustive], last)
+        exhaustive = Exhaustive(attempt, query.max_hops)
+        yield from _pursue(attempt, [exhaustive], last)
         if not exhaustive.out_of_reach():
             return None
-        note = f"beyond {query.most_hops} hops a route does not fit the MTU, so the ring was used"
+        note = f"beyond {query.max_hops} hops a route does not fit the MTU, so the ring was used"
     elif query.stops_early:
-        yield from _pursue(inquiry, [first_failure(ring) for ring in broken], last)
-        if evidence.failed or not evidence.withheld:
+        yield from _pursue(attempt, [first_failure(ring) for ring in broken], last)
+        if evidence.failed or not evidence.unconfirmed:
             return None
         # The full search may find the sign of life that this one lacked, or another failure.
-        evidence.withheld.clear()
-        evidence.presumed.clear()
+        evidence.unconfirmed.clear()
+        evidence.provisional.clear()
         evidence.stopped.clear()
-    yield from _pursue(inquiry, [EveryPosition(inquiry, r, m_for(r)) for r in broken], last)
+        kind = "confirm"
+    yield from _pursue(attempt, [EveryPosition(attempt, r, m_for(r)) for r in broken], last, kind)
     return note
 
 
-def _all_returned(inquiry: Inquiry, probes: Sequence[Direct]) -> bool:
-    return inquiry.evidence.returned.issuperset(probes)
+def _all_returned(attempt: SearchAttempt, probes: Sequence[Direct]) -> bool:
+    return attempt.evidence.returned.issuperset(probes)
 
 
-def _pursue(inquiry: Inquiry, strategies: Sequence[Strategy], last: bool) -> Search[None]:
+def _pursue(
+    attempt: SearchAttempt, strategies: Sequence[Strategy], last: bool, kind: StepKind = "search"
+) -> Search[None]:
     """This ends, since each pass proves an arc, narrows a ray or settles a link."""
     while True:
         if probes := [probe for strategy in strategies for probe in strategy.step()]:
-            yield from inquiry.round("search", probes)
+            yield from attempt.round(kind, probes)
         elif suspects := [suspect for strategy in strategies for suspect in strategy.suspects()]:
-            yield from confirm(inquiry, suspects, last)
+            yield from confirm(attempt, suspects, last)
         else:
             return

@@ -16,11 +16,11 @@ from typing import Any, Literal
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 from diag_core.probe import Bounce, Probe, Routed, one_link_short
-from diag_core.search.inquiry import Disturbed, Inquiry, Tally
+from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.localize import Query, localize
 from diag_core.search.loss import Loss, Trials, estimate_loss
 from diag_core.search.ray import Ray
-from diag_core.search.requests import Look, Search, Volley
+from diag_core.search.requests import GetView, Search, SendProbes
 from diag_core.search.source_routing import Tree
 from diag_core.search.timing import Timing
 from diag_core.topology import Link
@@ -28,11 +28,11 @@ from diag_core.verdict import Status, Verdict
 
 DEFAULT_SAMPLES = 200
 MAX_PROBES = 2_000_000
-_CLOSER_LOOK = 4  # times as many samples again, for a link that lost more than its baseline
+_SECOND_SAMPLE = 4  # times as many samples again, for a link that lost more than its baseline
 _FALSE_ALARMS = 0.005  # the chance that one measurement marks some sound link lossy
 _TOO_VAGUE = 0.1  # a link whose loss may be this high is not called healthy
 _OUTAGE = 30  # losses in a row; that is a cut or a restarting switch, and no share of loss
-_VOLLEY = 128
+_BATCH = 128
 _LONGEST_BATCH = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
 _LEISURE = 2.0  # seconds that a small sample may take, to send each probe alone
 
@@ -97,11 +97,11 @@ def measure(
         )
     query = Query.thorough(plan, mtu)
     verdict = yield from localize(plan, timing, query)
-    inquiry = Inquiry(plan, (yield Look()), timing, Tally(verdict.probes))
-    sampler = _Sampler(inquiry, samples, _FALSE_ALARMS / max(len(links), 1))
+    attempt = SearchAttempt(plan, (yield GetView()), timing, Tally(verdict.probes))
+    sampler = _Sampler(attempt, samples, _FALSE_ALARMS / max(len(links), 1))
 
     def gauges(usable: frozenset[Link]) -> dict[Link, Bounce | Routed]:
-        found = _gauges(inquiry, usable, query.most_hops)
+        found = _gauges(attempt, usable, query.max_hops)
         return {link: found[link] for link in links if link in found and link in verdict.healthy}
 
     reason = verdict.reason
@@ -118,26 +118,26 @@ def measure(
                     and any(arc.link in lossy for arc in one_link_short(first[link]).arcs())
                 }
             )
-        yield from inquiry.audit(
+        yield from attempt.check_rules(
             end.dpid for link in readings if readings[link].state == "lossy" for end in link
         )
-    except Disturbed as disturbance:
-        readings, reason = {}, str(disturbance)
+    except NetworkChanged as change:
+        readings, reason = {}, str(change)
     readings |= {failure.link: Reading("failed") for failure in verdict.failures}
     readings = {link: readings.get(link, Reading("unknown")) for link in links}
     if unknown := sum(reading.state == "unknown" for reading in readings.values()):
         reason = reason or f"too few probes reach {unknown} of the links to gauge them"
-    return Measurement(verdict, readings, inquiry.tally.probes, reason)
+    return Measurement(verdict, readings, attempt.tally.probes, reason)
 
 
 def _gauges(
-    inquiry: Inquiry, usable: frozenset[Link], most_hops: int
+    attempt: SearchAttempt, usable: frozenset[Link], max_hops: int
 ) -> dict[Link, Bounce | Routed]:
     """For each link, the shortest out-and-back probe that reaches it over usable links."""
-    plan, domain = inquiry.plan, inquiry.view.domain
+    plan, domain = attempt.plan, attempt.view.domain
     found: dict[Link, Bounce | Routed] = {}
     if plan.options.exhaustive:
-        tree = Tree(plan.topology, domain, most_hops)
+        tree = Tree(plan.topology, domain, max_hops)
         tree.grow(usable.__contains__)
         found |= {link: tree.out_and_back(arc) for link, arc in tree.approaches().items()}
     for ring in plan.rings:
@@ -154,8 +154,8 @@ def _gauges(
 
 
 class _Sampler:
-    def __init__(self, inquiry: Inquiry, samples: int, false_alarm: float) -> None:
-        self._inquiry = inquiry
+    def __init__(self, attempt: SearchAttempt, samples: int, false_alarm: float) -> None:
+        self._attempt = attempt
         self._samples = samples
         self._false_alarm = false_alarm
         self._random = Random(0)
@@ -166,7 +166,7 @@ class _Sampler:
         """A link that loses more than its baseline is judged on a second, larger sample alone."""
         pairs = {link: (probe, one_link_short(probe)) for link, probe in gauges.items()}
         readings = {}
-        for samples in (self._samples, _CLOSER_LOOK * self._samples):
+        for samples in (self._samples, _SECOND_SAMPLE * self._samples):
             rtts = yield from self._sample((p for pair in pairs.values() for p in pair), samples)
             for link, (probe, baseline) in list(pairs.items()):
                 readings[link] = self._reading(rtts[probe], rtts[baseline], samples)
@@ -182,29 +182,31 @@ class _Sampler:
         They are shuffled and spaced, since a switch that drops one packet of a batch may drop
         those after it too.
         """
-        inquiry, timing = self._inquiry, self._inquiry.timing
+        attempt, timing = self._attempt, self._attempt.timing
         rtts: dict[Probe, list[float]] = defaultdict(list)
         if not (probes := list(dict.fromkeys(wanted))):
             return rtts
         longest = max(probes, key=lambda probe: probe.hops)
-        ring = inquiry.plan.compiler.ring_of(longest.origin)
+        ring = attempt.plan.compiler.ring_of(longest.origin)
         total = samples * len(probes)
         hop = min(timing.hop or 0.0, _LONGEST_BATCH)
         gap = max(hop / 2, min(_LONGEST_BATCH, 4 * hop, _LEISURE / total))
-        for first in range(0, total, _VOLLEY):
-            batch = [probes[n % len(probes)] for n in range(first, min(first + _VOLLEY, total))]
-            self._random.shuffle(batch)
-            spread = len(batch) * gap
-            volley = Volley(batch, timing.timeout(longest.hops), spread)
-            if first + _VOLLEY >= total:
-                volley = Volley(batch, timing.patience(longest.hops, ring), spread, drain=True)
-            arrivals = yield from inquiry.exchange(volley)
-            self._silences.update(batch)
+        for first in range(0, total, _BATCH):
+            sample = [probes[n % len(probes)] for n in range(first, min(first + _BATCH, total))]
+            self._random.shuffle(sample)
+            spread = len(sample) * gap
+            batch = SendProbes(sample, timing.timeout(longest.hops), spread)
+            if first + _BATCH >= total:
+                batch = SendProbes(
+                    sample, timing.confirm_timeout(longest.hops, ring), spread, drain=True
+                )
+            arrivals = yield from attempt.exchange(batch)
+            self._silences.update(sample)
             for probe, rtt in arrivals:
                 self._silences[probe] = 0
                 if len(rtts[probe]) < samples:  # a straggler of an earlier sample is one too many
                     rtts[probe].append(rtt)
-            self._interrupted.update(probe for probe in batch if self._silences[probe] >= _OUTAGE)
+            self._interrupted.update(probe for probe in sample if self._silences[probe] >= _OUTAGE)
         return rtts
 
     def _reading(self, across: list[float], baseline: list[float], samples: int) -> Reading:

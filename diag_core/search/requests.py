@@ -2,50 +2,52 @@
 
 A search is a generator. It yields a request, is sent the answer, and returns its result:
 
-    Look    ->  View             which switches may be used, and which not to trust
-    Volley  ->  list[Arrival]    the probes that came back, late ones of earlier volleys included
-    Audit   ->  dict[int, str]   the switches that lack rules or changed since the Look, and how
+    GetView     ->  View             which switches may be used, and which not to trust
+    SendProbes  ->  list[Arrival]    the probes that came back, late ones of earlier batches too
+    CheckRules  ->  dict[int, str]   the switches that lack rules or changed since the view, and how
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from diag_core.control.blame import Doubt
 from diag_core.probe import Bounce, Probe
 from diag_core.topology import Link
 
 T = TypeVar("T")
 
-_LOOKS = 8  # how often in a timeout to ask whether the rest of it is needed
+_CHECKS = 8  # how often in a timeout to ask whether the rest of it is needed
 
 
 @dataclass(frozen=True)
 class View:
     domain: frozenset[int]
-    # Switches whose rules may be missing, and why. A link beside one is blamed only while other
-    # probes pass through the switch.
-    unvouched: Mapping[int, str] = field(default_factory=dict)
-    # Switches whose rules are incomplete, and why. A link beside one is never blamed.
-    unsound: Mapping[int, str] = field(default_factory=dict)
+    # Every switch but those of ours that have confirmed their rules.
+    doubts: Mapping[int, Doubt] = field(default_factory=dict)
     # Links with a port that its switch reports down.
     down: Mapping[Link, str] = field(default_factory=dict)
+    failed: Container[Link] = ()
+    # For how many seconds each link has been awaiting the grace.
+    silent_for: Mapping[Link, float] = field(default_factory=dict)
+    grace: float = 0.0
 
 
 @dataclass(frozen=True)
-class Look:
+class GetView:
     pass
 
 
 @dataclass(frozen=True)
-class Volley:
+class SendProbes:
     """Send the probes in order, then wait until all are back or those missing are overdue."""
 
     probes: Sequence[Probe]
     timeout: float
     spread: float = 0.0  # the least time from the first probe to the last
-    drain: bool = False  # wait for the probes of earlier volleys too
+    drain: bool = False  # wait for the probes of earlier batches too
     parts: int = 1  # each of these equal parts must leave its switches before the next is sent
     allowances: Mapping[Probe, float] = field(default_factory=dict)  # where less than `timeout`
     steers: bool = False  # a wrong guess that a probe is lost costs only time
@@ -54,7 +56,7 @@ class Volley:
         """The pauses to make after the last probe is sent, given those missing before each."""
         waited = 0.0
         while (left := self._time_for(missing()) - waited) > self.timeout / 1000:
-            step = min(left, self.timeout / _LOOKS) if self.allowances else left
+            step = min(left, self.timeout / _CHECKS) if self.allowances else left
             yield step
             waited += step
 
@@ -68,7 +70,7 @@ class Volley:
 
 
 @dataclass(frozen=True)
-class Audit:
+class CheckRules:
     dpids: frozenset[int]
 
 
@@ -77,15 +79,15 @@ class Arrival(NamedTuple):
     rtt: float
 
 
-Search = Generator[Look | Volley | Audit, Any, T]
+Search = Generator[GetView | SendProbes | CheckRules, Any, T]
 
 
 class Driver(Protocol):
-    def look(self) -> View: ...
+    def get_view(self) -> View: ...
 
-    def send(self, volley: Volley) -> list[Arrival]: ...
+    def send(self, batch: SendProbes) -> list[Arrival]: ...
 
-    def audit(self, dpids: frozenset[int]) -> dict[int, str]: ...
+    def check_rules(self, dpids: frozenset[int]) -> dict[int, str]: ...
 
 
 def drive(search: Search[T], driver: Driver) -> T:
@@ -97,9 +99,9 @@ def drive(search: Search[T], driver: Driver) -> T:
         except StopIteration as stop:
             result: T = stop.value
             return result
-        if isinstance(request, Look):
-            answer = driver.look()
-        elif isinstance(request, Volley):
+        if isinstance(request, GetView):
+            answer = driver.get_view()
+        elif isinstance(request, SendProbes):
             answer = driver.send(request)
         else:
-            answer = driver.audit(request.dpids)
+            answer = driver.check_rules(request.dpids)

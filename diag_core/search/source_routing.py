@@ -6,16 +6,16 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from diag_core.probe import Routed
-from diag_core.search.inquiry import Inquiry
+from diag_core.search.attempt import SearchAttempt
 from diag_core.topology import Arc, Link, Topology
 
 
 class Tree:
-    """Paths from the domain, none longer than `most_hops`, grown breadth first."""
+    """Paths from the domain, none longer than `max_hops`, grown breadth first."""
 
-    def __init__(self, topology: Topology, domain: Iterable[int], most_hops: int) -> None:
+    def __init__(self, topology: Topology, domain: Iterable[int], max_hops: int) -> None:
         self._arcs_from = topology.arcs_from
-        self._most_hops = most_hops
+        self._max_hops = max_hops
         self.paths: dict[int, tuple[Arc, ...]] = {
             dpid: () for dpid in sorted(domain) if dpid in self._arcs_from
         }
@@ -42,12 +42,12 @@ class Tree:
     def one_way(self, arc: Arc) -> Routed | None:
         """A probe that crosses the arc and comes home another way, if there is one."""
         out, back = self.paths.get(arc.src.dpid), self.paths.get(arc.dst.dpid)
-        if out is None or back is None or len(out) + len(back) >= 2 * self._most_hops:
+        if out is None or back is None or len(out) + len(back) >= 2 * self._max_hops:
             return None
         return Routed((*out, arc, *(step.reverse for step in reversed(back))))
 
     def _arcs_beyond(self, dpid: int) -> list[Arc]:
-        return self._arcs_from[dpid] if len(self.paths[dpid]) < self._most_hops else []
+        return self._arcs_from[dpid] if len(self.paths[dpid]) < self._max_hops else []
 
 
 class Exhaustive:
@@ -57,10 +57,10 @@ class Exhaustive:
     lies on their path, so there are about as many rounds as failures that hide one another.
     """
 
-    def __init__(self, inquiry: Inquiry, most_hops: int) -> None:
-        self._inquiry = inquiry
-        self._evidence = inquiry.evidence
-        self._most_hops = most_hops
+    def __init__(self, attempt: SearchAttempt, max_hops: int) -> None:
+        self._attempt = attempt
+        self._evidence = attempt.evidence
+        self._max_hops = max_hops
         self._tried: dict[Link, Routed] = {}
 
     def step(self) -> list[Routed]:
@@ -102,10 +102,10 @@ class Exhaustive:
         return any(
             arc.link not in evidence.healthy and arc.link not in evidence.stopped
             for dpid in self._proved_tree().paths
-            for arc in self._inquiry.plan.topology.arcs_from[dpid]
+            for arc in self._attempt.plan.topology.arcs_from[dpid]
         )
 
     def _proved_tree(self) -> Tree:
-        tree = Tree(self._inquiry.plan.topology, self._inquiry.view.domain, self._most_hops)
+        tree = Tree(self._attempt.plan.topology, self._attempt.view.domain, self._max_hops)
         tree.grow(self._evidence.healthy.__contains__)
         return tree

@@ -8,8 +8,8 @@ from typing import Protocol
 
 from diag_core.probe import Bounce, Direct, Probe, Routed
 from diag_core.ring import Ring
+from diag_core.search.attempt import SearchAttempt
 from diag_core.search.evidence import Evidence
-from diag_core.search.inquiry import Inquiry
 from diag_core.search.ray import Ray, split, steps_needed
 from diag_core.topology import Link
 
@@ -32,11 +32,11 @@ def default_m(ring: Ring) -> int:
 class FirstFailure:
     """Section IV: narrow down one failure from one position, with `m` probes a round."""
 
-    def __init__(self, inquiry: Inquiry, ring: Ring, start: int, m: int) -> None:
-        self._evidence = inquiry.evidence
+    def __init__(self, attempt: SearchAttempt, ring: Ring, start: int, m: int) -> None:
+        self._evidence = attempt.evidence
         self._m = m
         self._rays = [Ray(ring.forward, start, len(ring))]
-        if inquiry.plan.options.both_directions:
+        if attempt.plan.options.both_directions:
             self._rays.append(self._rays[0].opposite)
 
     def step(self) -> list[Bounce]:
@@ -79,16 +79,16 @@ class FirstFailure:
 class EveryPosition:
     """Section V: search both ways from every position in the domain, as far as the next one."""
 
-    def __init__(self, inquiry: Inquiry, ring: Ring, m: int) -> None:
-        self._evidence = inquiry.evidence
+    def __init__(self, attempt: SearchAttempt, ring: Ring, m: int) -> None:
+        self._evidence = attempt.evidence
         self._m = m
         self._steps_allowed = steps_needed(len(ring), m)
         self._segments = [
             Ray(ring.forward, start, hops)
-            for start, hops in ring.forward.segments(inquiry.view.domain)
+            for start, hops in ring.forward.segments(attempt.view.domain)
         ]
         self._rays = list(self._segments)
-        if inquiry.plan.options.both_directions:
+        if attempt.plan.options.both_directions:
             self._rays += [ray.opposite for ray in self._segments]
         # A single segment is a lap, which may have been tried already.
         self._begun = len(self._segments) == 1 and Direct(*self._segments[0]) in (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from diag_core.probe import Bounce, Direct, Probe
 from diag_core.ring import Ring
-from diag_core.search.requests import Arrival, Volley
+from diag_core.search.requests import Arrival, SendProbes
 from diag_core.topology import Arc, Link
 
 _FIRST_HOP = 0.004  # seconds assumed until a probe has returned; slow software switches need it
@@ -50,7 +50,7 @@ class Timing:
         return estimate.mean if estimate else None
 
     def observe(self, arrivals: Sequence[Arrival]) -> None:
-        """Learn from a volley's laps, its quickest control probe and its longest probe."""
+        """Learn from a batch's laps, its quickest control probe and its longest probe."""
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
             self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
         for probe, rtt in arrivals:
@@ -73,7 +73,7 @@ class Timing:
         """How long to wait for a probe whose loss only steers the search."""
         return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
 
-    def volley(self, probes: Sequence[Probe]) -> Volley:
+    def batch(self, probes: Sequence[Probe]) -> SendProbes:
         """Probes that steer a search, each with the time that its length and its ring call for."""
         allowances = {}
         for probe in probes:
@@ -83,9 +83,9 @@ class Timing:
                 on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
                 allowance = max(allowance, on_this_ring)
             allowances[probe] = allowance
-        return Volley(probes, max(allowances.values()), allowances=allowances, steers=True)
+        return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
-    def patience(
+    def confirm_timeout(
         self, hops: int, ring: Ring, spent_elsewhere: float = 0.0, link: Link | None = None
     ) -> float:
         """How long to wait for a probe whose loss would blame a link.

@@ -57,6 +57,6 @@ def _stretches(lane: Lane, domain: Container[int], evidence: Evidence) -> Iterat
 
 def holds(timing: Timing, returning: Sequence[Probe], lost: Sequence[Probe] = ()) -> Search[bool]:
     """Whether the probes behave as expected. False is a reason to search, never a verdict."""
-    arrivals = yield replace(timing.volley([*lost, *returning]), steers=False)
+    arrivals = yield replace(timing.batch([*lost, *returning]), steers=False)
     timing.observe(arrivals)
     return {arrival.probe for arrival in arrivals} == set(returning)

@@ -11,7 +11,7 @@ from diag_core.probe import Probe
 from diag_core.rules.compiler import stray_rule
 from diag_core.rules.model import Kind, Rule
 from diag_core.search.localize import Query, localize
-from diag_core.search.requests import Arrival, Search, View, Volley, drive
+from diag_core.search.requests import Arrival, Search, SendProbes, View, drive
 from diag_core.search.timing import Timing
 from diag_core.simulator.fabric import Fabric
 from diag_core.topology import Arc, Link
@@ -72,17 +72,17 @@ class Simulator:
         self._in_flight.clear()
         return drive(search, self)
 
-    def look(self) -> View:
+    def get_view(self) -> View:
         return self.view
 
-    def audit(self, dpids: frozenset[int]) -> dict[int, str]:
+    def check_rules(self, dpids: frozenset[int]) -> dict[int, str]:
         """Simulated switches never lose their rules."""
         return {}
 
-    def send(self, volley: Volley) -> list[Arrival]:
-        gap = max(self._probe_gap, volley.spread / len(volley.probes))
-        due = [(when, arrival.probe) for when, arrival in self._in_flight] if volley.drain else []
-        for number, probe in enumerate(volley.probes):
+    def send(self, batch: SendProbes) -> list[Arrival]:
+        gap = max(self._probe_gap, batch.spread / len(batch.probes))
+        due = [(when, arrival.probe) for when, arrival in self._in_flight] if batch.drain else []
+        for number, probe in enumerate(batch.probes):
             self.now += gap if number else 0.0
             packet = self.plan.compiler.packet(probe, _CONTROLLER_ID)
             end = self.fabric.inject(packet.header, packet.exit)
@@ -92,13 +92,13 @@ class Simulator:
                 due.append((self.now + rtt, probe))
             else:
                 due.append((float("inf"), probe))
-        self._wait(volley, due)
+        self._wait(batch, due)
         arrivals = [arrival for when, arrival in self._in_flight if when <= self.now]
         self._in_flight = [each for each in self._in_flight if each[0] > self.now]
         return arrivals
 
-    def _wait(self, volley: Volley, due: list[tuple[float, Probe]]) -> None:
+    def _wait(self, batch: SendProbes, due: list[tuple[float, Probe]]) -> None:
         began, all_back = self.now, max(self.now, *(when for when, _ in due))
-        for step in volley.waits(lambda: {probe for when, probe in due if when > self.now}):
+        for step in batch.waits(lambda: {probe for when, probe in due if when > self.now}):
             self.now += step
         self.now = max(began, min(self.now, all_back))

@@ -77,7 +77,7 @@ class Fabric:
         selective = {"ipv4_src": head.ipv4_src, "ipv4_dst": head.ipv4_dst}
         src, dst = head.ipv4_src, head.ipv4_dst
         vlans, ttl, hops, delay = head.vlans, head.ttl, 0, 0.0
-        most_hops = 1024 * len(self._peer) + len(vlans)
+        max_hops = 1024 * len(self._peer) + len(vlans)
         cacheable: _State | None = None
         while True:
             if exit.port == TABLE:
@@ -93,9 +93,9 @@ class Fabric:
             while state.onward and src not in state.addresses and dst not in state.addresses:
                 state = state.onward
                 hops += 1
-                if hops > most_hops:
+                if hops > max_hops:
                     break
-            if hops > most_hops:
+            if hops > max_hops:
                 raise LoopError(f"a packet circles through switch {state.at.dpid}")
 
             rule = next((r for r in state.rules if _matches(r.match, selective)), None)

@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 from diag_core.verdict import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-MOST_LISTED = 1000  # links, and suspect switches, with series of their own
+MAX_LISTED = 1000  # links, and suspect switches, with series of their own
 
 _STATUSES = get_args(Status)
 _LINK_STATES = ("failed", "lossy", "healthy", "unknown")  # in the order of their claim to a series
@@ -65,7 +65,7 @@ class _Snapshot(Collector):
         in_service = {link[end]["dpid"] for link in watched for end in ("src", "dst")}
         samples = [
             ({"dpid": dpid, "switch": self._name(dpid), "maintenance": dpid not in in_service}, 1)
-            for dpid in suspects[:MOST_LISTED]
+            for dpid in suspects[:MAX_LISTED]
         ]
         yield _family("switch_suspect", "1 for a switch that no probe passes through.", samples)
 
@@ -80,10 +80,10 @@ class _Snapshot(Collector):
 
     def _each_link(self) -> Iterator[Metric]:
         worthy = self.links
-        if len(worthy) > MOST_LISTED:
+        if len(worthy) > MAX_LISTED:
             worthy = [link for link in worthy if link["state"] != "healthy" or link["flapping"]]
         listed = heapq.nsmallest(
-            MOST_LISTED, worthy, lambda k: (k["maintenance"], _LINK_STATES.index(k["state"]))
+            MAX_LISTED, worthy, lambda k: (k["maintenance"], _LINK_STATES.index(k["state"]))
         )
         omitted = len(self.links) - len(listed)
         yield _gauge("links_omitted", "Links with no series of their own.", omitted)

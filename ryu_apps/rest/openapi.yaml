@@ -444,6 +444,7 @@ components:
         flapping: *flag
         loss: *number
         rtt_ms: *number
+        warnings: {type: array, items: *text, description: Only in the answer to a change that could not be saved.}
     Event:
       type: object
       required: [id, time, type, reason]

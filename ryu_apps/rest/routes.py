@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,13 @@ from urllib.parse import parse_qsl
 import yaml
 from webob import Response
 
+from diag_core.control.context import Busy
+from diag_core.control.monitoring.searches import Kind
 from diag_core.errors import InputError
-from diag_core.plan import Plan, plan_to_json
+from diag_core.plan import plan_to_json
 from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
-from diag_core.topology import Link, Port, link_from_json, parse_dpid
-from ryu_apps import peers
-from ryu_apps.bulk import PIECE, encode
-from ryu_apps.controller import Controller
-from ryu_apps.green import off_loop, sleep
-from ryu_apps.plans import Busy
+from diag_core.topology import Port, link_from_json, parse_dpid
 from ryu_apps.rest import metrics
 from ryu_apps.rest.http import (
     LARGE_BODY,
@@ -35,7 +32,10 @@ from ryu_apps.rest.http import (
 )
 from ryu_apps.rest.layouts import Layouts
 from ryu_apps.rest.stream import Streams
-from ryu_apps.searches import Kind
+from ryu_apps.runtime import peer_client
+from ryu_apps.runtime.large_documents import encode
+from ryu_apps.runtime.loop import Runtime
+from ryu_apps.runtime.threads import off_loop
 
 _HERE = Path(__file__).parent
 _MEDIA = {
@@ -44,8 +44,7 @@ _MEDIA = {
     ".css": "text/css",
     ".svg": "image/svg+xml",
 }
-_RULES_TIMEOUT = 30.0
-MOST_UPLOADS = 4
+MAX_UPLOADS = 4
 
 
 def is_ours(path: str) -> bool:
@@ -58,37 +57,39 @@ def is_public(path: str) -> bool:
 
 
 class Routes:
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
-        self._streams = Streams(controller.history, controller.store)
+    def __init__(self, runtime: Runtime) -> None:
+        api = self._api = runtime.api
+        call = self._call = runtime.call
+        self._mtu = runtime.settings.mtu
+        self._streams = Streams(runtime)
         self._layouts = Layouts()
         self._uploads = 0
-        self.signs_peers = bool(controller.settings.secret or controller.settings.token)
+        self.signs_peers = bool(runtime.settings.secret or runtime.settings.token)
         end = "/diag/links/{dpid}/{port}"
         self.table: dict[str, dict[str, Callable[..., Any]]] = {
-            "/diag/status": {"GET": lambda _: controller.status()},
+            "/diag/status": {"GET": lambda _: api.status()},
             "/diag/verify": {"POST": self._verify},
             "/diag/localize": {"POST": self._localize},
             "/diag/measure": {"POST": self._measure},
-            "/diag/search": {"GET": self._last_search},
+            "/diag/search": {"GET": lambda _: {"search": api.last_search()}},
             "/diag/topology": {
-                "GET": lambda _: _large(self._plan().topology.to_json),
-                "PUT": partial(self._upload, controller.topologies.put_topology),
-                "DELETE": self._forget_topology,
+                "GET": lambda _: _large(api.plan().topology.to_json),
+                "PUT": partial(self._upload, api.put_topology),
+                "DELETE": lambda _: call(api.forget_topology()),
             },
             "/diag/plan": {
-                "GET": lambda _: _large(plan_to_json, self._plan()),
-                "PUT": partial(self._upload, controller.topologies.put_plan),
+                "GET": lambda _: _large(plan_to_json, api.plan()),
+                "PUT": partial(self._upload, api.put_plan),
             },
-            "/diag/layout": {"GET": lambda _: self._layouts.of(self._plan().topology)},
-            "/diag/links": {"GET": lambda _: _large(dict, {"links": self._links()})},
-            end: {"DELETE": self._remove_link},
+            "/diag/layout": {"GET": lambda _: self._layouts.of(api.plan().topology)},
+            "/diag/links": {"GET": lambda _: _large(dict, {"links": call(api.links())})},
+            end: {"DELETE": lambda _, *end: call(api.remove_link(_port(*end)))},
             f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
             "/diag/events": {"GET": self._events},
             "/diag/events/stream": {"GET": self._stream},
             "/diag/rules": dict.fromkeys(("PUT", "DELETE"), self._rules),
-            "/diag/peers": {"GET": lambda _: {"peers": controller.peers.ask_all()}},
-            peers.PATH: {"POST": self._peer},
+            "/diag/peers": {"GET": lambda _: {"peers": call(api.peers())}},
+            peer_client.PATH: {"POST": self._peer},
             "/metrics": {"GET": self._metrics},
             "/diag/openapi.json": {"GET": lambda _: off_loop(_description)},
             "/diag/": {"GET": lambda request: _asset(request, "index.html")},
@@ -119,8 +120,7 @@ class Routes:
     def _search(self, kind: Kind, steps: object = False, **options: Any) -> object:
         if not isinstance(steps, bool):
             raise InputError(f"steps is true or false, not {steps!r}")
-        query = Query(**options, mtu=self._controller.settings.mtu)
-        return self._controller.searches.localize(kind, query).to_json(steps)
+        return self._call(self._api.localize(kind, Query(**options, mtu=self._mtu), steps))
 
     def _measure(self, request: Any) -> object:
         options = read_options(request, ("samples", "links"))
@@ -128,46 +128,23 @@ class Routes:
         if links is not None and not (isinstance(links, list) and links):
             raise InputError("links is a list of one or more links")
         chosen = sorted(set(map(link_from_json, links))) if links else None
-        return self._controller.searches.measure(options.get("samples", DEFAULT_SAMPLES), chosen)
+        return self._call(self._api.measure(options.get("samples", DEFAULT_SAMPLES), chosen))
 
-    def _last_search(self, request: Any) -> object:
-        current = self._controller.plans.current
-        last = current.last_search if current else None
-        return {"search": last.to_json(steps=True) if last else None}
-
-    def _upload(self, adopt: Callable[[bytes], None], request: Any) -> object:
+    def _upload(self, put: Callable[[bytes], Coroutine[Any, Any, object]], request: Any) -> object:
         """Counted before the body is read, since each may take a great deal of memory."""
-        if self._uploads >= MOST_UPLOADS:
-            raise Busy(f"{MOST_UPLOADS} changes of topology or plan are already under way")
+        if self._uploads >= MAX_UPLOADS:
+            raise Busy(f"{MAX_UPLOADS} changes of topology or plan are already under way")
         self._uploads += 1
         try:
-            adopt(read_body(request, LARGE_BODY))
+            return self._call(put(read_body(request, LARGE_BODY)))
         finally:
             self._uploads -= 1
-        return self._replanned()
-
-    def _forget_topology(self, request: Any) -> object:
-        self._controller.topologies.forget()
-        return self._replanned()
-
-    def _remove_link(self, request: Any, dpid: str, port: str) -> object:
-        self._controller.topologies.remove_link(self._link(dpid, port))
-        return self._replanned()
-
-    def _replanned(self) -> object:
-        self._controller.store.flush()
-        status = self._controller.status()
-        return {key: status[key] for key in ("plan_id", "plan", "ready", "warnings")}
 
     def _maintenance(self, request: Any, dpid: str, port: str) -> object:
-        link, ledger = self._link(dpid, port), self._controller.ledger
-        ledger.set_maintenance(link, request.method == "PUT")
-        answer = ledger.describe(link)
-        self._controller.store.flush()
-        return answer
+        return self._call(self._api.set_maintenance(_port(dpid, port), request.method == "PUT"))
 
     def _events(self, request: Any) -> object:
-        events = self._streams.saved_events(_parameter(request, "after") or 0)
+        events = self._call(self._api.events(_parameter(request, "after") or 0))
         limit = _parameter(request, "limit")
         return {"events": events if limit is None else events[max(0, len(events) - limit) :]}
 
@@ -176,56 +153,24 @@ class Routes:
         return self._streams.open(_parameter(request, "after") if resumed is None else resumed)
 
     def _rules(self, request: Any) -> object:
-        domain, purged = self._controller.domain, request.method == "DELETE"
-        with self._controller.plans.turn():
-            if purged and not domain.orders.purged:
-                self._controller.history.add("rules_removed", "the operator removed our rules")
-            domain.order(purged=purged)
-            domain.await_obedience(_RULES_TIMEOUT)
-        obedient = domain.in_state("purged" if purged else "ready")
-        done = {switch.dpid for switch in obedient if switch.obeyed is domain.orders}
-        return {"switches": sorted(done), "unconfirmed": sorted({s.dpid for s in domain} - done)}
+        return self._call(self._api.set_purged(request.method == "DELETE"))
 
     def _peer(self, request: Any) -> object:
-        signature = request.headers.get(peers.SIGNATURE, "")
-        if not (answer := self._controller.peers.answer(read_body(request, SMALL_BODY), signature)):
+        signature = request.headers.get(peer_client.SIGNATURE, "")
+        if not (answer := self._api.answer_peer(read_body(request, SMALL_BODY), signature)):
             raise HttpError(403, "the request is not signed with this controller's secret")
         response = json_response(answer[0])
-        response.headers[peers.SIGNATURE] = answer[1]
+        response.headers[peer_client.SIGNATURE] = answer[1]
         return response
 
     def _metrics(self, request: Any) -> object:
-        links = self._links()
-        plan, status = self._controller.plans.plan, self._controller.status()
-        names = {s.dpid: s.name for s in plan.topology.switches if s.name} if plan else {}
-        body = off_loop(metrics.render, status, links, names)
+        links = self._call(self._api.links())
+        body = off_loop(metrics.render, self._api.status(), links, self._api.switch_names())
         return Response(body, headerlist=[("Content-Type", metrics.CONTENT_TYPE)])
 
-    def _links(self) -> list[dict[str, Any]]:
-        """A piece at a time, and anew if the plan is replaced meanwhile."""
-        plans, describe = self._controller.plans, self._controller.ledger.describe
-        plan = plans.plan
-        found: list[dict[str, Any]] = []
-        while plan and (piece := plan.topology.links[len(found) : len(found) + PIECE]):
-            found += map(describe, piece)
-            if len(piece) == PIECE:
-                sleep(0)
-            if plans.plan is not plan:
-                plan, found = plans.plan, []
-        return found
 
-    def _plan(self) -> Plan:
-        if not (plan := self._controller.plans.plan):
-            raise HttpError(404, self._controller.searches.no_plan_reason())
-        return plan
-
-    def _link(self, dpid: str, port: str) -> Link:
-        end = Port(parse_dpid(dpid), whole_number(port, "the port") or 0)
-        if not (link := self._plan().topology.link_at.get(end)):
-            raise HttpError(
-                404, f"the topology has no link on port {end.port} of switch {end.dpid}"
-            )
-        return link
+def _port(dpid: str, port: str) -> Port:
+    return Port(parse_dpid(dpid), whole_number(port, "the port") or 0)
 
 
 @cache

@@ -7,23 +7,26 @@ import ipaddress
 import json
 import socket
 from collections.abc import Callable, Iterable
+from itertools import count
 from typing import Any
 
 import eventlet
 import eventlet.wsgi
 from webob import Request
 
+from diag_core.control.api import NotFound
+from diag_core.control.context import Busy
+from diag_core.control.planning.rollout import PlannerFailed, Refused
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
-from ryu_apps import peers
-from ryu_apps.controller import Controller
-from ryu_apps.green import LOG, spawn
 from ryu_apps.listener import listen, resolve
-from ryu_apps.plans import Busy, Refused
 from ryu_apps.rest.http import HttpError, error_response
 from ryu_apps.rest.routes import Routes, is_ours, is_public
+from ryu_apps.runtime import peer_client
+from ryu_apps.runtime.loop import Runtime
+from ryu_apps.runtime.threads import LOG, spawn
 
-_MOST_CONNECTIONS = 512
+_MAX_CONNECTIONS = 512
 _IDLE_TIMEOUT = 30
 _SAFE_METHODS = ("GET", "HEAD")
 _HEADERS = {
@@ -47,16 +50,16 @@ class RestServer:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._host = host
 
-    def start(self, controller: Controller, others: Callable[..., Any] | None) -> None:
+    def start(self, runtime: Runtime, others: Callable[..., Any] | None) -> None:
         """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
-        self._routes, self._others = Routes(controller), others
+        self._routes, self._others = Routes(runtime), others
         spawn(
             eventlet.wsgi.server,
-            self._socket,
+            _Persistent(self._socket),
             self._serve,
             log_output=False,
             debug=False,
-            max_size=_MOST_CONNECTIONS,
+            max_size=_MAX_CONNECTIONS,
             socket_timeout=_IDLE_TIMEOUT,
             minimum_chunk_size=0,
         )
@@ -79,6 +82,10 @@ class RestServer:
             response = error_response(error)
         except Refused as error:
             response = error_response(HttpError(409, str(error)))
+        except NotFound as error:
+            response = error_response(HttpError(404, str(error)))
+        except PlannerFailed as error:
+            response = error_response(HttpError(503, str(error)))
         except InputError as error:
             response = error_response(HttpError(400, str(error)))
         except Busy as error:
@@ -94,7 +101,7 @@ class RestServer:
     def _admit(self, request: Any, path: str) -> None:
         if request.method not in _SAFE_METHODS and _is_cross_origin(request):
             raise HttpError(403, "a page from another origin may not change anything")
-        if path == peers.PATH and self._routes.signs_peers:
+        if path == peer_client.PATH and self._routes.signs_peers:
             return
         if self._token:
             scheme, _, given = request.headers.get("Authorization", "").partition(" ")
@@ -113,6 +120,25 @@ class RestServer:
         except ValueError:
             return name.lower() in ("localhost", self._host.lower())
         return True
+
+
+class _Persistent:
+    """A listening socket that outlives a failed `accept`, which would end eventlet's server."""
+
+    def __init__(self, listening: Any) -> None:
+        self._listening = listening
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._listening, name)
+
+    def accept(self) -> Any:
+        for tries in count():
+            try:
+                return self._listening.accept()
+            except OSError as error:
+                if not tries:
+                    LOG.error("ringdiag: REST cannot take a connection: %s", error.strerror)
+                eventlet.sleep(0.1)
 
 
 def _is_cross_origin(request: Any) -> bool:

@@ -7,7 +7,7 @@ from os_ken.lib.packet.packet import Packet
 from diag_core.plan import Options, make_plan
 from diag_core.probe import Bounce, Routed
 from diag_core.rules import header
-from diag_core.wire import most_vlan_tags, seal, unseal
+from diag_core.wire import max_vlan_tags, seal, unseal
 from tests.networks import network, paper
 
 KEY, NONCE = b"k" * 32, b"n" * 12
@@ -56,6 +56,6 @@ def test_a_change_to_any_sealed_byte_is_refused(index, flip):
 def test_the_deepest_stack_fills_the_mtu_and_no_more():
     line = network([(n, n + 1) for n in range(1, 200)])
     plan = make_plan(line, Options(exhaustive=True))
-    tags = most_vlan_tags(1500)
+    tags = max_vlan_tags(1500)
     probe = Routed.out_and_back(tuple(link.arcs[0] for link in line.links[: (tags + 1) // 2]))
     assert 1496 < len(seal(plan.compiler.packet(probe, 1), NONCE, KEY)) - 14 <= 1500

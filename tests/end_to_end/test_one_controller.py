@@ -95,7 +95,7 @@ def test_the_longest_route_that_fits_the_mtu_gets_through(network):
     controller.kill()
     time.sleep(0.2)
     before = bed.packets_sent()
-    path = tuple(plan.rings[0].forward.stretch(0, Query().most_hops))
+    path = tuple(plan.rings[0].forward.stretch(0, Query().max_hops))
     inject(bed, plan.compiler.packet(Routed.out_and_back(path), controller_id=1))
     wait_for(lambda: bed.packets_sent() - before == 2 * len(path) > 360, "every hop")
 

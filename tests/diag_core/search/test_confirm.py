@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import Options, make_plan
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
@@ -14,15 +15,15 @@ from tests.networks import network, paper, random_multigraph
 
 
 class Scripted(Simulator):
-    """Calls `before(n)` ahead of the n-th volley."""
+    """Calls `before(n)` ahead of the n-th batch."""
 
     def script(self, before):
-        self.before, self.volleys = before, 0
+        self.before, self.batches = before, 0
 
-    def send(self, volley):
-        self.before(self.volleys)
-        self.volleys += 1
-        return super().send(volley)
+    def send(self, batch):
+        self.before(self.batches)
+        self.batches += 1
+        return super().send(batch)
 
 
 def random_scripted(rng):
@@ -44,7 +45,7 @@ def test_a_second_cut_in_the_middle_of_a_search_gets_no_other_link_blamed(seed):
     topology, simulator = random_scripted(rng)
     first, second, when = rng.choice(topology.links), rng.choice(topology.links), rng.randint(1, 8)
     simulator.cut(first)
-    simulator.script(lambda volley: volley == when and simulator.cut(second))
+    simulator.script(lambda batch: batch == when and simulator.cut(second))
     verdict = simulator.localize(rng.choice(QUERIES))
     assert set() < named(verdict) <= {first, second}
     assert all(failure.direction != "src_to_dst" for failure in verdict.failures)
@@ -67,9 +68,9 @@ def test_one_link_that_holds_nearly_all_the_delay_is_not_blamed(query):
         simulator = Scripted(make_plan(topology, Options(exhaustive=True)), [1], hop_time=1e-4)
         simulator.script(lambda _: None)
 
-        def slow(volley, simulator=simulator, link=link):
+        def slow(batch, simulator=simulator, link=link):
             # Lose the verification and the first steps, as bad luck might.
-            unlucky = volley < 3 - query.skip_laps
+            unlucky = batch < 3 - query.skip_laps
             for arc in link.arcs:
                 simulator.fabric.impair(arc, loss=float(unlucky), delay=0.05)
 
@@ -81,12 +82,12 @@ def test_one_link_that_holds_nearly_all_the_delay_is_not_blamed(query):
 
 
 @pytest.mark.parametrize("query", QUERIES)
-@pytest.mark.parametrize("mistrust", ["unvouched", "unsound"])
+@pytest.mark.parametrize("mistrust", [Rules.DOUBTED, Rules.INCOMPLETE])
 def test_an_untrusted_switch_that_forwards_nothing_is_suspect_and_its_links_are_not(
     query, mistrust
 ):
     simulator = Simulator(make_plan(paper(), Options(exhaustive=True)), [1])
-    simulator.view = replace(simulator.view, **{mistrust: {6: "has disconnected"}})
+    simulator.view = replace(simulator.view, doubts={6: Doubt(mistrust, "has disconnected")})
     empty_the_table(simulator, 6)
     verdict = simulator.localize(query)
     assert (verdict.status, verdict.suspect_switches) == ("inconclusive", (6,))
@@ -94,9 +95,11 @@ def test_an_untrusted_switch_that_forwards_nothing_is_suspect_and_its_links_are_
 
 
 @pytest.mark.parametrize("query", QUERIES)
-def test_a_cut_beside_an_unvouched_switch_is_named_while_probes_pass_through_it(query):
+def test_a_cut_beside_a_doubted_switch_is_named_while_probes_pass_through_it(query):
     simulator = Simulator(make_plan(paper(), Options(exhaustive=True)), [1])
-    simulator.view = replace(simulator.view, unvouched=dict.fromkeys(range(2, 8), "has left"))
+    simulator.view = replace(
+        simulator.view, doubts=dict.fromkeys(range(2, 8), Doubt(Rules.DOUBTED, "has left"))
+    )
     for link in paper().links:
         simulator.cut(link)
         assert named(simulator.localize(query)) == {link}
@@ -106,7 +109,7 @@ def test_a_cut_beside_an_unvouched_switch_is_named_while_probes_pass_through_it(
 def test_a_failed_audit_makes_the_verdict_inconclusive():
     simulator = Simulator(make_plan(paper()))
     simulator.cut(paper().links[3])
-    simulator.audit = lambda dpids: {5: "lacks 3 rules"} if 5 in dpids else {}
+    simulator.check_rules = lambda dpids: {5: "lacks 3 rules"} if 5 in dpids else {}
     verdict = simulator.localize()
     assert (verdict.status, verdict.reason) == ("inconclusive", "switch 5 lacks 3 rules")
 

@@ -73,6 +73,6 @@ def test_too_many_probes_are_refused():
 def test_an_outage_during_the_measurement_is_not_taken_for_loss():
     simulator = Scripted(make_plan(paper()))
     link = paper().links[0]
-    simulator.script(lambda volley: simulator.cut(link, loss=float(3 <= volley < 12)))
+    simulator.script(lambda batch: simulator.cut(link, loss=float(3 <= batch < 12)))
     result = simulator.run(measure(simulator.plan, simulator.timing, links=[link]))
     assert (result.status, result.readings[link].state) == ("inconclusive", "unknown")

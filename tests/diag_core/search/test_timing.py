@@ -68,7 +68,7 @@ def test_a_stall_during_the_first_probes_does_not_slow_later_searches():
 def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
     timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
     near, far, lap = Bounce(lane, 0, 2), Bounce(lane, 0, 50), Direct(lane, 0, 60)
-    volley = timing.volley([near, far, lap])
-    assert sum(volley.waits(lambda: [near, far])) == pytest.approx(timing.timeout(4), rel=0.01)
-    assert sum(volley.waits(lambda: [far])) == pytest.approx(timing.timeout(100), rel=0.01)
-    assert sum(volley.waits(lambda: [near, lap])) == pytest.approx(timing.timeout(60), rel=0.01)
+    batch = timing.batch([near, far, lap])
+    assert sum(batch.waits(lambda: [near, far])) == pytest.approx(timing.timeout(4), rel=0.01)
+    assert sum(batch.waits(lambda: [far])) == pytest.approx(timing.timeout(100), rel=0.01)
+    assert sum(batch.waits(lambda: [near, lap])) == pytest.approx(timing.timeout(60), rel=0.01)

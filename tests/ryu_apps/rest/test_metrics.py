@@ -1,7 +1,7 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ryu_apps.rest.metrics import MOST_LISTED, render
+from ryu_apps.rest.metrics import MAX_LISTED, render
 from tests.deploy.tools import promtool
 
 BIG = 2**64 - 1
@@ -74,7 +74,7 @@ def test_a_suspect_switch_is_under_maintenance_if_all_its_links_are():
     }
 
 
-@pytest.mark.parametrize(("count", "listed"), [(MOST_LISTED, MOST_LISTED), (MOST_LISTED + 1, 0)])
+@pytest.mark.parametrize(("count", "listed"), [(MAX_LISTED, MAX_LISTED), (MAX_LISTED + 1, 0)])
 def test_healthy_links_have_series_only_in_a_small_network(count, listed):
     select = scrape([link(n, n + 1) for n in range(count)])
     assert len(select("link_state")) == listed
@@ -88,7 +88,7 @@ def test_series_are_bounded_and_those_that_alert_come_first(rest):
     links = [link(n, n + 1, **rest) for n in range(65534)]
     links += [link(70000, 70001, "failed"), link(70001, 70002, flapping=True)]
     select = scrape(links, suspect_switches=list(range(5000)))
-    assert len(select("link_state")) == len(select("switch_suspect")) == MOST_LISTED
+    assert len(select("link_state")) == len(select("switch_suspect")) == MAX_LISTED
     assert len(select("link_state", state="failed", maintenance="false")) == 1
     assert sum(values(select("link_flapping"))) == 1
     assert sum(values(select("links"))) == 65536

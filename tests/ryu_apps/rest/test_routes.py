@@ -10,11 +10,11 @@ import pytest
 from jsonschema import ValidationError
 from openapi_spec_validator import validate
 
+from diag_core.control.monitoring.searches import MAX_REQUESTS
 from diag_core.plan import make_plan, plan_to_json
 from diag_core.topology.model import MAX_LINKS
 from mininet_topos.testbed import RestError, wait_for
-from ryu_apps.rest.routes import MOST_UPLOADS, Routes
-from ryu_apps.searches import MOST_REQUESTS
+from ryu_apps.rest.routes import MAX_UPLOADS, Routes
 from tests.ryu_apps.rest.contract import DESCRIPTION, check
 from tests.ryu_apps.rest.raw import exchange, head, opened
 from tests.ryu_apps.rig import PAPER, PAPER_ID, SMALLER, SMALLER_ID, Controller, flow_mods
@@ -151,15 +151,15 @@ def test_wrong_requests_name_their_cause_and_change_nothing(shared, mocks):
 def test_searches_past_the_limit_are_refused_at_once(shared, mocks):
     for switch in mocks.switches.values():
         mocks.run(switch.hang)  # so that no search ends for seconds
-    with ThreadPoolExecutor(MOST_REQUESTS + 1) as pool:
-        searches = [pool.submit(shared.post, "/diag/verify") for _ in range(MOST_REQUESTS + 1)]
+    with ThreadPoolExecutor(MAX_REQUESTS + 1) as pool:
+        searches = [pool.submit(shared.post, "/diag/verify") for _ in range(MAX_REQUESTS + 1)]
         refused = next(as_completed(searches)).exception()
         for switch in mocks.switches.values():
             mocks.run(switch.hang, False)
     assert isinstance(refused, RestError)
     assert (refused.status, refused.body["error"]) == (429, "32 searches are already running")
     verdicts = [search.result() for search in searches if not search.exception()]
-    assert [verdict["failed_links"] for verdict in verdicts] == [[]] * MOST_REQUESTS
+    assert [verdict["failed_links"] for verdict in verdicts] == [[]] * MAX_REQUESTS
 
 
 def test_uploads_past_the_limit_are_refused_before_their_bodies_are_read(shared):
@@ -167,7 +167,7 @@ def test_uploads_past_the_limit_are_refused_before_their_bodies_are_read(shared)
         return shared.refusal("PUT", "/diag/plan", {})[0]
 
     with ExitStack() as stack:
-        for _ in range(MOST_UPLOADS):
+        for _ in range(MAX_UPLOADS):
             stack.enter_context(opened(shared, head("PUT", "/diag/plan", "Content-Length: 9")))
         wait_for(lambda: next_upload() == 429, "the refusal")
     wait_for(lambda: next_upload() == 400, "the places to be free")

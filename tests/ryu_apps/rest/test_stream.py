@@ -2,7 +2,7 @@ import json
 from contextlib import ExitStack, contextmanager
 
 from mininet_topos.testbed import wait_for
-from ryu_apps.rest.stream import MOST_STREAMS
+from ryu_apps.rest.stream import MAX_STREAMS
 from tests.ryu_apps.rest.contract import check_schema
 from tests.ryu_apps.rest.raw import head, opened, response_on
 
@@ -57,7 +57,7 @@ def test_streams_past_the_limit_are_refused_until_readers_leave(shared):
     with ExitStack() as stack:
         for _ in range(3):
             make_two_events(shared)
-        for _ in range(MOST_STREAMS):
+        for _ in range(MAX_STREAMS):
             assert stack.enter_context(stream(shared)).status == 200
         assert shared.refusal("GET", "/diag/events/stream") == (
             429,

@@ -1,0 +1,142 @@
+"""What an operator can ask of a controller. REST and the simulation both come in here.
+
+A change is on the disk before its answer is given, or the answer says that it is not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from diag_core.control.context import Context
+from diag_core.control.coordination.peers import Peers
+from diag_core.control.events import Event, EventLog
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.monitoring.searches import Kind, Searches
+from diag_core.control.persistence import Store
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import Rollout
+from diag_core.control.planning.topology_source import TopologySource
+from diag_core.control.status import StatusReport
+from diag_core.control.switches.domain import Domain
+from diag_core.errors import InputError
+from diag_core.plan import Plan
+from diag_core.search.localize import Query
+from diag_core.topology import Link, Port
+
+Json = dict[str, Any]
+
+_PIECE = 1024  # links that are described before other work gets a turn
+
+
+class NotFound(InputError):
+    """There is no such plan or link."""
+
+
+@dataclass
+class Api:
+    _context: Context
+    _status: StatusReport
+    _rollout: Rollout
+    _source: TopologySource
+    _discovery: Discovery
+    _domain: Domain
+    _searches: Searches
+    _links: LinkStates
+    _events: EventLog
+    _store: Store
+    _peers: Peers
+
+    def status(self) -> Json:
+        return self._status.to_json()
+
+    def plan(self) -> Plan:
+        if not (plan := self._rollout.plan):
+            raise NotFound(self._rollout.why_no_plan())
+        return plan
+
+    def switch_names(self) -> dict[int, str]:
+        switches = plan.topology.switches if (plan := self._rollout.plan) else ()
+        return {each.dpid: each.name for each in switches if each.name}
+
+    async def links(self) -> list[Json]:
+        """A piece at a time, and anew if the plan is replaced meanwhile."""
+        plan = self._rollout.plan
+        found: list[Json] = []
+        while plan and (piece := plan.topology.links[len(found) : len(found) + _PIECE]):
+            found += map(self._links.describe, piece)
+            if len(piece) == _PIECE:
+                await self._context.sleep(0)
+            if self._rollout.plan is not plan:
+                plan, found = self._rollout.plan, []
+        return found
+
+    def last_event_id(self) -> int:
+        return self._events.last_id
+
+    async def events(self, after: int) -> list[Event]:
+        """An event is on the disk before anyone sees it, so no crash can reuse its id."""
+        events = self._events.after(after)
+        await self._store.flush()
+        return events
+
+    async def localize(self, kind: Kind, query: Query, steps: bool = False) -> Json:
+        return (await self._searches.localize(kind, query)).to_json(steps)
+
+    async def measure(self, samples: int, links: Collection[Link] | None) -> Json:
+        return await self._searches.measure(samples, links)
+
+    def last_search(self) -> Json | None:
+        return last.to_json(steps=True) if (last := self._searches.last) else None
+
+    async def put_topology(self, data: bytes) -> Json:
+        await self._source.put_topology(data)
+        return await self._replanned()
+
+    async def put_plan(self, data: bytes) -> Json:
+        await self._source.put_plan(data)
+        return await self._replanned()
+
+    async def forget_topology(self) -> Json:
+        await self._source.forget()
+        return await self._replanned()
+
+    async def remove_link(self, end: Port) -> Json:
+        planned = plan.topology.link_at.get(end) if (plan := self._rollout.plan) else None
+        await self._source.remove_link(planned or self._discovery.link_at(end) or self._link(end))
+        return await self._replanned()
+
+    async def set_maintenance(self, end: Port, on: bool) -> Json:
+        link = self._link(end)
+        self._links.set_maintenance(link, on)
+        answer = self._links.describe(link)
+        unsaved = await self._save()
+        return {**answer, "warnings": unsaved} if unsaved else answer
+
+    async def set_purged(self, purged: bool) -> Json:
+        domain = self._domain
+        await self._rollout.set_purged(purged)
+        done = domain.in_state("purged" if purged else "ready")
+        dpids = {switch.dpid for switch in done if domain.has_applied(switch)}
+        return {"switches": sorted(dpids), "unconfirmed": sorted({s.dpid for s in domain} - dpids)}
+
+    async def peers(self) -> list[Json]:
+        return await self._peers.ask_all()
+
+    def answer_peer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
+        return self._peers.answer(question, signature)
+
+    def _link(self, end: Port) -> Link:
+        if not (link := self.plan().topology.link_at.get(end)):
+            raise NotFound(f"the topology has no link on port {end.port} of switch {end.dpid}")
+        return link
+
+    async def _save(self) -> list[str]:
+        problem = await self._store.flush()
+        return [f"this change is not saved, and a restart would undo it: {problem}"] * bool(problem)
+
+    async def _replanned(self) -> Json:
+        unsaved, status = await self._save(), self.status()
+        answer = {key: status[key] for key in ("plan_id", "plan", "ready")}
+        return {**answer, "warnings": [*status["warnings"], *unsaved]}

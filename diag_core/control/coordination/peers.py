@@ -1,0 +1,147 @@
+"""Asks each of the `peers` for its report and its cabling, about once a second.
+
+Both sides sign with the shared secret, and the answer's signature covers the question's nonce, so
+an old answer cannot be replayed. docs/architecture.md describes the message.
+"""
+
+from __future__ import annotations
+
+import hmac
+import json
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from diag_core.control.context import Context
+from diag_core.control.coordination.reports import Report, Reports
+from diag_core.control.messages import AskPeer, PeerAnswer
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import Rollout
+from diag_core.control.scheduler import Flag, Lock
+from diag_core.control.settings import Settings
+from diag_core.wire import sign
+
+VERSION = 1
+_INTERVAL = 1.0
+_TIMEOUT = 2.0
+_FORBIDDEN = 403
+
+
+@dataclass
+class _Peer:
+    url: str
+    wanted: Flag
+    asking: Lock  # or an older answer could replace a newer one
+    error: str = "it has not been asked yet"
+    is_self: bool = False
+
+
+class Peers:
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        reports: Reports,
+        rollout: Rollout,
+        discovery: Discovery,
+    ) -> None:
+        self._context = context
+        self._settings = settings
+        self._reports = reports
+        self._rollout = rollout
+        self._discovery = discovery
+        self._key = sign((settings.secret or settings.token).encode(), b"peers")
+        self._instance = context.random_bytes(8).hex()
+        self._peers = [_Peer(url, Flag(context), Lock(context)) for url in settings.peers]
+
+    def start(self) -> None:
+        for peer in self._peers:
+            self._reports.update(peer.url, None, None)
+            self._context.repeat(f"asking the peer {peer.url}", partial(self._poll, peer))
+
+    def poll_now(self) -> None:
+        for peer in self._peers:
+            peer.wanted.set()
+
+    async def ask_all(self) -> list[dict[str, Any]]:
+        await self._context.gather(map(self._ask, self._peers))
+        return [self._describe(peer) for peer in self._peers if not peer.is_self]
+
+    def warnings(self) -> list[str]:
+        ours = self._settings.controller_id
+        return [
+            f"the peer {peer.url} has this controller's id, {ours}"
+            for peer in self._peers
+            if (report := self._reports.get(peer.url)) and report.controller_id == ours
+        ]
+
+    def answer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
+        """Our report and its signature, or None if the question is not a peer's."""
+        if not _same(signature, self._sign(b"?", question)):
+            return None
+        report = self._reports.own(self._settings.controller_id, self._rollout.plan_id)
+        message = {"version": VERSION, "instance": self._instance, **report._asdict()}
+        if self._shares_cabling() and self._discovery.digest().encode() not in question:
+            message["cabling"] = self._discovery.rows()
+        body = json.dumps(message).encode()
+        return body, self._sign(b"!", signature.encode() + body)
+
+    def _describe(self, peer: _Peer) -> dict[str, Any]:
+        if not (report := self._reports.get(peer.url)):
+            return {"url": peer.url, "reachable": False, "same_plan": False, "error": peer.error}
+        said = {key: value for key, value in report._asdict().items() if key != "unsettled"}
+        is_same = report.ready and report.plan_id == self._rollout.plan_id
+        return {"url": peer.url, "reachable": True, **said, "same_plan": is_same}
+
+    def _shares_cabling(self) -> bool:
+        return bool(self._settings.secret) and self._discovery.is_on
+
+    def _sign(self, role: bytes, message: bytes) -> str:
+        return sign(self._key, role + message).hex()
+
+    async def _poll(self, peer: _Peer) -> None:
+        peer.wanted.clear()
+        await self._ask(peer)
+        await peer.wanted.wait(None if peer.is_self else _INTERVAL)
+
+    async def _ask(self, peer: _Peer) -> None:
+        is_asking = len(peer.asking) > 0
+        async with peer.asking:
+            if is_asking and not self._reports.get(peer.url):  # it has only just failed to answer
+                return
+            report = None
+            try:
+                message = await self._fetch(peer.url)
+                peer.is_self = message["instance"] == self._instance
+                heard = Report.from_json(message)
+                if message.get("cabling") and self._shares_cabling():
+                    self._discovery.merge(message["cabling"])
+                report = heard
+            except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
+                lacks = f"its report lacks {error}" if isinstance(error, KeyError) else str(error)
+                peer.error = getattr(error, "strerror", None) or lacks
+            if peer.is_self:
+                self._reports.remove(peer.url)
+            else:
+                self._reports.update(peer.url, report, self._rollout.plan_id)
+
+    async def _fetch(self, url: str) -> dict[str, Any]:
+        nonce = self._context.random_bytes(16).hex()
+        question = json.dumps({"nonce": nonce, "cabling": self._discovery.digest()}).encode()
+        signature = self._sign(b"?", question)
+        answer: PeerAnswer = await self._context.call(AskPeer(url, question, signature), _TIMEOUT)
+        if answer.status == _FORBIDDEN:
+            raise ValueError("it refuses us: the controllers' `secret` settings must be the same")
+        if not _same(answer.signature, self._sign(b"!", signature.encode() + answer.body)):
+            raise ValueError(f"its answer (HTTP {answer.status}) is not signed with our secret")
+        message = dict(json.loads(answer.body))
+        if message["version"] != VERSION:
+            raise ValueError(
+                f"its report has version {message['version']!r}, and this release reads "
+                f"version {VERSION}: upgrade ringdiag"
+            )
+        return message
+
+
+def _same(given: str, expected: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), expected.encode())

@@ -1,0 +1,96 @@
+"""What the other controllers say of their plans and switches. No verdict waits for them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from diag_core.control.context import Context
+from diag_core.control.notices import ReportChanged
+from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.plan import Plan
+from diag_core.rules.model import plan_key
+
+_RESTART = 600.0  # seconds; a switch that left longer ago than this is no longer our affair
+
+
+class Report(NamedTuple):
+    controller_id: int
+    plan_id: str | None
+    ready: bool
+    domain: list[int]
+    unsettled: list[int]  # its switches that may lack their rules
+
+    @staticmethod
+    def from_json(document: Mapping[str, Any]) -> Report:
+        report = Report(*(document[name] for name in Report._fields))
+        numbers = [report.controller_id, *report.domain, *report.unsettled]
+        has_plan_id = report.plan_id is None or re.fullmatch("[0-9a-f]{16}", report.plan_id)
+        if not (has_plan_id and all(type(number) is int for number in numbers)):
+            raise ValueError("its report is malformed")
+        return report._replace(ready=bool(report.ready))
+
+    def doubts(self, plan_id: str | None) -> dict[int, str]:
+        """The switches that, by this controller's word, may lack the rules of a plan."""
+        name = f"controller {self.controller_id}"
+        astray = self.domain if self.plan_id != plan_id else ()
+        found = dict.fromkeys(astray, f"is under {name}, which has another plan")
+        return found | dict.fromkeys(self.unsettled, f"may lack its rules, by the word of {name}")
+
+
+class Reports:
+    """The latest report of each other controller, by a name for messages. None if it is silent."""
+
+    def __init__(self, context: Context, domain: Domain, foreign: ForeignSwitches) -> None:
+        self._context = context
+        self._domain = domain
+        self._foreign = foreign
+        self._latest: dict[str, Report | None] = {}
+
+    def own(self, controller_id: int, plan_id: str | None) -> Report:
+        domain = self._domain
+        unsettled = {each.dpid for each in domain if each.reason and each.state != "slave"}
+        unsettled |= self._foreign.left_since(self._context.now() - _RESTART)
+        is_ready = bool(plan_id) and domain.is_ready()
+        return Report(controller_id, plan_id, is_ready, domain.dpids(), sorted(unsettled))
+
+    def get(self, name: str) -> Report | None:
+        return self._latest.get(name)
+
+    def update(self, name: str, report: Report | None, plan_id: str | None) -> None:
+        """A controller that falls silent leaves its doubts behind, until probes dispel them."""
+        before, self._latest[name] = self._latest.get(name), report
+        if before and not report:
+            own = self._domain.ready_dpids()
+            doubts = {dpid: why for dpid, why in before.doubts(plan_id).items() if dpid not in own}
+            self._foreign.suspect(doubts, self._context.now())
+        if report != before:
+            self._context.notify(ReportChanged())
+
+    def remove(self, name: str) -> None:
+        self._latest.pop(name, None)
+
+    def doubts(self, plan_id: str | None) -> dict[int, str]:
+        return {dpid: why for each in self._heard() for dpid, why in each.doubts(plan_id).items()}
+
+    def plan_keys(self) -> set[int]:
+        return {plan_key(report.plan_id) for report in self._heard() if report.plan_id}
+
+    def switches_on(self, plan_id: str) -> set[int]:
+        return {dpid for each in self._heard() if each.plan_id == plan_id for dpid in each.domain}
+
+    def obstacle(self, plan: Plan) -> str | None:
+        """A new plan would blind us to a dead controller's switches, which hold the old one."""
+        silent = [name for name, report in self._latest.items() if not report]
+        if silent and (orphans := self._without_controller(plan.topology.arcs_from)):
+            return f"switch {min(orphans)} has no controller, and {silent[0]} does not answer"
+        return None
+
+    def _without_controller(self, dpids: Collection[int]) -> set[int]:
+        served = {dpid for report in self._heard() for dpid in report.domain}
+        return set(dpids) - served - set(self._domain.dpids())
+
+    def _heard(self) -> list[Report]:
+        return [report for report in self._latest.values() if report]

@@ -1,0 +1,241 @@
+"""All that passes between a controller's decisions and the world: inputs, outputs and jobs.
+
+A `connection` is a number that the runtime gives to each connection from a switch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from diag_core.plan import Options
+from diag_core.rules.model import Cookie, Field, Rule
+from diag_core.topology import Topology
+
+UNKNOWN_COOKIE = 2**64 - 1  # a switch may give this where it cannot name the rule
+
+# Commands to a switch
+
+
+@dataclass(frozen=True)
+class AddFlow:
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class DeleteFlows:
+    cookie: Cookie
+    match: tuple[Field, ...] = ()
+
+
+@dataclass(frozen=True)
+class ListFlows:
+    cookie: Cookie
+
+
+@dataclass(frozen=True)
+class CountFlows:
+    cookie: Cookie
+
+
+@dataclass(frozen=True)
+class AskRole:
+    """The reply is the input `RoleChanged`."""
+
+
+@dataclass(frozen=True)
+class PacketOut:
+    port: int
+    frame: bytes
+
+
+Command = AddFlow | DeleteFlows | ListFlows | CountFlows | AskRole | PacketOut
+
+
+class Entry(NamedTuple):
+    """The parts of a flow entry that every switch reports just as it was given them."""
+
+    cookie: int
+    priority: int
+    in_port: int | None
+    outputs: tuple[int, ...]
+
+    @staticmethod
+    def of_rule(rule: Rule) -> Entry:
+        in_port = next((field.value for field in rule.match if field.name == "in_port"), None)
+        outputs = tuple(action.value for action in rule.actions if action.name == "output")
+        return Entry(rule.cookie, rule.priority, in_port, outputs)
+
+
+class Flow(NamedTuple):
+    entry: Entry
+    age: float  # seconds; 0 if the switch does not say
+    packets: int = 0
+
+
+class PortInfo(NamedTuple):
+    name: str
+    is_up: bool
+
+
+@dataclass(frozen=True)
+class SwitchAnswer:
+    errors: Sequence[str] = ()
+    flows: Sequence[Flow] = ()
+    flow_count: int | None = None
+
+
+class PeerAnswer(NamedTuple):
+    status: int
+    body: bytes
+    signature: str
+
+
+# Jobs. Each ends with the input `Done`, unless it is cancelled.
+
+
+@dataclass(frozen=True)
+class AskSwitch:
+    """Send commands and a barrier. The result is the `SwitchAnswer` up to the barrier's reply."""
+
+    connection: int
+    commands: Sequence[Command]
+
+
+@dataclass(frozen=True)
+class AskPeer:
+    """The result is a `PeerAnswer`, or the error an `OSError`."""
+
+    url: str
+    body: bytes
+    signature: str
+
+
+@dataclass(frozen=True)
+class WriteFile:
+    """Replace a file of the state folder in one step, or fail with an `OSError`."""
+
+    name: str
+    document: Callable[[], object]  # it may be slow; None removes the file
+
+
+@dataclass(frozen=True)
+class MakePlan:
+    """The result is a `Plan`. The error is a `PlanError`, or an `OSError` if the planner died."""
+
+    topology: Topology
+    options: Options
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Call a slow function, which touches nothing that changes, away from the event loop."""
+
+    function: Callable[[], object]
+
+
+Job = AskSwitch | AskPeer | WriteFile | MakePlan | Compute
+
+# Outputs
+
+
+@dataclass(frozen=True)
+class Start:
+    job_id: int
+    job: Job
+
+
+@dataclass(frozen=True)
+class Cancel:
+    job_id: int
+
+
+@dataclass(frozen=True)
+class Send:
+    connection: int
+    command: Command
+
+
+@dataclass(frozen=True)
+class Disconnect:
+    connection: int
+
+
+@dataclass(frozen=True)
+class Log:
+    level: Literal["info", "warning", "error"]
+    text: str
+    error: Exception | None = None
+
+
+@dataclass(frozen=True)
+class Publish:
+    """An event has happened. It may not be on the disk yet."""
+
+    event: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Replanning:
+    """Work on a plan, which may be very many objects, begins or ends."""
+
+    stage: Literal["begun", "kept", "replaced"]
+
+
+Output = Start | Cancel | Send | Disconnect | Log | Publish | Replanning
+
+# Inputs
+
+
+@dataclass(frozen=True)
+class Done:
+    job_id: int
+    result: object = None
+    error: Exception | None = None
+
+
+@dataclass(frozen=True)
+class Connected:
+    connection: int
+    dpid: int
+    address: str
+    ports: Mapping[int, PortInfo]
+
+
+@dataclass(frozen=True)
+class Disconnected:
+    connection: int
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """A switch could not finish its handshake."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class PortChanged:
+    connection: int
+    number: int
+    port: PortInfo | None  # None if it is gone
+
+
+@dataclass(frozen=True)
+class RoleChanged:
+    """Any app's role request, and any refusal for being a slave, tells us our role."""
+
+    connection: int
+    is_slave: bool
+
+
+@dataclass(frozen=True)
+class PacketIn:
+    connection: int
+    in_port: int
+    cookie: int
+    frame: bytes
+
+
+Input = Done | Connected | Disconnected | Rejected | PortChanged | RoleChanged | PacketIn

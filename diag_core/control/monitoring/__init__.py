@@ -1,0 +1,1 @@
+"""Sending probes, running searches, and keeping each link's state."""

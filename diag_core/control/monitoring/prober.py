@@ -1,0 +1,134 @@
+"""Injects probes, and tells which of the frames that come back are proof."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from diag_core.control.context import Context
+from diag_core.control.messages import UNKNOWN_COOKIE
+from diag_core.control.scheduler import Flag
+from diag_core.control.settings import Settings
+from diag_core.control.switches.domain import Domain
+from diag_core.plan import Plan
+from diag_core.probe import Probe
+from diag_core.rules.compiler import Packet
+from diag_core.rules.model import Kind, cookie
+from diag_core.search.requests import Arrival, SendProbes
+from diag_core.topology import Port
+from diag_core.wire import NONCE_BYTES, looks_like_probe, seal, unseal
+
+_BURST = 32  # probes; a software switch's queues take that many at once
+_SHORTEST_SLEEP = 0.001
+
+
+class _Sent(NamedTuple):
+    tracker: ProbeTracker
+    probe: Probe
+    home: Port
+    at: float
+
+
+class Prober:
+    def __init__(self, context: Context, settings: Settings, domain: Domain) -> None:
+        self.controller_id = settings.controller_id
+        self.sent = self.returned = self.rejected = 0
+        self._context = context
+        self._domain = domain
+        self._key = context.random_bytes(32)
+        self._pending: dict[bytes, _Sent] = {}
+        self._gap = 1 / settings.probe_rate
+        self._free_at = 0.0
+
+    def track(self, plan: Plan) -> ProbeTracker:
+        return ProbeTracker(self._context, self, self._domain, plan)
+
+    async def wait_turn(self, not_before: float) -> None:
+        """All searches share one rate, so that together they cannot overrun a switch."""
+        now = self._context.now()
+        self._free_at = max(self._free_at, now - _BURST * self._gap) + self._gap
+        self.sent += 1
+        if (delay := max(self._free_at, not_before) - now) >= _SHORTEST_SLEEP:
+            await self._context.sleep(delay)
+        elif self.sent % _BURST == 0:
+            await self._context.sleep(0)
+
+    def inject(self, tracker: ProbeTracker, probe: Probe, packet: Packet) -> bytes:
+        """Return the probe's nonce."""
+        nonce = self._context.random_bytes(NONCE_BYTES)
+        self._pending[nonce] = _Sent(tracker, probe, packet.home, self._context.now())
+        if switch := self._domain.get(probe.origin):
+            switch.send_packet(packet.exit.port, seal(packet, nonce, self._key))
+        return nonce
+
+    def abandon(self, nonce: bytes) -> None:
+        del self._pending[nonce]
+
+    def on_packet_in(self, at: Port, rule_cookie: int, frame: bytes) -> None:
+        """A probe counts once, while its search runs, and only through its own loopback rule."""
+        if not looks_like_probe(frame):
+            return
+        nonce = unseal(frame, self._key) or b""
+        sent = self._pending.get(nonce)
+        if sent and at == sent.home and rule_cookie in (sent.tracker.cookie, UNKNOWN_COOKIE):
+            del self._pending[nonce]
+            self.returned += 1
+            sent.tracker.arrive(nonce, Arrival(sent.probe, self._context.now() - sent.at))
+        else:
+            self.rejected += 1
+
+
+class ProbeTracker:
+    """The probes of one search."""
+
+    def __init__(self, context: Context, prober: Prober, domain: Domain, plan: Plan) -> None:
+        self.sent = 0
+        self.cookie = cookie(Kind.LOOPBACK, plan.key, prober.controller_id)
+        self._context = context
+        self._prober = prober
+        self._domain = domain
+        self._compiler = plan.compiler
+        self._outstanding: dict[bytes, Probe] = {}
+        self._awaited: dict[bytes, Probe] = {}
+        self._arrivals: list[Arrival] = []
+        self._given_up: set[Probe] = set()  # lost, where a verdict may rest on that
+        self._all_back = Flag(context)
+
+    async def send(self, batch: SendProbes) -> list[Arrival]:
+        prober, began = self._prober, self._context.now()
+        packets = {p: self._compiler.packet(p, prober.controller_id) for p in set(batch.probes)}
+        self._awaited = dict(self._outstanding) if batch.drain else {}
+        part = -(-len(batch.probes) // batch.parts)
+        for number, probe in enumerate(batch.probes):
+            if number and number % part == 0:
+                await self._domain.drain({each.origin for each in packets}, batch.timeout)
+            await prober.wait_turn(began + batch.spread * number / len(batch.probes))
+            nonce = prober.inject(self, probe, packets[probe])
+            self._outstanding[nonce] = self._awaited[nonce] = probe
+            self.sent += 1
+        self._all_back.clear()
+        for pause in batch.waits(lambda: set(self._awaited.values())):
+            await self._all_back.wait_awake(pause)
+        if not batch.steers:
+            self._given_up.update(probe for probe in packets if probe.hops)
+        return self.take_arrivals()
+
+    def take_arrivals(self) -> list[Arrival]:
+        arrivals, self._arrivals = self._arrivals, []
+        self._given_up.difference_update(arrival.probe for arrival in arrivals)
+        return arrivals
+
+    def arrive(self, nonce: bytes, arrival: Arrival) -> None:
+        self._arrivals.append(arrival)
+        del self._outstanding[nonce]
+        self._awaited.pop(nonce, None)
+        if not self._awaited:
+            self._all_back.set()
+
+    def is_overturned(self) -> bool:
+        """Whether a probe that the search takes for lost has come back since the last batch."""
+        return any(arrival.probe in self._given_up for arrival in self._arrivals)
+
+    def close(self) -> None:
+        for nonce in self._outstanding:
+            self._prober.abandon(nonce)
+        self._outstanding.clear()

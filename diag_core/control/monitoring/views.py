@@ -1,0 +1,105 @@
+"""What a search is told of the switches, and of how long each link has been silent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from diag_core.control.blame import Doubt, Rules
+from diag_core.control.context import Context
+from diag_core.control.coordination.reports import Reports
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.notices import Proved, ReportsWanted
+from diag_core.control.settings import Settings
+from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.plan import Plan
+from diag_core.search.requests import View
+from diag_core.topology import Link
+from diag_core.verdict import Verdict
+
+_INSTALL_WAIT = 2.0
+# With no monitor to see a link recover, two silences this far apart are not taken for one.
+_LAPSE = 10.0
+
+
+class Views:
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        domain: Domain,
+        foreign: ForeignSwitches,
+        reports: Reports,
+        links: LinkStates,
+    ) -> None:
+        self._context = context
+        self._grace = settings.restart_grace
+        self._lapse = float("inf") if settings.monitor_interval else self._grace + _LAPSE
+        self._domain = domain
+        self._foreign = foreign
+        self._reports = reports
+        self._links = links
+        self._silent_since: dict[Link, float] = {}  # in awake time
+
+    async def get(self, plan: Plan) -> View:
+        domain = self._domain
+        await self._context.wait_until(lambda: not domain.in_state("installing"), _INSTALL_WAIT)
+        own = domain.ready_dpids()
+        return View(
+            domain=own,
+            doubts=self._doubts(plan, plan.topology.arcs_from.keys() - own),
+            down=domain.down(plan.topology),
+            failed=frozenset(self._links.in_state("failed")),
+            silent_for=self._silent_for(),
+            grace=self._grace,
+        )
+
+    async def check_rules(
+        self, plan: Plan, view: View, dpids: frozenset[int], since: float
+    ) -> dict[int, str]:
+        """What has happened to these switches since the view was taken."""
+        problems = await self._domain.check_rules(dpids, since)
+        for dpid, doubt in self._doubts(plan, dpids & view.doubts.keys()).items():
+            if doubt.rules >= Rules.DOUBTED > view.doubts[dpid].rules:
+                problems.setdefault(dpid, doubt.reason)
+        return problems
+
+    def on_verdict(self, verdict: Verdict, began: float, complete: bool) -> None:
+        """A silence is timed from the end of the search that found it, when it was surely there."""
+        if self._foreign.on_proved(verdict.healthy, began):
+            self._context.notify(Proved())
+        now, silent = self._context.awake_time(), self._silent_for()
+        kept = [] if complete else [link for link in silent if link not in verdict.healthy]
+        self._silent_since = {
+            link: now - silent.get(link, 0.0) for link in (*kept, *verdict.awaiting_grace)
+        }
+        if verdict.awaiting_grace:
+            self._context.notify(ReportsWanted())
+
+    def on_plan_changed(self) -> None:
+        self._silent_since = {}
+
+    def grace_left(self, verdict: Verdict) -> float:
+        """Seconds until the first of a verdict's silences has outlasted the grace."""
+        silent = self._silent_for()
+        longest = max(silent.get(link, 0.0) for link in verdict.awaiting_grace)
+        return max(0.0, self._grace - longest) + 0.001
+
+    def doubt_deadlines(self) -> list[float]:
+        return self._foreign.doubt_deadlines()
+
+    def _silent_for(self) -> dict[Link, float]:
+        now = self._context.awake_time()
+        ages = ((link, now - since) for link, since in self._silent_since.items())
+        return {link: age for link, age in ages if age < self._lapse}
+
+    def _doubts(self, plan: Plan, dpids: Iterable[int]) -> dict[int, Doubt]:
+        reported, has_own = self._reports.doubts(plan.plan_id), bool(self._domain.ready_dpids())
+        # A slave's rules are its master's affair; it is named only to explain an empty domain.
+        ours = {
+            switch.dpid: Doubt(Rules.INCOMPLETE, switch.reason)
+            for switch in self._domain
+            if switch.reason and not (has_own and switch.state == "slave")
+        }
+        theirs = {dpid: Doubt(Rules.DOUBTED, reason) for dpid, reason in reported.items()}
+        return {d: ours.get(d) or theirs.get(d) or self._foreign.doubt(d) for d in sorted(dpids)}

@@ -1,0 +1,194 @@
+"""One controller. Whoever runs it gives it inputs, performs its outputs, and keeps one timer:
+
+    node.handle(input)                      whenever something happens
+    for output in node.poll(): ...          after that, and at `node.deadline()`
+
+Operators' requests are coroutines of `node.api`, which `node.spawn` runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Coroutine, Mapping
+from typing import Any, TypeVar
+
+from diag_core.control import messages, notices
+from diag_core.control.api import Api
+from diag_core.control.context import Context
+from diag_core.control.coordination.peers import Peers
+from diag_core.control.coordination.reports import Reports
+from diag_core.control.events import Event, EventLog
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.monitoring.monitor import Monitor
+from diag_core.control.monitoring.ports import PortWatcher
+from diag_core.control.monitoring.prober import Prober
+from diag_core.control.monitoring.searches import Searches
+from diag_core.control.monitoring.views import Views
+from diag_core.control.persistence import Folder, Store
+from diag_core.control.planning.auto_replan import AutoReplan
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.retirement import Retirement
+from diag_core.control.planning.rollout import Rollout
+from diag_core.control.planning.topology_source import TopologySource
+from diag_core.control.scheduler import Clock, Task
+from diag_core.control.settings import Settings
+from diag_core.control.status import StatusReport
+from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.topology import Port, link_from_json
+
+T = TypeVar("T")
+
+_ALARMING = ("link_failed", "link_lossy", "link_flapping", "miswiring", "switch_error")
+
+
+class Node:
+    """`topology_file` is the content of the file that the settings name, if any."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        topology_file: bytes | None,
+        folder: Folder,
+        clock: Clock,
+        random_bytes: Callable[[int], bytes],
+        build: Mapping[str, str],
+    ) -> None:
+        context = self._context = Context(clock, random_bytes, self._route)
+        events = self._events = EventLog(context.time, self._route)
+        store = self._store = Store(context, folder, self._snapshot)
+        links = self._links = LinkStates(events, context.time)
+        foreign = self._foreign = ForeignSwitches()
+        domain = self._domain = Domain(context, settings.controller_id, events, foreign)
+        reports = Reports(context, domain, foreign)
+
+        retirement = self._retirement = Retirement(context, domain, foreign, reports)
+        rollout = self._rollout = Rollout(context, settings, domain, retirement, store, events)
+        discovery = self._discovery = Discovery(context, settings, domain, rollout, links, events)
+        auto_replan = AutoReplan(context, discovery, domain, rollout, reports)
+        source = self._source = TopologySource(
+            context, settings, topology_file, rollout, discovery, links, events
+        )
+        peers = self._peers = Peers(context, settings, reports, rollout, discovery)
+
+        prober = self._prober = Prober(context, settings, domain)
+        views = self._views = Views(context, settings, domain, foreign, reports, links)
+        searches = self._searches = Searches(context, settings, rollout, prober, views, links)
+        monitor = self._monitor = Monitor(
+            context, settings, rollout, domain, prober, views, searches, links
+        )
+        self._ports = PortWatcher(context, rollout, domain, links)
+
+        status = StatusReport(
+            *(context, settings, build, rollout, domain, links, monitor, searches, prober),
+            *(discovery, events, store),
+            more_warnings=[auto_replan.warnings, domain.warnings, peers.warnings],
+        )
+        self.api = Api(
+            *(context, status, rollout, source, discovery, domain, searches, links, events),
+            *(store, peers),
+        )
+        self._restore()
+        for part in (store, source, retirement, discovery, auto_replan, peers, monitor):
+            part.start()
+
+    def handle(self, message: messages.Input) -> None:
+        domain = self._domain
+        match message:
+            case messages.PacketIn(connection, in_port, cookie, frame):
+                if switch := domain.of(connection):
+                    self._prober.on_packet_in(Port(switch.dpid, in_port), cookie, frame)
+                    self._discovery.on_packet_in(Port(switch.dpid, in_port), frame)
+            case messages.Done():
+                self._context.on_done(message)
+            case messages.RoleChanged(connection, is_slave):
+                if switch := domain.of(connection):
+                    switch.on_role(is_slave)
+            case messages.Connected():
+                domain.on_connected(message)
+            case messages.Disconnected(connection):
+                domain.on_disconnected(connection)
+            case messages.PortChanged():
+                domain.on_port_changed(message)
+            case messages.Rejected(reason):
+                domain.on_rejected(reason)
+
+    def poll(self) -> list[messages.Output]:
+        self._context.run()
+        return self._context.take_outputs()
+
+    def deadline(self) -> float | None:
+        """When `poll` next has something to do, by the monotonic clock. It may have passed."""
+        return self._context.now() if self._context.has_outputs() else self._context.deadline()
+
+    def spawn(self, request: Coroutine[Any, Any, T]) -> Task[T]:
+        return self._context.spawn(request)
+
+    async def save(self) -> None:
+        await self._store.flush()
+
+    def close(self) -> None:
+        self._context.close()
+
+    def _route(self, notice: notices.Notice) -> None:
+        match notice:
+            case notices.EventAdded(event):
+                self._announce(event)
+                self._discovery.on_event(event)
+            case notices.SwitchChanged(dpid):
+                self._ports.on_switch_changed(dpid)
+                self._discovery.on_switch_changed(dpid)
+                self._retirement.reconsider()
+                self._monitor.request_search()
+            case notices.PortUpdated(port):
+                self._ports.on_port_updated(port)
+                self._discovery.on_port_updated(port)
+            case notices.PlanChanged():
+                plan = self._rollout.plan
+                self._links.cover(plan.topology.links if plan else ())
+                for part in (self._views, self._searches, self._ports, self._discovery):
+                    part.on_plan_changed()
+                self._source.on_plan_changed()
+                self._monitor.request_search()
+            case notices.Proved() | notices.ReportChanged():
+                self._retirement.reconsider()
+                self._store.mark_dirty()
+            case notices.StateChanged():
+                self._store.mark_dirty()
+            case notices.SearchWanted():
+                self._monitor.request_search()
+            case notices.PatrolSent():
+                self._monitor.on_patrol_sent()
+            case notices.ReportsWanted():
+                self._peers.poll_now()
+
+    def _announce(self, event: Event) -> None:
+        about = f" {link_from_json(event['link'])}" if "link" in event else ""
+        text = f"{event['type']}{about}: {event['reason']}"
+        self._context.emit(messages.Log("warning" if event["type"] in _ALARMING else "info", text))
+        self._context.emit(messages.Publish(event))
+        self._store.mark_dirty()
+
+    def _snapshot(self) -> dict[str, Any]:
+        return {
+            "topology_source": self._rollout.source,
+            "settings": self._source.basis,
+            "cabling": self._discovery.rows(),
+            "links": self._links.to_json(),
+            "events": self._events.after(0),
+            "foreign": self._foreign.to_json(),
+            "kept_plans": self._retirement.to_json(),
+        }
+
+    def _restore(self) -> None:
+        plan = self._store.load_plan()
+
+        def read(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+            self._events.restore(state["events"])
+            self._links.restore(state["links"])
+            self._discovery.restore(state["cabling"])
+            self._retirement.restore(dict(state.get("kept_plans", {})))
+            if "foreign" in state:
+                self._foreign.restore(state["foreign"])
+            return state["topology_source"], dict(state["settings"])
+
+        self._source.restore(plan, self._store.load_state(read))

@@ -1,0 +1,74 @@
+"""What one part of a controller tells the others. `Node._route` says who hears each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from diag_core.topology import Port
+
+
+@dataclass(frozen=True)
+class SwitchChanged:
+    """A switch has connected, left, or changed its state."""
+
+    dpid: int
+
+
+@dataclass(frozen=True)
+class PortUpdated:
+    port: Port
+
+
+@dataclass(frozen=True)
+class PlanChanged:
+    pass
+
+
+@dataclass(frozen=True)
+class EventAdded:
+    event: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StateChanged:
+    """Something that is stored has changed, with no event."""
+
+
+@dataclass(frozen=True)
+class SearchWanted:
+    """Something has changed that the monitor's probes may not show."""
+
+
+@dataclass(frozen=True)
+class Proved:
+    """Probes have crossed foreign switches that they had not, or that were in doubt."""
+
+
+@dataclass(frozen=True)
+class PatrolSent:
+    """Discovery has sent one of its steady frames, which the probe budget covers."""
+
+
+@dataclass(frozen=True)
+class ReportChanged:
+    """Another controller says something new, or has fallen silent."""
+
+
+@dataclass(frozen=True)
+class ReportsWanted:
+    """A verdict may soon turn on what the other controllers say."""
+
+
+Notice = (
+    SwitchChanged
+    | PortUpdated
+    | PlanChanged
+    | EventAdded
+    | StateChanged
+    | SearchWanted
+    | Proved
+    | PatrolSent
+    | ReportChanged
+    | ReportsWanted
+)

@@ -1,0 +1,1 @@
+"""Which plan is in use: its source, its rollout, and agreeing on it with other controllers."""

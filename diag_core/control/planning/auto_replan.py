@@ -1,0 +1,86 @@
+"""Makes the discovered cabling the topology, once it has been quiet for a while."""
+
+from __future__ import annotations
+
+from diag_core.control.context import Busy, Context
+from diag_core.control.coordination.reports import Reports
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import PlannerFailed, Rollout
+from diag_core.control.switches.domain import Domain
+from diag_core.errors import InputError
+from diag_core.topology import Topology
+
+_TICK = 0.5
+_QUIET = 1.5
+_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
+_NOT_IN_USE = "the discovered topology is not in use"
+
+
+class AutoReplan:
+    def __init__(
+        self,
+        context: Context,
+        discovery: Discovery,
+        domain: Domain,
+        rollout: Rollout,
+        reports: Reports,
+    ) -> None:
+        self._context = context
+        self._discovery = discovery
+        self._domain = domain
+        self._rollout = rollout
+        self._reports = reports
+        self._obstacle: str | None = None
+        self._adopted: tuple[str, object] | None = None
+        self._failed: str | None = None  # the digest of the cabling that could not be planned
+        self._retry_at = self._pause = 0.0
+
+    def start(self) -> None:
+        self._context.repeat("planning the discovered topology", self._step)
+
+    def warnings(self) -> list[str]:
+        if self._obstacle and self._discovery.is_on:
+            return [f"a change of cabling is not yet adopted: {self._obstacle}"]
+        return []
+
+    async def _step(self) -> None:
+        discovery, rollout = self._discovery, self._rollout
+        await self._context.sleep(min(left, _TICK) if (left := self._time_left()) > 0 else _TICK)
+        if self._failed not in (None, discovery.digest()):
+            self._failed, self._retry_at, self._pause = None, 0.0, 0.0
+        if not discovery.is_on or self._domain.is_purged or self._time_left() > 0:
+            return
+        if self._adopted == (discovery.digest(), rollout.current):
+            return
+        try:
+            async with rollout.turn():
+                await self._replan()
+        except Busy:
+            pass
+        except (InputError, PlannerFailed) as error:
+            rollout.error = f"{_NOT_IN_USE}: {error}"
+            sooner = min(max(2 * self._pause, _FIRST_RETRY), _LAST_RETRY)
+            self._pause = sooner if isinstance(error, PlannerFailed) else _LAST_RETRY
+            self._failed, self._retry_at = discovery.digest(), self._context.now() + self._pause
+
+    def _time_left(self) -> float:
+        due = max(self._discovery.changed_at + _QUIET, self._retry_at)
+        return round(due - self._context.now(), 3)
+
+    async def _replan(self) -> None:
+        rollout, old = self._rollout, self._rollout.plan
+        digest, links = self._discovery.digest(), self._discovery.links()
+        self._obstacle = None
+        if self._discovery.is_on and links and not (old and set(old.topology.links) == links):
+            self._obstacle = self._reports.obstacle(old) if old else None
+            if self._obstacle:
+                self._retry_at = self._context.now() + _QUIET
+                return
+            dpids = {end.dpid for link in links for end in link}
+            known = old.topology.switches if old else ()
+            topology = Topology.build(links, (each for each in known if each.dpid in dpids))
+            plan = await rollout.make(topology)
+            await rollout.adopt(plan, "discovery", f"discovery found {len(links)} links")
+        elif rollout.error and rollout.error.startswith(_NOT_IN_USE):
+            rollout.error = None
+        self._adopted = digest, rollout.current

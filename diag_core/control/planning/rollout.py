@@ -1,0 +1,169 @@
+"""The plan in use, and its replacement: the new rules are confirmed before the old ones go."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from diag_core.control.context import Busy, Context
+from diag_core.control.events import EventLog
+from diag_core.control.messages import MakePlan, Replanning
+from diag_core.control.notices import PlanChanged
+from diag_core.control.persistence import Store
+from diag_core.control.planning.retirement import Retirement
+from diag_core.control.scheduler import Lock
+from diag_core.control.settings import Settings
+from diag_core.control.switches.domain import Domain
+from diag_core.errors import InputError
+from diag_core.plan import Options, Plan
+from diag_core.search.timing import Timing
+from diag_core.topology import Topology
+
+Source = Literal["file", "request", "discovery"]
+
+_MAX_WAITING = 4
+_INSTALL_TIMEOUT = 120.0
+_PURGE_TIMEOUT = 30.0
+
+
+class Refused(InputError):
+    """A switch would not take a new plan's rules."""
+
+
+class PlannerFailed(Exception):
+    """The planner ended without an answer. It may do better the next time."""
+
+
+@dataclass(eq=False)
+class ActivePlan:
+    """A plan in use, and what its probes have taught about delay."""
+
+    plan: Plan
+    timing: Timing
+    since: float
+
+
+class Rollout:
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        domain: Domain,
+        retirement: Retirement,
+        store: Store,
+        events: EventLog,
+    ) -> None:
+        self.current: ActivePlan | None = None
+        self.source: Source = "file" if settings.topology else "discovery"
+        self.warnings: tuple[str, ...] = ()
+        self.error: str | None = None
+        self.working_since: float | None = None
+        self._context = context
+        self._settings = settings
+        self._domain = domain
+        self._retirement = retirement
+        self._store = store
+        self._events = events
+        self._turn = Lock(context)
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.current.plan if self.current else None
+
+    @property
+    def plan_id(self) -> str | None:
+        return self.current.plan.plan_id if self.current else None
+
+    def why_no_plan(self) -> str:
+        cause = "no topology was given, and discovery has not settled on one"
+        if self.error or self.working_since is not None:
+            cause = self.error or "it is being made"
+        return f"there is no plan yet: {cause}"
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Changes take turns. Hold this from reading the present plan until replacing it."""
+        if len(self._turn) >= _MAX_WAITING:
+            raise Busy(f"{_MAX_WAITING} changes of topology or plan are already waiting")
+        async with self._turn:
+            before, self.working_since = self.plan, self._context.now()
+            self._context.emit(Replanning("begun"))
+            try:
+                yield
+            finally:
+                self.working_since = None
+                self._context.emit(Replanning("kept" if self.plan is before else "replaced"))
+
+    async def make(self, topology: Topology, options: Options | None = None) -> Plan:
+        try:
+            plan: Plan = await self._context.call(
+                MakePlan(topology, options or self._settings.options)
+            )
+        except OSError as error:
+            raise PlannerFailed(f"planning failed: {error.strerror or error}") from None
+        return plan
+
+    def resume(self, plan: Plan, source: Source) -> None:
+        """Go on with the plan of the last run."""
+        self._use(_warm(plan), source)
+
+    async def adopt(
+        self, plan: Plan, source: Source, reason: str, warnings: tuple[str, ...] = ()
+    ) -> None:
+        await self._context.compute(lambda: _warm(plan))
+        old = None if self._domain.is_purged else self.plan
+        if old and old.plan_id != plan.plan_id:
+            await self._stage(old, plan)
+        self._use(plan, source)
+        self.warnings, self.error = warnings, None
+        if not old or old.plan_id != plan.plan_id:
+            self._events.add("plan_changed", reason, plan_id=plan.plan_id)
+        self._store.set_plan(plan)
+        await self._store.flush()
+        await self._domain.wait_applied(_INSTALL_TIMEOUT)
+
+    def forget(self) -> None:
+        """Drop the plan, so that discovery starts afresh."""
+        self._store.set_plan(None)
+        self.error, self.warnings = None, ()
+        self._use(None, "discovery")
+        self._events.add("plan_changed", "the operator removed the topology")
+
+    async def set_purged(self, purged: bool) -> None:
+        """Remove all our rules from the domain, or put them back."""
+        async with self.turn():
+            if purged and not self._domain.is_purged:
+                self._events.add("rules_removed", "the operator removed our rules")
+            self._domain.desire(purged=purged)
+            await self._domain.wait_applied(_PURGE_TIMEOUT)
+
+    async def _stage(self, old: Plan, new: Plan) -> None:
+        domain = self._domain
+        sound = domain.in_state("ready")
+        was_held = new.key in domain.plans_held()
+        self._retirement.keep(new)
+        domain.desire(plans=(old, new))
+        await domain.wait_applied(_INSTALL_TIMEOUT)
+        for switch in sound:
+            if refusal := switch.refusals.get(new.key):
+                domain.desire(plans=(old,))
+                if not was_held:
+                    self._retirement.retire_if_unshared(new.key)
+                await domain.wait_applied(_INSTALL_TIMEOUT)
+                raise Refused(f"switch {switch.dpid} {refusal}; the old plan stays in use")
+
+    def _use(self, plan: Plan | None, source: Source) -> None:
+        self._retirement.replace(self.plan, plan)
+        timing = Timing(self._settings.min_timeout)
+        self.current = ActivePlan(plan, timing, self._context.now()) if plan else None
+        self.source = source
+        self._context.notify(PlanChanged())
+
+
+def _warm(plan: Plan) -> Plan:
+    """Work out now what a plan caches, which takes seconds in a large one."""
+    _ = plan.summary, plan.topology.link_at, plan.topology.arcs_from
+    _ = [lane.links for ring in plan.rings for lane in ring.lanes]
+    return plan

@@ -1,0 +1,173 @@
+"""Where the topology comes from: the settings, the last run, the operator or discovery."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import asdict
+from typing import Any, get_args
+
+from diag_core.control.context import Busy, Context
+from diag_core.control.events import EventLog
+from diag_core.control.messages import Log
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import PlannerFailed, Rollout, Source
+from diag_core.control.settings import Settings
+from diag_core.errors import InputError
+from diag_core.plan import Options, Plan, parse_network, plan_from_json
+from diag_core.topology import Link, Topology, parse_json
+from diag_core.topology.text import file_name
+
+_BODY = "the request"
+_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
+
+
+class TopologySource:
+    """`file` is the content of the file that the setting `topology` names."""
+
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        file: bytes | None,
+        rollout: Rollout,
+        discovery: Discovery,
+        links: LinkStates,
+        events: EventLog,
+    ) -> None:
+        self._context = context
+        self._rollout = rollout
+        self._discovery = discovery
+        self._links = links
+        self._events = events
+        self._file: Topology | Plan | None = None
+        self._wanted: dict[str, Any] = {"topology": None, "options": asdict(settings.options)}
+        if settings.topology and file is not None:
+            self._file = parse_network(file, str(settings.topology))
+            if isinstance(self._file, Topology) and not self._file.links:
+                raise InputError(f"{file_name(settings.topology)}: no link joins two switches")
+            self._wanted["topology"] = hashlib.sha256(file).hexdigest()
+        # The settings that the plan in use was made under. While they stay, so does the plan.
+        self.basis = self._wanted
+        self._first: tuple[Topology | Plan, Source, str] | None = None
+        self._options = settings.options
+
+    def restore(self, plan: Plan | None, stored: tuple[Any, dict[str, Any]] | None) -> None:
+        if stored and stored[0] not in get_args(Source):
+            stored = None
+        source: Source = stored[0] if stored else "discovery"
+        basis = stored[1] if stored else {}
+        same_file = basis.get("topology") == self._wanted["topology"]
+        if self._file and not (plan and same_file and (source != "file" or self._is_filed(plan))):
+            self._first = self._file, "file", "the topology file was read"
+            if plan:
+                self.basis = basis
+            return
+        if not plan:
+            return
+        if not same_file or not stored:  # the setting was taken away, or the state was lost
+            source = "discovery"
+            self._discovery.assume(plan.topology.links)
+        self._rollout.resume(plan, source)
+        if self._file and source == "file":
+            self._rollout.warnings = self._warnings(self._file)
+        elif basis.get("options") != self._wanted["options"]:
+            self._first = plan.topology, source, "the settings have changed"
+            self.basis = {**self._wanted, "options": basis.get("options")}
+
+    def start(self) -> None:
+        if self._first:
+            self._context.spawn(self._begin(*self._first))
+
+    def on_plan_changed(self) -> None:
+        self.basis = self._wanted
+
+    async def put_topology(self, data: bytes) -> None:
+        async with self._rollout.turn():
+            network = await self._context.compute(lambda: parse_network(data, _BODY))
+            await self._replace(network, "the operator gave a topology")
+
+    async def put_plan(self, data: bytes) -> None:
+        async with self._rollout.turn():
+            plan = await self._context.compute(lambda: plan_from_json(parse_json(data, _BODY)))
+            await self._adopt(plan, "request", "the operator gave a plan")
+
+    async def remove_link(self, link: Link) -> None:
+        async with self._rollout.turn():
+            plan = self._rollout.plan
+            if plan and plan.topology.link_at.get(link.src) == link:
+                whole = plan.topology
+                rest = (each for each in whole.links if each != link)
+                topology = await self._context.compute(lambda: Topology.build(rest, whole.switches))
+                smaller = await self._rollout.make(topology, plan.options)
+                await self._shrink(smaller, {link}, f"the operator removed the link {link}")
+            elif self._discovery.link_at(link.src) == link:  # no plan has been adopted for it
+                self._remove_cables({link})
+            else:
+                raise InputError(f"the link {link} is no longer in the topology")
+
+    async def forget(self) -> None:
+        """Go back to the file of the settings, or else discover the network anew."""
+        async with self._rollout.turn():
+            if self._file:
+                await self._adopt(self._file, "file", "the operator went back to the topology file")
+            else:
+                self._discovery.forget()
+                self._rollout.forget()
+
+    def _is_filed(self, plan: Plan) -> bool:
+        """Whether the file gives this plan. A crash can leave a plan newer than the state."""
+        if isinstance(self._file, Plan):
+            return (plan.plan_id, plan.topology) == (self._file.plan_id, self._file.topology)
+        return (plan.topology, plan.options) == (self._file, self._options)
+
+    async def _begin(self, network: Topology | Plan, source: Source, reason: str) -> None:
+        """Try until the plan is made, or refused, or the operator has given another."""
+        before, pause = self._rollout.current, _FIRST_RETRY
+        while self._rollout.current is before:
+            try:
+                async with self._rollout.turn():
+                    if self._rollout.current is before:
+                        await self._adopt(network, source, reason)
+            except (InputError, PlannerFailed, Busy) as error:
+                self._rollout.error = str(error)
+                self._context.emit(Log("error", str(error)))
+                if isinstance(error, InputError):
+                    return
+                await self._context.sleep(pause)
+                pause = min(2 * pause, _LAST_RETRY)
+
+    async def _replace(self, network: Topology | Plan, reason: str) -> None:
+        """Discovery goes on if the operator has only pruned failed links from what it found."""
+        plan = self._rollout.plan
+        if plan and self._discovery.is_on and isinstance(network, Topology):
+            old, new = set(plan.topology.links), set(network.links)
+            if new < old and all(self._links.state(link) == "failed" for link in old - new):
+                await self._shrink(await self._rollout.make(network), old - new, reason)
+                return
+        await self._adopt(network, "request", reason)
+
+    async def _shrink(self, plan: Plan, removed: set[Link], reason: str) -> None:
+        await self._adopt(plan, "discovery" if self._discovery.is_on else "request", reason)
+        self._remove_cables(removed)
+
+    def _remove_cables(self, links: set[Link]) -> None:
+        for link in sorted(links):
+            self._discovery.remove(link)
+            self._events.add("link_removed", "the operator removed it", link)
+
+    async def _adopt(self, network: Topology | Plan, source: Source, reason: str) -> None:
+        warnings = self._warnings(network)
+        for warning in warnings:
+            self._context.emit(Log("warning", warning))
+        plan = await self._rollout.make(network) if isinstance(network, Topology) else network
+        await self._rollout.adopt(plan, source, reason, warnings)
+
+    def _warnings(self, network: Topology | Plan) -> tuple[str, ...]:
+        if isinstance(network, Topology):
+            return network.warnings
+        return tuple(
+            f"the setting {name} is not in effect: a saved plan keeps its own options"
+            for name, value in asdict(self._options).items()
+            if value not in (getattr(Options(), name), getattr(network.options, name))
+        )

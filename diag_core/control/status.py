@@ -1,0 +1,104 @@
+"""The answer to "how is the network, and how are you?"."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from diag_core.control.context import Context
+from diag_core.control.events import EventLog
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.monitoring.monitor import Monitor
+from diag_core.control.monitoring.prober import Prober
+from diag_core.control.monitoring.searches import Searches
+from diag_core.control.persistence import Store
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import Rollout
+from diag_core.control.settings import Settings
+from diag_core.control.switches.domain import Domain
+from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind
+
+
+@dataclass
+class StatusReport:
+    context: Context
+    settings: Settings
+    build: Mapping[str, str]  # the members `version` and `framework`
+    rollout: Rollout
+    domain: Domain
+    links: LinkStates
+    monitor: Monitor
+    searches: Searches
+    prober: Prober
+    discovery: Discovery
+    events: EventLog
+    store: Store
+    more_warnings: Sequence[Callable[[], list[str]]]
+
+    def to_json(self) -> dict[str, Any]:
+        rollout, domain = self.rollout, self.domain
+        plan, hop = rollout.plan, rollout.current.timing.hop if rollout.current else None
+        status, reason = self.links.status()
+        if not plan:
+            status, reason = "inconclusive", rollout.why_no_plan()
+        elif status == "healthy" and (stale := self.monitor.why_stale()):
+            status, reason = "inconclusive", stale
+        ring = str(of_kind(Kind.RING, plan.key, RING_KINDS)) if plan else None
+        return {
+            "ready": bool(plan) and domain.is_ready(),
+            "domain": domain.dpids(),
+            "plan_id": rollout.plan_id,
+            "cookies": {"ring": ring, "all": str(ALL_OURS)},
+            "status": status,
+            **({"reason": reason} if reason else {}),
+            "links": self.links.counts(),
+            "plan": plan.summary if plan else None,
+            "topology_source": rollout.source,
+            "switches": [
+                {"dpid": each.dpid, "state": each.state, "rules": each.rule_count}
+                | ({"reason": each.reason} if each.reason else {})
+                for each in sorted(domain, key=lambda switch: switch.dpid)
+            ],
+            "suspect_switches": list(self.links.suspects),
+            "miswiring": self.discovery.miswiring(),
+            "errors": self._errors(),
+            "warnings": self._warnings(),
+            "running": self._running(),
+            "controller_id": self.settings.controller_id,
+            **self.build,
+            "monitor_interval": self.settings.monitor_interval,
+            "hop_ms": round(1000 * hop, 4) if hop else None,
+            "counters": {
+                "probes_sent": self.prober.sent,
+                "probes_returned": self.prober.returned,
+                "probes_rejected": self.prober.rejected,
+                "discovery_frames": self.discovery.sent,
+                "repairs": domain.repairs,
+                "searches": dict(self.searches.counts),
+                "search_seconds": round(self.searches.seconds, 6),
+                "events": dict(self.events.counts),
+            },
+        }
+
+    def _errors(self) -> list[str]:
+        planning = filter(None, [self.rollout.error])
+        return [*planning, *self.store.errors(), *self.domain.errors(), *self.context.faults()]
+
+    def _warnings(self) -> list[str]:
+        found = list(self.rollout.warnings)
+        if plan := self.rollout.plan:
+            known = {switch.dpid for switch in plan.topology.switches}
+            if strangers := [dpid for dpid in self.domain.dpids() if dpid not in known]:
+                more = f", nor are {len(strangers) - 1} more" if strangers[1:] else ""
+                found.append(f"switch {strangers[0]} is connected but is not in the topology{more}")
+        return found + [text for warnings in self.more_warnings for text in warnings()]
+
+    def _running(self) -> list[dict[str, Any]]:
+        work, now = self.searches.running(), self.context.now()
+        if (since := self.rollout.working_since) is not None:
+            work.append(("plan", 0, since))
+        return [
+            {"kind": kind, "probes": probes, "elapsed_ms": round(1000 * (now - began), 1)}
+            for kind, probes, began in work
+        ]

@@ -1,0 +1,1 @@
+"""The connected switches, and what is known of the others."""

@@ -1,0 +1,246 @@
+"""The connected switches: which may be used, which are in doubt, and what has changed."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from diag_core.control.context import Context
+from diag_core.control.events import EventLog
+from diag_core.control.messages import Connected, PortChanged
+from diag_core.control.notices import PortUpdated, SwitchChanged
+from diag_core.control.switches.flow_table import DesiredState
+from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.switches.session import SETTLE, State, SwitchSession
+from diag_core.topology import Link, Port, Topology
+
+_CHECK_INTERVAL = 1.0
+_CHECKS_A_SECOND = 50  # over all switches
+_OUTSIDE: tuple[State, ...] = ("slave", "conflict")
+_FAULTY: tuple[State, ...] = ("refused", "conflict", "silent")
+_REMEMBER_REJECTION = 60.0
+_UNSTABLE_CONNECTS, _UNSTABLE_WINDOW = 4, 10.0
+
+
+class Domain:
+    def __init__(
+        self, context: Context, controller_id: int, events: EventLog, foreign: ForeignSwitches
+    ) -> None:
+        self.desired = DesiredState(controller_id)
+        self.repairs = 0
+        self._context = context
+        self._events = events
+        self._foreign = foreign
+        self._by_connection: dict[int, SwitchSession] = {}
+        self._by_dpid: dict[int, list[SwitchSession]] = {}
+        self._changes: dict[int, tuple[float, str]] = {}
+        self._connects: dict[int, deque[float]] = {}
+        self._rejections: dict[str, float] = {}
+
+    def __iter__(self) -> Iterator[SwitchSession]:
+        return iter(list(self._by_connection.values()))
+
+    @property
+    def is_purged(self) -> bool:
+        return self.desired.purged
+
+    def of(self, connection: int) -> SwitchSession | None:
+        return self._by_connection.get(connection)
+
+    def get(self, dpid: int) -> SwitchSession | None:
+        """The connected switch with this dpid, unless several claim it."""
+        claimants = self._by_dpid.get(dpid, ())
+        return claimants[0] if len(claimants) == 1 else None
+
+    def ready(self, dpid: int) -> SwitchSession | None:
+        """The switch with this dpid, if it is ours and has confirmed its rules."""
+        switch = self.get(dpid)
+        return switch if switch and switch.state == "ready" else None
+
+    def ready_dpids(self) -> frozenset[int]:
+        return frozenset(switch.dpid for switch in self.in_state("ready"))
+
+    def dpids(self) -> list[int]:
+        """The switches that this controller may program."""
+        return sorted({switch.dpid for switch in self if switch.state not in _OUTSIDE})
+
+    def in_state(self, *states: State) -> list[SwitchSession]:
+        return [switch for switch in self._by_connection.values() if switch.state in states]
+
+    def is_ready(self) -> bool:
+        return all(switch.state in ("ready", "slave") for switch in self)
+
+    def errors(self) -> list[str]:
+        faults = {f"switch {switch.dpid} {switch.reason}" for switch in self.in_state(*_FAULTY)}
+        now = self._context.now()
+        return sorted(faults) + [text for text, until in self._rejections.items() if now < until]
+
+    def warnings(self) -> list[str]:
+        since = self._context.now() - _UNSTABLE_WINDOW
+        return [
+            f"switch {dpid} keeps reconnecting: check its connection to this controller"
+            for dpid, times in sorted(self._connects.items())
+            if len(times) == _UNSTABLE_CONNECTS and times[0] > since
+        ]
+
+    def why_down(self, link: Link) -> str | None:
+        for dpid, number in link:
+            if (switch := self.get(dpid)) and switch.ports and switch.state != "silent":
+                if not (port := switch.ports.get(number)):
+                    return f"switch {dpid} has no port {number}"
+                if not port.is_up:
+                    return f"switch {dpid} reports port {number} down"
+        return None
+
+    def down(self, topology: Topology) -> dict[Link, str]:
+        return {link: reason for link in topology.links if (reason := self.why_down(link))}
+
+    def plans_held(self) -> set[int]:
+        """The keys of the plans that have rules on any switch that we may program."""
+        return {key for each in self if each.state not in _OUTSIDE for key in each.plans_held}
+
+    def is_shared(self) -> bool:
+        """Whether another controller has put its loopback rules on one of our switches."""
+        return any(switch.is_shared for switch in self)
+
+    async def count_packets(self, keys: set[int]) -> dict[int, int]:
+        """How many packets the rules of each of these plans have matched."""
+        holders = [each for each in self.in_state("ready") if keys & each.plans_held.keys()]
+        await self._context.gather(switch.sync() for switch in holders)
+        return {key: sum(each.plans_held.get(key, 0) for each in holders) for key in keys}
+
+    def has_applied(self, switch: SwitchSession) -> bool:
+        return switch.applied is self.desired
+
+    def desire(self, **changes: Any) -> None:
+        self.desired = replace(self.desired, **changes)
+        for switch in self:
+            switch.on_desired_changed()
+
+    async def wait_applied(self, timeout: float) -> None:
+        """Wait until each switch that is connected now, and answers, has the desired state."""
+        waiting = list(self)
+
+        def is_applied() -> bool:
+            waiting[:] = [
+                each
+                for each in waiting
+                if each.is_open and each.state != "silent" and not self.has_applied(each)
+            ]
+            return not waiting
+
+        await self._context.wait_until(is_applied, timeout)
+
+    def request_sync(self) -> None:
+        for switch in self:
+            switch.request_sync()
+
+    async def drain(self, dpids: Iterable[int], timeout: float) -> None:
+        """Wait until these switches have acted on all that was sent to them."""
+        switches = filter(None, map(self.get, sorted(dpids)))
+        await self._context.gather(switch.drain(timeout) for switch in switches)
+
+    async def check_rules(self, dpids: Iterable[int], since: float) -> dict[int, str]:
+        """Check and mend these switches' rules, and tell what has happened to them since a time."""
+        dpids = sorted(dpids)
+        own = [switch for switch in map(self.ready, dpids) if switch]
+        await self._context.gather(switch.sync() for switch in own)
+        problems = {}
+        for switch in own:
+            if (settled_at := switch.written_at + SETTLE) > since:
+                problems[switch.dpid] = "was given its rules anew during the search"
+                await self._context.sleep(max(0.0, settled_at - self._context.now()))
+        for dpid in dpids:
+            if dpid in self._changes and self._changes[dpid][0] >= since:
+                problems[dpid] = self._changes[dpid][1]
+        return problems
+
+    # Inputs
+
+    def on_connected(self, connected: Connected) -> None:
+        switch = SwitchSession(self._context, connected, self)
+        self._by_connection[connected.connection] = switch
+        self._by_dpid.setdefault(switch.dpid, []).append(switch)
+        times = self._connects.setdefault(switch.dpid, deque(maxlen=_UNSTABLE_CONNECTS))
+        times.append(switch.connected_at)
+        self._tell("switch_connected", switch, f"connected from {switch.address}")
+        self._note(switch.dpid, "connected during the search")
+        for rival in self.rivals(switch):
+            rival.update()
+            rival.request_sync()  # if it no longer answers, it was this switch before a restart
+
+    def on_disconnected(self, connection: int) -> None:
+        if not (switch := self._by_connection.pop(connection, None)):
+            return
+        switch.on_closed()
+        claimants = self._by_dpid[switch.dpid]
+        claimants.remove(switch)
+        if not claimants:
+            del self._by_dpid[switch.dpid]
+        for each in claimants:
+            each.request_sync()
+        if switch.state != "slave":
+            self._foreign.on_left(switch.dpid, self._context.now())
+        self._tell("switch_disconnected", switch, "closed its connection")
+        self._note(switch.dpid, "disconnected during the search")
+
+    def on_port_changed(self, change: PortChanged) -> None:
+        """This disturbs no search, or one flapping port would keep every other cut unnamed."""
+        if not (switch := self.of(change.connection)):
+            return
+        switch.ports.pop(change.number, None)
+        if change.port:
+            switch.ports[change.number] = change.port
+        port = Port(switch.dpid, change.number)
+        if any(port not in plan.topology.link_at for plan in self.desired.plans):
+            switch.request_sync()  # for the port's guard
+        self._context.notify(PortUpdated(port))
+
+    def on_rejected(self, reason: str) -> None:
+        """Report a switch that cannot join. It will try again and again, so say it once."""
+        now = self._context.now()
+        self._rejections = {text: until for text, until in self._rejections.items() if now < until}
+        if reason not in self._rejections:
+            self._events.add("switch_error", reason)
+        self._rejections[reason] = now + _REMEMBER_REJECTION
+
+    # For the sessions
+
+    @property
+    def check_interval(self) -> float:
+        return max(_CHECK_INTERVAL, len(self._by_connection) / _CHECKS_A_SECOND)
+
+    def rivals(self, switch: SwitchSession) -> list[SwitchSession]:
+        return [other for other in self._by_dpid.get(switch.dpid, ()) if other is not switch]
+
+    def on_first_listing(self, switch: SwitchSession) -> None:
+        """If our own switch is not as we left it, the foreign ones may not be either."""
+        held, in_use = switch.plans_held.keys(), self.desired.plans[:1]
+        for plan in (each for each in in_use if switch.dpid in each.topology.arcs_from):
+            if held - self.desired.protected != {plan.key}:
+                self._foreign.forget_last_run()
+
+    def on_state_changed(self, switch: SwitchSession, before: State) -> None:
+        if switch.state == "ready":
+            self._foreign.on_joined(switch.dpid)
+        elif switch.state == "slave" and before == "ready":
+            self._foreign.on_left(switch.dpid, self._context.now())
+        if switch.state in _FAULTY:
+            self._tell("switch_error", switch, str(switch.reason))
+        elif "slave" in (before, switch.state):
+            role = switch.reason if switch.state == "slave" else "may be programmed again"
+            self._tell("role_changed", switch, str(role))
+        self._note(switch.dpid, switch.reason or "was given its rules during the search")
+
+    def on_repaired(self, switch: SwitchSession, rules: int) -> None:
+        self.repairs += 1
+        self._tell("rules_repaired", switch, f"had lost {rules} of our rules, which are back")
+
+    def _tell(self, kind: str, switch: SwitchSession, what: str) -> None:
+        self._events.add(kind, f"switch {switch.dpid} {what}", dpid=switch.dpid)
+
+    def _note(self, dpid: int, change: str) -> None:
+        self._changes[dpid] = self._context.now(), change
+        self._context.notify(SwitchChanged(dpid))

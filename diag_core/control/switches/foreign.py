@@ -1,0 +1,100 @@
+"""What is known of the switches outside the domain, whose tables we cannot read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from diag_core.control.blame import Doubt, Rules
+from diag_core.plan import Plan
+from diag_core.topology import Link
+
+# A switch that shuts down may close its connection some seconds before it stops forwarding.
+DEPARTURE = 5.0
+
+_SEEN = Doubt(Rules.SEEN, "is outside this controller's domain and may be restarting")
+_UNSEEN = Doubt(
+    Rules.UNSEEN, "is outside this controller's domain and may never have had this plan's rules"
+)
+_LEFT = "has left this controller's domain and may have lost its rules"
+
+
+class ForeignSwitches:
+    def __init__(self) -> None:
+        self._plan_id: str | None = None
+        self._forwarding: set[int] = set()  # seen to forward the present plan's probes
+        self._remembered: set[int] = set()  # the same, but before this process started
+        self._once_ours: set[int] = set()
+        self._others: set[int] = set()  # seen to forward any plan's probes, and never ours
+        self._departed: dict[int, float] = {}
+        self._doubted: dict[int, tuple[float, str]] = {}
+
+    def doubt(self, dpid: int) -> Doubt:
+        if dpid in self._doubted:
+            return Doubt(Rules.DOUBTED, self._doubted[dpid][1])
+        return _SEEN if dpid in self._forwarding or dpid in self._remembered else _UNSEEN
+
+    def forward(self, dpids: Iterable[int]) -> bool:
+        """Whether all these have forwarded the present plan's probes in this run."""
+        return self._forwarding.issuperset(dpids)
+
+    def of_other_controllers(self, dpids: Iterable[int]) -> set[int]:
+        return self._others.intersection(dpids)
+
+    def left_since(self, when: float) -> set[int]:
+        return {dpid for dpid, left in self._departed.items() if left >= when}
+
+    def doubt_deadlines(self) -> list[float]:
+        """The times from which a probe through a doubted switch would clear it."""
+        return [since + DEPARTURE for since, _ in self._doubted.values()]
+
+    def on_joined(self, dpid: int) -> None:
+        self._once_ours.add(dpid)
+        self._others.discard(dpid)
+        self._departed.pop(dpid, None)
+        self._doubted.pop(dpid, None)
+
+    def on_left(self, dpid: int, now: float) -> None:
+        self._departed[dpid] = now
+        self._doubted[dpid] = now, _LEFT
+
+    def suspect(self, reasons: Mapping[int, str], now: float) -> None:
+        """Doubt these switches until they are seen to forward."""
+        self._doubted |= {dpid: (now, reason) for dpid, reason in reasons.items()}
+
+    def on_plan(self, plan: Plan | None) -> None:
+        if plan and plan.plan_id == self._plan_id:
+            return
+        self._plan_id = plan.plan_id if plan else None
+        self._forwarding.clear()
+        self._remembered.clear()
+        kept = plan.topology.arcs_from if plan else {}
+        self._departed = {dpid: when for dpid, when in self._departed.items() if dpid in kept}
+        self._doubted = {dpid: each for dpid, each in self._doubted.items() if dpid in kept}
+
+    def on_proved(self, healthy: Iterable[Link], began: float) -> bool:
+        """Probes have crossed these links. Return whether that changes what is stored."""
+        dpids = {end.dpid for link in healthy for end in link}
+        is_news = not dpids <= self._forwarding
+        self._forwarding |= dpids
+        self._others |= dpids - self._once_ours
+        for dpid in dpids & self._doubted.keys():
+            if began - self._doubted[dpid][0] >= DEPARTURE:
+                del self._doubted[dpid]
+                self._departed.pop(dpid, None)
+                is_news = True
+        return is_news
+
+    def forget_last_run(self) -> None:
+        self._remembered.clear()
+
+    def to_json(self) -> dict[str, Any]:
+        """Our own switches are left out: one may restart, with no rules, while we are down."""
+        trusted = (self._forwarding | self._remembered) & self._others - self._doubted.keys()
+        others = sorted(self._others)
+        return {"plan_id": self._plan_id, "forwarding": sorted(trusted), "others": others}
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self._plan_id = stored["plan_id"]
+        self._others = set(map(int, stored["others"]))
+        self._remembered = set(map(int, stored["forwarding"]))

@@ -1,0 +1,305 @@
+"""One connected switch, and the loop that keeps our rules on it.
+
+The loop never assumes what the switch holds. It lists our flows, adds those that are missing, and
+confirms them with a barrier, so connecting, restarting, replanning and repairing are one case.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, Protocol
+
+from diag_core.control.context import Context
+from diag_core.control.messages import (
+    AddFlow,
+    AskRole,
+    Command,
+    Connected,
+    CountFlows,
+    DeleteFlows,
+    ListFlows,
+    PacketOut,
+    SwitchAnswer,
+)
+from diag_core.control.scheduler import Flag, Lock
+from diag_core.control.switches.connection import Connection, NoAnswer
+from diag_core.control.switches.flow_table import NO_PLAN, DesiredState, FlowTable, delete_plans
+from diag_core.rules.model import ALL_OURS, Kind, Rule
+
+State = Literal["ready", "installing", "slave", "refused", "conflict", "silent", "purged"]
+
+# Open vSwitch answers a barrier before its datapath has dropped what it cached from the old rules.
+SETTLE = 0.2
+_ANSWER_TIMEOUT = 3.0
+_WRITE_TIMEOUT = 30.0  # some hardware adds only tens of rules a second
+_GIVE_UP = 30.0  # seconds of silence after which the connection is taken for dead
+_BATCH = 256
+_RETRY_REFUSED = 30.0  # seconds, doubled with each retry
+_RETRY_UNLISTED = 0.5  # sooner, since the rules may only have been lost again at once
+_LAST_RETRY = 960.0
+
+
+class Owner(Protocol):
+    desired: DesiredState
+
+    @property
+    def check_interval(self) -> float: ...
+
+    def rivals(self, switch: SwitchSession) -> list[SwitchSession]: ...
+
+    def on_first_listing(self, switch: SwitchSession) -> None: ...
+
+    def on_state_changed(self, switch: SwitchSession, before: State) -> None: ...
+
+    def on_repaired(self, switch: SwitchSession, rules: int) -> None: ...
+
+
+class SwitchSession:
+    def __init__(self, context: Context, connected: Connected, owner: Owner) -> None:
+        self.dpid = connected.dpid
+        self.address = connected.address
+        self.ports = dict(connected.ports)
+        self.state: State = "installing"
+        self.reason: str | None = "is still being given its rules"
+        self.rule_count = 0
+        self.refusals: dict[int, str] = {}  # why a plan's rules are not in place, by its key
+        self.plans_held: dict[int, int] = {}  # by key, the packets that each plan's rules matched
+        self.is_shared = False  # it holds another controller's loopback rules
+        self.written_at = float("-inf")
+        self.connected_at, self.answered_at = context.now(), float("-inf")
+        self.applied: DesiredState | None = None
+        self._context = context
+        self._connection = Connection(context, connected)
+        self._owner = owner
+        self._confirmed: set[int] = set()  # the keys of the plans whose rules are all in place
+        self._unlisted = False  # it took our rules without complaint, but does not list them
+        self._slave = False
+        self._silent_since: float | None = None
+        self._swept: DesiredState | None = None
+        self._listed: int | None = None
+        self._retry_at, self._retries = 0.0, 0
+        self._lock = Lock(context)
+        self._sync_wanted = Flag(context)
+        self._sync_wanted.set()
+        context.repeat(f"the care of switch {self.dpid}", self._step, lambda: self.is_open)
+
+    @property
+    def is_open(self) -> bool:
+        return self._connection.is_open
+
+    def send_packet(self, port: int, frame: bytes) -> None:
+        self._connection.send(PacketOut(port, frame))
+
+    async def drain(self, timeout: float) -> None:
+        """Wait until the switch has acted on all that was sent to it."""
+        try:
+            await self._connection.ask([], timeout)
+        except NoAnswer:
+            return
+
+    def request_sync(self) -> None:
+        self._sync_wanted.set()
+
+    def on_closed(self) -> None:
+        self._connection.is_open = False
+        self.request_sync()
+
+    def on_desired_changed(self) -> None:
+        """That is reason enough to try refused rules again."""
+        self._confirmed &= set(self._owner.desired.keys)
+        self.refusals.clear()
+        self._retry_at = 0.0
+        self.update()
+        self.request_sync()
+
+    def on_role(self, is_slave: bool) -> None:
+        if is_slave != self._slave:
+            self._slave = is_slave
+            self._confirmed.clear()
+            self.update()
+            self.request_sync()
+
+    async def sync(self) -> None:
+        """Compare the table with the desired state, and mend it."""
+        async with self._lock:
+            desired = self._owner.desired
+            try:
+                await self._reconcile(desired)
+            except NoAnswer:
+                if self._silent_since is None:
+                    self._silent_since = self._context.now()
+            self.applied = desired
+            for each in (self, *self._owner.rivals(self)):
+                each.update()
+
+    def update(self) -> None:
+        before = self.state
+        self.state, self.reason = self._assess()
+        if self.state != before and self.is_open:
+            self._owner.on_state_changed(self, before)
+
+    def _assess(self) -> tuple[State, str | None]:
+        desired = self._owner.desired
+        needed = desired.keys[:2]
+        rivals = self._owner.rivals(self)
+        if self._silent_since is not None:
+            if rivals:  # this connection is about to be closed
+                return "installing", "has connected a second time"
+            return "silent", "is connected but does not answer"
+        if rivals:
+            claimants = (self, *rivals)
+            newest = max(each.connected_at for each in claimants)
+            if any(each.answered_at < newest for each in claimants):
+                return "installing", "has connected a second time"
+            addresses = " and ".join(sorted(each.address for each in claimants))
+            return "conflict", f"has a dpid that more than one switch claims, from {addresses}"
+        if self._slave:
+            return "slave", "has this controller in the slave role"
+        if refusal := next(filter(None, map(self.refusals.get, needed)), None):
+            return "refused", refusal
+        if desired.purged:
+            return "purged", "had its rules removed by the operator"
+        if not self._confirmed.issuperset(needed):
+            return "installing", "is still being given its rules"
+        return "ready", "does not list the rules that it accepted" if self._unlisted else None
+
+    async def _step(self) -> None:
+        is_wanted = await self._sync_wanted.wait(self._owner.check_interval)
+        self._sync_wanted.clear()
+        if self.is_open and (is_wanted or not await self._seems_unchanged()):
+            await self.sync()
+        if self._silent_since is not None:
+            hopeless = self._context.now() - self._silent_since > _GIVE_UP
+            if hopeless or self._owner.rivals(self):  # the rival is this switch, restarted
+                self._connection.hang_up()
+
+    async def _seems_unchanged(self) -> bool:
+        """The cheap, periodic check: our role, and the number of our flows."""
+        if self._silent_since is not None or 0 < self._retry_at <= self._context.now():
+            return False
+        try:
+            answer = await self._ask([AskRole(), CountFlows(ALL_OURS)])
+        except NoAnswer:
+            return False
+        return self._slave or answer.flow_count == self._listed
+
+    async def _reconcile(self, desired: DesiredState) -> None:
+        table = await self._read()
+        if self._slave or self._owner.rivals(self):
+            self._confirmed.clear()
+            return
+        if desired.purged:
+            await self._purge(desired, table)
+            return
+        groups = desired.rules(self.dpid, self.ports)
+        tidying = [m for key in groups for m in table.delete_guards_but(self.ports, key)]
+        if self._swept is not desired:  # once only: another controller may put them back
+            tidying += delete_plans(desired.retired & self.plans_held.keys())
+            self._swept = desired
+        if tidying:
+            await self._write(tidying)
+            table = await self._read()
+        missing = {key: table.missing(rules) for key, rules in groups.items()}
+        self._unlisted = self._unlisted and any(missing.values())
+        if any(missing.values()) and self._context.now() >= self._retry_at:
+            table = await self._install(desired, groups, missing)
+        else:
+            self._note_losses(missing)
+            self._confirm([key for key in groups if not missing[key]])
+            if not any(missing.values()):
+                self._retry_at, self._retries = 0.0, 0
+            elif not (self.refusals or self._unlisted):
+                self._retry_at = 0.0
+                self.request_sync()
+        self.rule_count = sum(len(rules) - len(table.missing(rules)) for rules in groups.values())
+        self.written_at = table.written_at(desired.keys[1] if desired.plans else NO_PLAN)
+
+    async def _purge(self, desired: DesiredState, table: FlowTable) -> None:
+        """Once only: another controller of this switch may put its rules back."""
+        self._confirmed.clear()
+        if self._swept is not desired:
+            if error := await self._write([DeleteFlows(ALL_OURS)]):
+                self.refusals[NO_PLAN] = f"refused to remove our rules: {error}"
+            self._swept, self.rule_count = desired, table.size if error else 0
+
+    def _note_losses(self, missing: dict[int, list[Rule]]) -> int:
+        """Withdraw the confirmation of plans that lost rules. A new port's guard is no loss."""
+        total = 0
+        for key in self._confirmed & missing.keys() if not self._unlisted else ():
+            if lost := sum(rule.kind != Kind.GUARD or key == NO_PLAN for rule in missing[key]):
+                self._confirmed.discard(key)
+                total += lost
+        self.update()
+        return total
+
+    async def _install(
+        self, desired: DesiredState, groups: dict[int, list[Rule]], missing: dict[int, list[Rule]]
+    ) -> FlowTable:
+        lost = self._note_losses(missing)
+        refusals = {}
+        for key, rules in missing.items():
+            commands: list[Command] = [AddFlow(rule) for rule in rules]
+            error = await self._write(commands)
+            # A plan that may yet be refused must cost no other plan its rules.
+            room = delete_plans(self.plans_held.keys() - groups - desired.protected)
+            if error and room and key in desired.keys[:2]:
+                error = await self._write([*room, *commands])
+            if error:
+                refusals[key] = f"refused our rules: {error}"
+        if not self._confirmed.issuperset(groups.keys() - refusals.keys()):
+            await self._context.sleep(SETTLE)
+        table = await self._read()
+        if self._slave:
+            return table
+        accepted = [key for key in groups if key not in refusals]
+        self.refusals = refusals
+        self._confirmed -= refusals.keys()
+        self._confirm(accepted)
+        still_missing = any(table.missing(groups[key]) for key in accepted)
+        if refusals or still_missing:
+            delay = (_RETRY_REFUSED if refusals else _RETRY_UNLISTED) * 2**self._retries
+            self._retry_at = self._context.now() + min(delay, _LAST_RETRY)
+            self._retries += delay < _LAST_RETRY
+        else:
+            self._retry_at, self._retries = 0.0, 0
+        if desired is not self._owner.desired:  # it changed meanwhile, and is due a fresh try
+            self._retry_at = 0.0
+        self._unlisted = still_missing
+        if lost and not refusals:
+            self._owner.on_repaired(self, lost)
+        return table
+
+    def _confirm(self, keys: list[int]) -> None:
+        self._confirmed |= set(keys) & set(self._owner.desired.keys)
+        for key in keys:
+            self.refusals.pop(key, None)
+
+    async def _read(self) -> FlowTable:
+        asked_at = self._context.now()
+        table = FlowTable((await self._ask([AskRole(), ListFlows(ALL_OURS)])).flows, asked_at)
+        is_first = self._listed is None
+        self._listed, self.plans_held = table.size, table.packets_by_plan()
+        self.is_shared = bool(table.controllers() - {self._owner.desired.controller_id})
+        if is_first:
+            self._owner.on_first_listing(self)
+        return table
+
+    async def _write(self, commands: Sequence[Command]) -> str | None:
+        """Send flow-mods in batches, each behind a barrier, and stop at the first refusal."""
+        for first in range(0, len(commands), _BATCH):
+            answer = await self._ask(commands[first : first + _BATCH], _WRITE_TIMEOUT)
+            if answer.errors:
+                return answer.errors[0]
+        return None
+
+    async def _ask(
+        self, commands: Sequence[Command], timeout: float = _ANSWER_TIMEOUT
+    ) -> SwitchAnswer:
+        asked_at = self._context.now()
+        answer = await self._connection.ask(commands, timeout)
+        self.answered_at = asked_at
+        if self._silent_since is not None:
+            self._silent_since = None
+            self.update()
+            self.request_sync()  # for whatever the silence kept from being done
+        return answer

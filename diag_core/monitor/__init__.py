@@ -1,1 +1,0 @@
-"""What is remembered from one search to the next: link states, events, and trust in switches."""

@@ -1,0 +1,87 @@
+"""One attempt at a diagnosis: it sends the rounds, and checks that silence means something."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from diag_core.plan import Plan
+from diag_core.probe import Control, Probe
+from diag_core.search.evidence import Evidence
+from diag_core.search.requests import Arrival, CheckRules, Search, SendProbes, View
+from diag_core.search.timing import Timing
+from diag_core.verdict import Step, StepKind
+
+_CONTROL_TIMEOUT = 1.0  # seconds, once a switch has shown that it holds its rules
+
+
+class NetworkChanged(Exception):
+    """The network changed under the search, so its evidence cannot be trusted."""
+
+    def __init__(self, reason: str, silent: Iterable[int] = ()) -> None:
+        super().__init__(reason)
+        self.silent = frozenset(silent)  # switches to do without in the next attempt
+
+
+@dataclass
+class Tally:
+    """The cost of a diagnosis, over all its attempts."""
+
+    probes: int = 0
+    steps: list[Step] = field(default_factory=list)
+
+
+class SearchAttempt:
+    def __init__(self, plan: Plan, view: View, timing: Timing, tally: Tally) -> None:
+        self.plan = plan
+        self.view = view
+        self.timing = timing
+        self.tally = tally
+        self.evidence = Evidence()
+
+    def round(self, kind: StepKind, probes: Sequence[Probe]) -> Search[None]:
+        yield from self.exchange(self.timing.batch(probes))
+        self.log(kind, probes)
+
+    def log(self, kind: StepKind, probes: Iterable[Probe]) -> None:
+        returned = self.evidence.returned
+        self.tally.steps.append(Step(kind, {probe: probe in returned for probe in probes}))
+
+    def exchange(self, batch: SendProbes, controls: int = 1) -> Search[list[Arrival]]:
+        """Send a batch. If any probe is missing, send control probes after it.
+
+        They queue behind whatever a stalled controller or switch has yet to deliver, so a probe
+        that is still missing when they return was not merely held up there.
+        """
+        arrivals = yield from self._send(batch)
+        missing = set(batch.probes) - {arrival.probe for arrival in arrivals}
+        if ends := {dpid for probe in missing for dpid in (probe.origin, probe.home)}:
+            for _ in range(controls):
+                arrivals += yield from self._control(ends)
+        self.evidence.record(batch.probes, arrivals)
+        return arrivals
+
+    def check_rules(self, dpids: Iterable[int]) -> Search[None]:
+        problems = yield CheckRules(frozenset(dpids))
+        if problems:
+            dpid = min(problems)
+            raise NetworkChanged(f"switch {dpid} {problems[dpid]}")
+
+    def _send(self, batch: SendProbes) -> Search[list[Arrival]]:
+        self.tally.probes += len(batch.probes)
+        arrivals: list[Arrival] = yield batch
+        self.timing.observe(arrivals)
+        return arrivals
+
+    def _control(self, dpids: set[int]) -> Search[list[Arrival]]:
+        """Return the late probes that come in before a control probe through each switch."""
+        late: list[Arrival] = []
+        silent = set(dpids)
+        for timeout in (2 * self.timing.timeout(1), _CONTROL_TIMEOUT):
+            arrivals = yield from self._send(SendProbes([*map(Control, sorted(silent))], timeout))
+            late += [arrival for arrival in arrivals if arrival.probe.hops]
+            silent -= {arrival.probe.origin for arrival in arrivals if not arrival.probe.hops}
+            if not silent:
+                return late
+            yield from self.check_rules(silent)
+        raise NetworkChanged(f"switch {min(silent)} does not hand back our control probes", silent)

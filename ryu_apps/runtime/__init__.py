@@ -1,0 +1,1 @@
+"""Performs the outputs of `diag_core.control`, and decides nothing."""

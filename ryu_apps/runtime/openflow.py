@@ -1,0 +1,205 @@
+"""Commands as OpenFlow 1.3 messages, and replies as the core's plain data.
+
+Flow-mods are packed and flow listings read here, since Ryu's classes would take most of the
+controller's time in a large network. benchmarks/codec.py compares the two.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from diag_core.control import messages
+from diag_core.control.messages import Entry, Flow, PortInfo
+from diag_core.rules.model import CONTROLLER, Action, Cookie, Field, Rule
+from ryu_apps.framework import ofproto
+
+_HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
+_PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
+# size, age in seconds and nanoseconds, priority, cookie, packets, the match's size
+_FLOW = struct.Struct("!H2xIIH10xQQ10xH")
+_TYPE_AND_SIZE = struct.Struct("!HH")
+_PART_HEAD = 8  # bytes: a multipart reply's type and flags
+_IN_PORT = ofproto.OXM_OF_IN_PORT.to_bytes(4, "big")
+_OXM = {
+    each.name: (each.num, each.type.size)
+    for each in ofproto.oxm_types
+    if isinstance(each.num, int) and hasattr(each.type, "size")
+}
+_BARE_ACTIONS = {"dec_ttl": ofproto.OFPAT_DEC_NW_TTL, "pop_vlan": ofproto.OFPAT_POP_VLAN}
+
+
+class Message(NamedTuple):
+    """A message that has yet to be given its transaction id."""
+
+    kind: int
+    body: bytes = b""
+
+    def pack(self, xid: int) -> bytes:
+        size = _HEADER.size + len(self.body)
+        return _HEADER.pack(ofproto.OFP_VERSION, self.kind, size, xid) + self.body
+
+
+BARRIER = Message(ofproto.OFPT_BARRIER_REQUEST)
+ASK_ROLE = Message(
+    ofproto.OFPT_ROLE_REQUEST,
+    struct.pack(ofproto.OFP_ROLE_REQUEST_PACK_STR, ofproto.OFPCR_ROLE_NOCHANGE, 0),
+)
+
+
+def encode(command: messages.Command) -> Message:
+    match command:
+        case messages.PacketOut(port, frame):
+            return packet_out(port, frame)
+        case messages.AddFlow(rule):
+            return add_flow(rule)
+        case messages.DeleteFlows(cookie, match):
+            return delete_flows(cookie, *match)
+        case messages.ListFlows(cookie):
+            return list_flows(cookie)
+        case messages.CountFlows(cookie):
+            return count_flows(cookie)
+        case messages.AskRole():
+            return ASK_ROLE
+
+
+def read_parts(parts: Sequence[bytes]) -> tuple[list[Flow], int | None]:
+    """The flows that the multipart replies list, and the number that they give, if any."""
+    flows: list[Flow] = []
+    count = None
+    for part in parts:
+        kind = int.from_bytes(part[:2], "big")
+        if kind == ofproto.OFPMP_FLOW:
+            flows += read_flows(part)
+        elif kind == ofproto.OFPMP_AGGREGATE:
+            count = read_count(part)
+    return flows, count
+
+
+def add_flow(rule: Rule) -> Message:
+    body = _flow_mod(ofproto.OFPFC_ADD, Cookie(rule.cookie, 0), rule.priority, rule.match)
+    if actions := b"".join(map(_action, rule.actions)):
+        body += struct.pack("!HH4x", ofproto.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
+    return Message(ofproto.OFPT_FLOW_MOD, body)
+
+
+def delete_flows(cookie: Cookie, *match: Field) -> Message:
+    return Message(ofproto.OFPT_FLOW_MOD, _flow_mod(ofproto.OFPFC_DELETE, cookie, 0, match))
+
+
+def list_flows(cookie: Cookie) -> Message:
+    return _flow_query(ofproto.OFPMP_FLOW, cookie)
+
+
+def count_flows(cookie: Cookie) -> Message:
+    return _flow_query(ofproto.OFPMP_AGGREGATE, cookie)
+
+
+def read_flows(part: bytes) -> Iterator[Flow]:
+    """The flows in one part of the reply to `list_flows`, as far as they are whole."""
+    at = _PART_HEAD
+    while at + _FLOW.size <= len(part):
+        size, seconds, nanos, priority, cookie, packets, match_size = _FLOW.unpack_from(part, at)
+        if size < _FLOW.size or at + size > len(part):
+            return
+        rest, at = part[at + _FLOW.size - 4 : at + size], at + size
+        outputs = tuple(
+            int.from_bytes(action[4:8], "big")
+            for instruction in _of_type(ofproto.OFPIT_APPLY_ACTIONS, rest[(match_size + 7) & ~7 :])
+            for action in _of_type(ofproto.OFPAT_OUTPUT, instruction[8:])
+        )
+        entry = Entry(cookie, priority, _in_port(rest[4:match_size]), outputs)
+        yield Flow(entry, seconds + nanos / 1e9, packets)
+
+
+def read_count(part: bytes) -> int:
+    """The number in the reply to `count_flows`."""
+    return int.from_bytes(part[_PART_HEAD + 16 : _PART_HEAD + 20], "big")
+
+
+def packet_out(port: int, frame: bytes) -> Message:
+    action = _action(Action("output", port))
+    head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, CONTROLLER, len(action))
+    return Message(ofproto.OFPT_PACKET_OUT, head + action + frame)
+
+
+def read_port(port: Any) -> PortInfo:
+    is_down = port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN
+    return PortInfo(port.name.partition(b"\0")[0].decode(errors="replace"), not is_down)
+
+
+def says_slave(error: Any) -> bool:
+    return _cause(error) == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE)
+
+
+def describe_error(error: Any) -> str:
+    kind, code = _cause(error)
+    if (kind, code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
+        return "its flow table is full"
+    if kind == ofproto.OFPET_EXPERIMENTER:
+        return "a vendor's error"
+    return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"
+
+
+def _of_type(wanted: int, items: bytes) -> Iterator[bytes]:
+    while len(items) >= _TYPE_AND_SIZE.size:
+        kind, size = _TYPE_AND_SIZE.unpack_from(items)
+        if kind == wanted:
+            yield items[:size]
+        items = items[max(size, _TYPE_AND_SIZE.size) :]
+
+
+def _in_port(fields: bytes) -> int | None:
+    while len(fields) >= 4:
+        if fields.startswith(_IN_PORT):
+            return int.from_bytes(fields[4:8], "big")
+        fields = fields[4 + fields[3] :]
+    return None
+
+
+def _cause(error: Any) -> tuple[int, int | None]:
+    return error.type, getattr(error, "code", None)
+
+
+def _flow_mod(command: int, cookie: Cookie, priority: int, match: Iterable[Field]) -> bytes:
+    anywhere = (ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
+    return _FLOW_MOD.pack(*cookie, 0, command, 0, 0, priority, *anywhere, 0) + _match(match)
+
+
+def _flow_query(kind: int, cookie: Cookie) -> Message:
+    head = struct.pack(ofproto.OFP_MULTIPART_REQUEST_PACK_STR, kind, 0)
+    layout = ofproto.OFP_FLOW_STATS_REQUEST_0_PACK_STR
+    query = struct.pack(layout, 0, ofproto.OFPP_ANY, ofproto.OFPG_ANY, *cookie)
+    return Message(ofproto.OFPT_MULTIPART_REQUEST, head + query + _match(()))
+
+
+def _match(fields: Iterable[Field]) -> bytes:
+    in_order = b"".join(sorted(map(_oxm, fields)))  # by number, so prerequisites come first
+    return _padded(ofproto.OFPMT_OXM, in_order, counts_padding=False)
+
+
+@lru_cache(maxsize=1024)
+def _oxm(field: Field) -> bytes:
+    number, size = _OXM[field.name]
+    parts = [field.value] if field.mask is None else [field.value, field.mask]
+    head: int = number << 9 | (field.mask is not None) << 8 | size * len(parts)
+    return head.to_bytes(4, "big") + b"".join(part.to_bytes(size, "big") for part in parts)
+
+
+@lru_cache(maxsize=1024)
+def _action(action: Action) -> bytes:
+    if action.name == "output":
+        body = struct.pack("!IH", action.value, ofproto.OFPCML_NO_BUFFER)
+        return _padded(ofproto.OFPAT_OUTPUT, body)
+    if action.name == "set_eth_src":
+        return _padded(ofproto.OFPAT_SET_FIELD, _oxm(Field("eth_src", action.value)))
+    return _padded(_BARE_ACTIONS[action.name], b"")
+
+
+def _padded(kind: int, body: bytes, counts_padding: bool = True) -> bytes:
+    size = 4 + len(body)
+    padding = -size % 8
+    return struct.pack("!HH", kind, size + counts_padding * padding) + body + bytes(padding)
