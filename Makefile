@@ -3,7 +3,7 @@ BIN := .venv/bin
 PATIENCE := This takes a minute or so.
 ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
-.PHONY: install test lint demo lab reproduce bench bed-packages test-packages
+.PHONY: install test lint demo lab simulate reproduce bench bed-packages test-packages
 
 install: bed-packages .venv/ready
 
@@ -20,6 +20,9 @@ demo: install
 
 lab: install
 	$(BIN)/python -m diag_cli.lab $(if $(NETWORK),"$$NETWORK")
+
+simulate: .venv/ready
+	$(BIN)/python -m diag_core.simulator $(if $(HOURS),--hours "$$HOURS")
 
 reproduce: .venv/ready
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)

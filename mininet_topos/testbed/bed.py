@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from diag_core.errors import TopologyError
+from diag_core.link_faults import Fault, RandomLoss, senders
 from diag_core.topology import Arc, Link, Port, Topology
-from mininet_topos.faults import Fault, RandomLoss, senders
 from mininet_topos.testbed.client import LOOPBACK
 from mininet_topos.testbed.controller import Controller
 from mininet_topos.testbed.firewall import Firewall

@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from time import monotonic
 
-from mininet_topos.faults import FULL_FRAME, Fault, Schedule
+from diag_core.link_faults import FULL_FRAME, Fault, Schedule
 from mininet_topos.testbed.sandbox import BedError, Sandbox
 
 DELAYED_MARK = 1  # on frames that have waited, so that the firewall lets them pass

@@ -6,7 +6,7 @@ import ctypes
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
-from mininet_topos.faults import (
+from diag_core.link_faults import (
     ClassLoss,
     Fault,
     FlowLoss,

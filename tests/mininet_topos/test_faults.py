@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from diag_core.errors import InputError
-from mininet_topos.faults import ClassLoss, Delay, FlowLoss, Queue, RandomLoss, Schedule, SizeLoss
+from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Queue, RandomLoss, Schedule, SizeLoss
 from mininet_topos.mock import MockNetwork
 from mininet_topos.mock.flows import Flow
 from mininet_topos.testbed import Testbed

@@ -1,4 +1,4 @@
-"""The ways in which a link can half work. The test bed and the mock switches stage the same."""
+"""The ways in which a link can half work. The simulation and the test beds stage the same."""
 
 from __future__ import annotations
 

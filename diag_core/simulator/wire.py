@@ -1,4 +1,4 @@
-"""What partial faults do to the frames on one arc between mock switches."""
+"""What partial faults do to the frames on one arc between simulated or mock switches."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 from random import Random
 
-from mininet_topos.faults import ClassLoss, Fault, FlowLoss, RandomLoss, Schedule, SizeLoss
+from diag_core.link_faults import ClassLoss, Fault, FlowLoss, RandomLoss, Schedule, SizeLoss
 
 _HEADER, _IPV4, _TCP_AND_UDP = 14, b"\x08\x00", (6, 17)
 

@@ -1,0 +1,236 @@
+"""A controller's process: a real `Node`, with a simulated clock, disk, planner and connections."""
+
+from __future__ import annotations
+
+import errno
+import json
+from collections.abc import Callable, Coroutine, Iterable, Mapping
+from functools import lru_cache
+from itertools import count
+from math import inf
+from random import Random
+from typing import Any, TypeVar
+
+from diag_core.control import messages
+from diag_core.control.api import Api
+from diag_core.control.messages import Done, Input, Job
+from diag_core.control.node import Node
+from diag_core.control.scheduler import Task
+from diag_core.control.settings import Settings
+from diag_core.plan import make_plan
+from diag_core.simulator.switch import Channel, Switch
+from diag_core.simulator.timeline import Freezable, Timeline
+
+T = TypeVar("T")
+
+_BUILD = {"version": "simulated", "framework": "none"}
+_EPOCH = 1_800_000_000.0
+_TURN = 0.00001  # seconds that a turn of the event loop takes
+_RECONNECT = 1.0
+_PEER_LATENCY = 0.001
+_plan_once = lru_cache(maxsize=64)(make_plan)
+
+
+class MemoryFolder:
+    def __init__(self) -> None:
+        self.path = "state"
+        self.problem: str | None = None
+        self.files: dict[str, bytes] = {}
+        self.is_full = False
+
+    def read(self, name: str) -> bytes | None:
+        return self.files.get(name)
+
+    def set_aside(self, name: str) -> str:
+        self.files[f"{name}.damaged"] = self.files.pop(name)
+        return f"{name}.damaged"
+
+    def write(self, name: str, document: object) -> None:
+        if document is None:
+            self.files.pop(name, None)
+        elif self.is_full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        else:
+            self.files[name] = json.dumps(document).encode()
+
+
+class Process(Freezable):
+    """`others` finds the process behind a peer's URL."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        settings: Settings,
+        topology_file: bytes | None,
+        switches: Iterable[Switch],
+        others: Mapping[str, Process],
+        random: Random,
+    ) -> None:
+        super().__init__(timeline)
+        self.settings = settings
+        self.topology_file = topology_file
+        self.switches = list(switches)
+        self.folder = MemoryFolder()
+        self.events: list[tuple[float, Mapping[str, Any]]] = []  # of all its runs
+        self.faults: list[Exception] = []  # internal errors
+        self.is_isolated = False  # from its peers
+        self.planner_deaths = 0  # how many of the next plans it fails to make
+        self.crash_after = inf  # steps
+        self.node: Node | None = None
+        self._others = others
+        self._random = random
+        self._channels: dict[int, Channel] = {}
+        self._numbers = count(1)
+        self._armed = inf
+        self._booted = 0.0
+
+    @property
+    def api(self) -> Api:
+        assert self.node, "the controller is not running"
+        return self.node.api
+
+    def monotonic(self) -> float:
+        return self._timeline.now - self._booted
+
+    def time(self) -> float:
+        return _EPOCH + self._timeline.now
+
+    def start(self) -> None:
+        self._booted = self._timeline.now - self._random.choice([0, 1000])
+        randomness = self._random.randbytes
+        node = Node(self.settings, self.topology_file, self.folder, self, randomness, _BUILD)
+        self.node, self._armed = node, inf
+        for switch in self.switches:
+            self._timeline.after(self._random.uniform(0, _RECONNECT), self._connect, node, switch)
+        self._poll()
+
+    def crash(self) -> None:
+        if self.node:
+            self.node.close()
+        self.node, self.crash_after = None, inf
+        for channel in self._channels.values():
+            channel.switch.close(channel)
+        self._channels.clear()
+
+    def thaw(self) -> None:
+        """After a stall, timers fire before sockets are read."""
+        self._poll()
+        super().thaw()
+
+    def spawn(self, request: Coroutine[Any, Any, T]) -> Task[T]:
+        assert self.node
+        task = self.node.spawn(request)
+        self.when_awake(self._poll)
+        return task
+
+    def call(self, request: Coroutine[Any, Any, T]) -> T:
+        """Let time pass until a request has been answered."""
+        task = self.spawn(request)
+        assert self._timeline.run_until(lambda: task.is_done, 600), "a request never ended"
+        if task.error:
+            raise task.error
+        result: T = task.result
+        return result
+
+    def _connect(self, node: Node, switch: Switch) -> None:
+        if node is not self.node:
+            return
+        if switch in self.switches and switch.is_on and not (switch.is_frozen or self.is_frozen):
+            number = next(self._numbers)
+            channel = self._channels[number] = Channel(number, switch, self._from_switch)
+            switch.accept(channel)
+        else:
+            self._timeline.after(_RECONNECT, self._connect, node, switch)
+
+    def _from_switch(self, channel: Channel, message: Input) -> None:
+        if self.is_frozen:
+            self.when_awake(self._from_switch, channel, message)
+        elif self.node and channel.number in self._channels:
+            if isinstance(message, messages.Disconnected):
+                del self._channels[channel.number]
+                pause = self._random.uniform(0.1, _RECONNECT)
+                self._timeline.after(pause, self._connect, self.node, channel.switch)
+            self._handle(self.node, message)
+
+    def _handle(self, node: Node, message: Input) -> None:
+        if node is self.node:
+            node.handle(message)
+            self._poll()
+
+    def _poll(self) -> None:
+        if not (node := self.node):
+            return
+        for output in node.poll():
+            self._perform(node, output)
+            self.crash_after -= not isinstance(output, messages.Send)
+            if self.crash_after <= 0:
+                self.crash()
+                return
+        if (deadline := node.deadline()) is not None:
+            when = max(deadline + self._booted, self._timeline.now) + _TURN
+            if when < self._armed:
+                self._armed = when
+                self._timeline.at(when, self._on_timer, when)
+
+    def _on_timer(self, when: float) -> None:
+        if when == self._armed:
+            self._armed = inf
+            if not self.is_frozen:
+                self._poll()
+
+    def _perform(self, node: Node, output: messages.Output) -> None:
+        match output:
+            case messages.Send(number, command) if number in self._channels:
+                channel = self._channels[number]
+                channel.switch.request(channel, [command], None)
+            case messages.Start(job_id, messages.AskSwitch(number, commands)):
+                if number in self._channels:
+                    channel = self._channels[number]
+                    channel.switch.request(channel, commands, job_id)
+            case messages.Start(job_id, messages.AskPeer() as job):
+                self._timeline.after(_PEER_LATENCY, self._ask_peer, node, job_id, job)
+            case messages.Start(job_id, job):
+                longest = 0.5 if isinstance(job, messages.MakePlan) else 0.01
+                self._timeline.after(self._random.uniform(0, longest), self._do, node, job_id, job)
+            case messages.Disconnect(number) if number in self._channels:
+                channel = self._channels[number]
+                channel.switch.close(channel)
+            case messages.Publish(event):
+                self.events.append((self._timeline.now, event))
+            case messages.Log(_, _, error) if error:
+                self.faults.append(error)
+
+    def _do(self, node: Node, job_id: int, job: Job) -> None:
+        if node is self.node:
+            self._finish(node, job_id, lambda: self._result_of(job))
+
+    def _result_of(self, job: Job) -> object:
+        match job:
+            case messages.WriteFile(name, document):
+                self.folder.write(name, document())
+            case messages.MakePlan() if self.planner_deaths:
+                self.planner_deaths -= 1
+                raise OSError("its process was killed")
+            case messages.MakePlan(topology, options):
+                return _plan_once(topology, options)
+            case messages.Compute(function):
+                return function()
+        return None
+
+    def _finish(self, node: Node, job_id: int, work: Callable[[], object]) -> None:
+        try:
+            done = Done(job_id, work())
+        except (OSError, ValueError) as error:
+            done = Done(job_id, error=error)
+        self._timeline.after(_TURN, self.when_awake, self._handle, node, done)
+
+    def _ask_peer(self, node: Node, job_id: int, job: messages.AskPeer) -> None:
+        peer = self._others[job.url]
+        if peer is self or not (peer.is_isolated or self.is_isolated):
+            peer.when_awake(self._finish, node, job_id, lambda: peer.answer_peer(job))
+
+    def answer_peer(self, job: messages.AskPeer) -> messages.PeerAnswer:
+        if not self.node:
+            raise OSError(errno.ECONNREFUSED, "Connection refused")
+        answer = self.api.answer_peer(job.body, job.signature)
+        return messages.PeerAnswer(200, *answer) if answer else messages.PeerAnswer(403, b"", "")

@@ -1,0 +1,113 @@
+"""Trouble for which no link is to blame. Each upset is a context: it ends when the block does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+
+from diag_core.simulator.oracle import Oracle
+from diag_core.simulator.timeline import Freezable
+from diag_core.simulator.worlds import World
+
+Upset = Callable[[], AbstractContextManager[None]]
+
+
+class Upsets:
+    def __init__(self, world: World, oracle: Oracle) -> None:
+        self._world = world
+        self._cluster = world.cluster
+        self._random = world.cluster.random
+        self._oracle = oracle
+        self._switches = list(world.cluster.network.switches.values())
+
+    def choose(self) -> Upset:
+        choices = [
+            self.controller_stall,
+            self.network_stall,
+            self.switch_restart,
+            self.reconnection,
+            self.controller_crash,
+            self.full_disk,
+            self.unreachable_peer,
+        ]
+        # A foreign switch that stops forwarding while its controller sees nothing wrong is a cut,
+        # for all that anyone can tell, once it has outlasted the grace.
+        if len(self._cluster.controllers) == 1 or self._world.grace > 1:
+            choices += [self.switch_stall, self.wiped_flows]
+        return self._random.choice([*choices, self.half_open_connection])
+
+    def controller_stall(self) -> AbstractContextManager[None]:
+        return self._frozen([self._random.choice(self._cluster.controllers)])
+
+    def network_stall(self) -> AbstractContextManager[None]:
+        return self._frozen(self._switches)
+
+    def switch_stall(self) -> AbstractContextManager[None]:
+        return self._frozen([self._random.choice(self._switches)])
+
+    @contextmanager
+    def switch_restart(self) -> Iterator[None]:
+        switch = self._random.choice(self._switches)
+        switch.power(False)
+        yield
+        switch.power(True)
+
+    @contextmanager
+    def wiped_flows(self) -> Iterator[None]:
+        self._random.choice(self._switches).wipe()
+        yield
+
+    @contextmanager
+    def reconnection(self) -> Iterator[None]:
+        self._random.choice(self._switches).disconnect()
+        yield
+
+    @contextmanager
+    def half_open_connection(self) -> Iterator[None]:
+        switch = self._random.choice(self._switches)
+        channels = switch.channels[:1]
+        for channel in channels:
+            channel.is_half_open = True
+        with self._stalled():
+            yield
+        for channel in channels:
+            switch.close(channel)
+
+    @contextmanager
+    def controller_crash(self) -> Iterator[None]:
+        """At once, or at any of its next steps."""
+        process = self._random.choice(self._cluster.controllers)
+        process.crash_after = self._random.choice([0, self._random.randint(1, 150)])
+        yield
+        process.crash()
+        process.start()
+
+    @contextmanager
+    def full_disk(self) -> Iterator[None]:
+        folder = self._random.choice(self._cluster.controllers).folder
+        folder.is_full = True
+        yield
+        folder.is_full = False
+
+    @contextmanager
+    def unreachable_peer(self) -> Iterator[None]:
+        process = self._random.choice(self._cluster.controllers)
+        process.is_isolated = True
+        yield
+        process.is_isolated = False
+
+    @contextmanager
+    def _frozen(self, things: Sequence[Freezable]) -> Iterator[None]:
+        for each in things:
+            each.freeze()
+        with self._stalled():
+            yield
+        for each in things:
+            each.thaw()
+
+    @contextmanager
+    def _stalled(self) -> Iterator[None]:
+        start = self._cluster.now
+        self._oracle.stalls.append((start, float("inf")))
+        yield
+        self._oracle.stalls[-1] = start, self._cluster.now
