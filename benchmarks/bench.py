@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
 from benchmarks import install
-from benchmarks.live import cost, detection, grey, soak
+from benchmarks.live import cost, detection, grey, outage, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section
 from benchmarks.reproduce.zoo import from_folder, from_topohub
@@ -24,6 +24,7 @@ from mininet_topos.testbed import BedError, unavailable
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "detection": lambda setting, args: detection.measure(setting, args.trials, args.lldp_trials),
+    "outage": lambda setting, args: outage.measure(setting, args.trials),
     "cost": lambda setting, args: cost.measure(setting, args.seconds),
     "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
     "grey": lambda setting, args: grey.measure(setting, args.trials),
@@ -73,7 +74,7 @@ def _parser() -> ArgumentParser:
     add("--networks", nargs="+", choices=NETWORKS, default=NETWORKS, help="default: both")
     add("--seed", type=int, default=1, help="for links, moments and faults (default: 1)")
     for flag, kind, default, meaning in [
-        ("--trials", int, 20, "trials in each row of `detection` and `grey`"),
+        ("--trials", int, 20, "trials in each row of `detection`, `outage` and `grey`"),
         ("--lldp-trials", int, 5, "cuts for LLDP, which needs up to a minute for each"),
         ("--seconds", float, 30, "the length of each row of `cost`"),
         ("--minutes", float, 20, "the length of `soak`"),

@@ -1,12 +1,14 @@
-"""`make demo`: cut a link of the paper's network, and watch the search find it."""
+"""`make demo`: cut a link of the paper's network, and watch pings and the search."""
 
 from __future__ import annotations
 
 import argparse
 import sys
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 from diag_cli import exits, reports, steps
 from diag_cli.main import guarded
@@ -17,11 +19,14 @@ from diag_cli.terminal import complain, say
 from diag_core.plan import Plan, make_plan, plan_from_json
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
-from diag_core.topology import link_from_json
+from diag_core.topology import Link, link_from_json
 from mininet_topos.networks import paper
-from mininet_topos.testbed import BedError, Testbed, unavailable
+from mininet_topos.testbed import BedError, Testbed, unavailable, wait_for
+from mininet_topos.testbed.pings import INTERVAL
 
 _CUT = "4,7"
+_MARK = 0.01  # seconds of pings for each character
+_MARGIN = 15  # characters on each side of the gap
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class _Stage:
     network: Testbed | Simulator
     verify: Callable[[], Answer]
     localize: Callable[[], Answer]
+    cut: Callable[[Link], object]
 
 
 def demo() -> int:
@@ -42,7 +48,7 @@ def demo() -> int:
         simulator = Simulator(make_plan(paper()))
         verify = partial(search, simulator, Query(first_only=True))
         localize = partial(search, simulator, Query("binary"))
-        return _perform(_Stage(simulator.plan, simulator, verify, localize))
+        return _perform(_Stage(simulator.plan, simulator, verify, localize, simulator.cut))
     try:
         return _on_open_vswitch()
     except (BedError, ConnectionError) as error:
@@ -52,15 +58,32 @@ def demo() -> int:
 
 
 def _on_open_vswitch() -> int:
-    say("Starting Mininet on a private Open vSwitch, and the controller.")
-    with Testbed(paper()) as bed:
-        controller = bed.start_controller()
+    say("Starting Mininet on a private Open vSwitch, and the controller with its router.")
+    with Testbed(paper(), hosts=True) as bed:
+        controller = bed.start_controller(apps=["ryu_apps.router"])
         controller.wait_ready()
+        wait_for(lambda: not controller.get("/diag/status")["links"]["unknown"], "the first probes")
         say(f"The controller has installed its rules, and answers REST at {controller.url}.")
         plan = plan_from_json(controller.get("/diag/plan"))
         verify = partial(controller.post, "/diag/verify")
         localize = partial(controller.post, "/diag/localize", {"strategy": "binary", "steps": True})
-        return _perform(_Stage(plan, bed, verify, localize))
+        return _perform(_Stage(plan, bed, verify, localize, partial(_cut_under_pings, bed)))
+
+
+def _cut_under_pings(bed: Testbed, link: Link) -> None:
+    src, dst = link.src.dpid, link.dst.dpid
+    with bed.pings(src, dst) as pings:
+        stopped, resumed = pings.outage(partial(bed.cut, link))
+    marks = range(-_MARGIN, round((resumed - stopped) / _MARK) + _MARGIN)
+    counts = [bisect(pings.replies, stopped + mark * _MARK) for mark in marks]
+    say(
+        f"Host h{src} pings h{dst} across it every {1000 * INTERVAL:g} ms."
+        f" A mark is {1000 * _MARK:g} ms: ! has a reply, and . has none.",
+        "",
+        "    " + "".join("!" if after > before else "." for before, after in pairwise(counts)),
+        "",
+        f"The pings stopped for {1000 * (resumed - stopped):.0f} ms, and resumed on another path.",
+    )
 
 
 def _perform(stage: _Stage) -> int:
@@ -87,8 +110,8 @@ def _perform(stage: _Stage) -> int:
         return answer
 
     before = act("Verify: send a probe each way round the ring.", stage.verify)
-    stage.network.cut(link)
     say("", f"== Cut the link {shown} (switch:port) silently. Its ports stay up.")
+    stage.cut(link)
     found = act("Localize: halve the ring with bounce-back probes.", stage.localize, True)
     stage.network.heal(link)
     after = act("Heal the link, and verify again.", stage.verify)

@@ -18,6 +18,7 @@ from diag_core.link_faults import ClassLoss, Delay, Fault, FlowLoss, Queue, Rand
 from diag_core.topology import Arc, Link, Topology, link_from_json
 from mininet_topos.networks import NETWORKS, paper, resolve
 from mininet_topos.testbed import BedError, Controller, Testbed, unavailable
+from mininet_topos.wiring import MAX_OVS_PORT
 
 PAPER_DOMAINS = ["1,2,5", "3,6", "4,7"]
 
@@ -247,7 +248,7 @@ def _start_controllers(bed: Testbed, split: list[set[int]], port: int, exhaustiv
     settings = {"exhaustive": exhaustive, "secret": secrets.token_hex(16)}
     for number, domain in enumerate(split):
         try:
-            bed.add_controller(domain, rest_port=port and port + number)
+            bed.add_controller(domain, apps=["ryu_apps.router"], rest_port=port and port + number)
         except BedError as error:
             raise BedError(f"{error}\nChoose another with --port.") from error
     for controller in bed.controllers:
@@ -271,7 +272,8 @@ def _run(args: argparse.Namespace) -> int:
             "`ringdiag simulate` tries cuts on any machine, with no root."
         )
     say(*(f"warning: {warning}" for warning in topology.warnings), "Starting the network...")
-    with Testbed(topology) as bed:
+    full = {end.dpid for end in topology.link_at if end.port == MAX_OVS_PORT}
+    with Testbed(topology, hosts={switch.dpid for switch in topology.switches} - full) as bed:
         _start_controllers(bed, split, args.port, args.exhaustive)
         lab = Lab(bed)
         example = topology.links[len(topology.links) // 2].src
@@ -279,7 +281,7 @@ def _run(args: argparse.Namespace) -> int:
             *lab.controllers().splitlines(),
             f"Open the map in a browser, then try `cut {example}`, `state` and `heal`.",
             "`help cut` has the other kinds of cut. `mtu`, `dscp`, `flows`, `delay` and `queue`",
-            "make a link half work, and `exit` ends the lab.",
+            "make a link half work. `pingall` tries the hosts, and `exit` ends the lab.",
         )
         bed.prompt(lab.commands())
     return 0

@@ -7,7 +7,7 @@ import sys
 from typing import Any, ClassVar
 
 from diag_core.errors import InputError
-from ryu_apps import framework
+from ryu_apps import framework, neighbours
 from ryu_apps.framework import handler, ofp_event, ofproto
 from ryu_apps.rest.server import RestServer
 from ryu_apps.runtime.loop import Runtime
@@ -25,6 +25,10 @@ _SWITCH_INTERVAL = 0.0005
 class Diagnoser(framework.App):
     OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
 
+    def __init__(self, *arguments: Any, **contexts: Any) -> None:
+        super().__init__(*arguments, **contexts)
+        self.started = framework.hub.Event()  # `runtime` exists from then on
+
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         try:
@@ -37,9 +41,11 @@ class Diagnoser(framework.App):
         self._switches = self.runtime.switches
         framework.divert_replies(self._switches.take_reply)
         framework.mute_failed_hellos()
+        neighbours.keep_apart()
         super().start()
         self.runtime.start()
         rest.start(self.runtime, framework.take_over_rest())
+        self.started.set()
 
     def stop(self) -> None:
         super().stop()

@@ -12,7 +12,7 @@ from typing import Any
 
 import eventlet
 
-from ryu_apps import framework, neighbours
+from ryu_apps import framework
 from ryu_apps.config_file import mend_parser
 from ryu_apps.framework import CONF, PACKAGE, cfg, hub, module
 
@@ -66,8 +66,6 @@ def run(default_app: str) -> None:
     manager = module("base.app_manager").AppManager.get_instance()
     _load(manager, [*CONF.app_lists, *CONF.app] or [default_app])
     services = manager.instantiate_apps(**manager.create_contexts())
-    if framework.running_app(framework.DIAGNOSER):
-        neighbours.keep_apart()
     try:
         if (wsgi := framework.loaded_wsgi()) and (server := wsgi.start_service(manager)):
             services.append(hub.spawn(server))

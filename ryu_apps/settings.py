@@ -105,6 +105,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "exhaustive": _flag,
     "monitor_interval": _number(float, 0, 86400),
     "state_dir": _path,
+    "withdraw_lossy": _flag,
+    "withdraw_maintenance": _flag,
     "token": _credential,
     "allow_unauthenticated": _flag,
     "secret": _credential,

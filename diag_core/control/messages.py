@@ -177,13 +177,18 @@ class Publish:
 
 
 @dataclass(frozen=True)
+class LinksChanged:
+    """`Node.findings` may have news for routing apps."""
+
+
+@dataclass(frozen=True)
 class Replanning:
     """Work on a plan, which may be very many objects, begins or ends."""
 
     stage: Literal["begun", "kept", "replaced"]
 
 
-Output = Start | Cancel | Send | Disconnect | Log | Publish | Replanning
+Output = Start | Cancel | Send | Disconnect | Log | Publish | LinksChanged | Replanning
 
 # Inputs
 

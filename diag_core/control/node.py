@@ -17,6 +17,7 @@ from diag_core.control.context import Context
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.coordination.reports import Reports
 from diag_core.control.events import Event, EventLog
+from diag_core.control.link_findings import LinkFindings
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.monitor import Monitor
 from diag_core.control.monitoring.ports import PortWatcher
@@ -87,6 +88,7 @@ class Node:
             *(context, status, rollout, source, discovery, domain, searches, links, events),
             *(store, peers),
         )
+        self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
         for part in (store, source, retirement, discovery, auto_replan, peers, monitor):
             part.start()
@@ -114,6 +116,9 @@ class Node:
 
     def poll(self) -> list[messages.Output]:
         self._context.run()
+        if (revision := self.findings.revision()) != self._revision:
+            self._revision = revision
+            self._context.emit(messages.LinksChanged())
         return self._context.take_outputs()
 
     def deadline(self) -> float | None:
@@ -139,6 +144,8 @@ class Node:
                 self._discovery.on_switch_changed(dpid)
                 self._retirement.reconsider()
                 self._monitor.request_search()
+            case notices.RulesWritten(dpid):
+                self._discovery.on_rules_written(dpid)
             case notices.PortUpdated(port):
                 self._ports.on_port_updated(port)
                 self._discovery.on_port_updated(port)

@@ -16,6 +16,13 @@ class SwitchChanged:
 
 
 @dataclass(frozen=True)
+class RulesWritten:
+    """A switch has taken new rules, which may not be at work yet."""
+
+    dpid: int
+
+
+@dataclass(frozen=True)
 class PortUpdated:
     port: Port
 
@@ -62,6 +69,7 @@ class ReportsWanted:
 
 Notice = (
     SwitchChanged
+    | RulesWritten
     | PortUpdated
     | PlanChanged
     | EventAdded

@@ -23,3 +23,5 @@ class Settings:
     min_timeout: float = 0.01
     probe_rate: float = 4000
     mtu: int = 1500
+    withdraw_lossy: bool = False
+    withdraw_maintenance: bool = False

@@ -18,6 +18,7 @@ from diag_core.topology import Arc, Link, Port, Topology
 from mininet_topos.testbed.client import LOOPBACK
 from mininet_topos.testbed.controller import Controller
 from mininet_topos.testbed.firewall import Firewall
+from mininet_topos.testbed.pings import Pings
 from mininet_topos.testbed.sandbox import Sandbox
 from mininet_topos.wiring import Wiring
 
@@ -73,6 +74,12 @@ class Testbed:
         options = ["-nq", "-c", count, "-i", 0.005, "-W", timeout, self.wiring.address(dst)]
         summary = self.run_on_host(src, "env", "LC_ALL=C", "ping", *options, check=False)
         return int(summary.partition(" received")[0].split()[-1])
+
+    def pings(self, src: int, dst: int) -> Pings:
+        """A stream of pings from one switch's host to another's, for a `with` block."""
+        self.wiring.host(dst)
+        pid = self._sandbox.host_pids[self.wiring.host(src)]
+        return Pings(self._sandbox, pid, self.wiring.address(dst))
 
     def prompt(self, commands: Mapping[str, Callable[[str], str]] = {}) -> None:
         """Open Mininet's prompt. Each added command turns the rest of its line into an answer."""

@@ -76,6 +76,7 @@ class RestServer:
             self._admit(request, path)
             if self._others and not is_ours(path):
                 response = self._others
+                _spare_websocket(request)
             else:
                 response = self._routes.answer(request, path)
         except HttpError as error:
@@ -139,6 +140,14 @@ class _Persistent:
                 if not tries:
                     LOG.error("ringdiag: REST cannot take a connection: %s", error.strerror)
                 eventlet.sleep(0.1)
+
+
+def _spare_websocket(request: Any) -> None:
+    """It may rightly be idle for days. TCP's keep-alive still finds a client that has gone."""
+    if request.headers.get("Upgrade", "").lower() == "websocket":
+        connection = request.environ["eventlet.input"].get_socket()
+        connection.settimeout(None)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
 
 def _is_cross_origin(request: Any) -> bool:

@@ -35,6 +35,7 @@ class Runtime:
         self.settings = settings
         self.switches = Switches(self._feed)
         self.readers: set[Any] = set()  # flags that each event sets
+        self.link_readers: set[Any] = set()  # flags that each change of `findings` sets
         self._folder = DiskFolder(state_folder(settings))
         self._collector = Collector()
         self._wake = Flag()
@@ -42,7 +43,7 @@ class Runtime:
         file = read_file(settings.topology) if settings.topology else None
         build = {"version": metadata.version("ringdiag"), "framework": framework.NAME}
         self._node = Node(settings, file, self._folder, time, secrets.token_bytes, build)
-        self.api = self._node.api
+        self.api, self.findings = self._node.api, self._node.findings
 
     def start(self) -> None:
         spawn(self._run)
@@ -115,6 +116,9 @@ class Runtime:
                 getattr(LOG, level)("ringdiag: %s", text, exc_info=error)
             case messages.Publish():
                 for reader in self.readers:
+                    reader.set()
+            case messages.LinksChanged():
+                for reader in self.link_readers:
                     reader.set()
             case messages.Replanning("begun"):
                 self._collector.pause()

@@ -1,4 +1,5 @@
 import os
+import re
 import sys
 
 import pytest
@@ -40,3 +41,4 @@ def test_on_open_vswitch(run_demo):
     status, out = run_demo()
     check_story(status, out)
     assert "SIMULATOR" not in out
+    assert re.search(r"!\.{2,}!.*\n\nThe pings stopped for \d+ ms", out)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from diag_core.control.events import EventLog
+from diag_core.link_source import Condition
 from diag_core.search.measure import Reading
 from diag_core.topology import Link, Port, link_from_json
 from diag_core.verdict import Failure, Status, Verdict
@@ -48,6 +49,7 @@ class LinkStates:
 
     def __init__(self, events: EventLog, time: Callable[[], float]) -> None:
         self.suspects: tuple[int, ...] = ()
+        self.revision = 0  # rises with each change of a `condition`, or of the suspects
         self._events = events
         self._time = time
         self._records: dict[Link, _Record] = {}
@@ -61,9 +63,16 @@ class LinkStates:
         self._flapping &= self._records.keys()
         self._held &= self._records.keys()
         self.suspects = ()
+        self.revision += 1
 
     def state(self, link: Link) -> State:
         return self._records[link].state
+
+    def condition(self, link: Link) -> Condition:
+        record = self._records[link]
+        failure = record.failure if record.state == "failed" else None
+        one_way = failure is not None and failure.direction == "src_to_dst"
+        return Condition(record.state, record.maintenance, one_way)
 
     def in_state(self, state: State) -> list[Link]:
         return [link for link, record in self._records.items() if record.state == state]
@@ -165,6 +174,7 @@ class LinkStates:
         record = self._records[link]
         if record.maintenance != on:
             record.maintenance = on
+            self.revision += 1
             kind = "maintenance_started" if on else "maintenance_ended"
             self._events.add(kind, "the operator said so", link)
             self._announce(link)
@@ -217,6 +227,7 @@ class LinkStates:
         link = failure.link
         record = self._records[link]
         is_new = record.state != "failed" or record.well_since is not None
+        self.revision += failure != record.failure
         record.failure, record.reading, record.well_since = failure, None, None
         self._held.discard(link)
         self._set(link, "failed", failure.reason)
@@ -258,6 +269,7 @@ class LinkStates:
         record = self._records[link]
         if record.state != state:
             record.state, record.since = state, self._time()
+            self.revision += 1
         record.reason = reason
         self._announce(link)
 
@@ -285,6 +297,7 @@ class LinkStates:
             for dpid in sorted(new & {end.dpid for link in watched for end in link}):
                 reason = f"no probe passes through switch {dpid}"
                 self._events.add("switch_suspect", reason, dpid=dpid)
+        self.revision += dpids != self.suspects
         self.suspects = dpids
 
 

@@ -14,6 +14,7 @@ from diag_core.control.planning.rollout import Rollout
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.session import SwitchSession
 from diag_core.discovery.cabling import Cabling
 from diag_core.discovery.frames import Greeting, seal_greeting, unseal_greeting
 from diag_core.topology import Link, Port
@@ -38,6 +39,7 @@ class Discovery:
         events: EventLog,
     ) -> None:
         self.sent = 0
+        self.revision = 0  # rises with each change of the cables, or of the strays
         self.changed_at = context.now()
         self._context = context
         self._cabling = Cabling()
@@ -83,15 +85,19 @@ class Discovery:
 
     def remove(self, link: Link) -> None:
         self._cabling.remove(link)
+        self.revision += 1
 
     def forget(self) -> None:
         self._cabling.clear()
         self.changed_at = self._context.now()
 
+    def strays(self) -> set[Link]:
+        return set(self._strays.values())
+
     def miswiring(self) -> list[dict[str, Any]]:
         return [
             {"found": link.to_json(), "expected": [each.to_json() for each in self._expected(link)]}
-            for link in sorted(set(self._strays.values()))
+            for link in sorted(self.strays())
         ]
 
     def merge(self, rows: Iterable[Sequence[int]]) -> None:
@@ -114,6 +120,13 @@ class Discovery:
             del self._hellos[greeting.nonce]
             if at.dpid != greeting.sender.dpid:
                 self._found(Link.between(at, greeting.sender))
+
+    def on_rules_written(self, dpid: int) -> None:
+        """Routing apps wait for the cables, so greet before the switch has settled too."""
+        if self.is_on and (switch := self._domain.get(dpid)):
+            new = [port for port in _up_ports(switch) if not self._cabling.link_at(port)]
+            for port in new[:_HELLOS_A_TICK]:
+                self._hello(port)
 
     def on_switch_changed(self, dpid: int) -> None:
         """Only a newcomer delays the first plan, or one that keeps reconnecting would block it."""
@@ -156,12 +169,14 @@ class Discovery:
                 self._clear_stray(end)
             if (expected := self._expected(link)) != [link]:
                 self._strays |= dict.fromkeys(link, link)
+                self.revision += 1
                 instead = " and ".join(map(str, expected)) or "no link on those ports"
                 reason = f"a cable joins {link.src} to {link.dst}, but the topology has {instead}"
                 self._events.add("miswiring", reason, link)
 
     def _report(self, added: Iterable[Link], removed: Iterable[Link], finder: str) -> None:
         self.changed_at = self._context.now()
+        self.revision += 1
         self._context.notify(StateChanged())
         if self._rollout.plan:
             for link in sorted(removed):
@@ -176,12 +191,10 @@ class Discovery:
     def _clear_stray(self, end: Port) -> None:
         for each in self._strays.get(end, ()):
             del self._strays[each]
+            self.revision += 1
 
     def _live_ports(self, dpid: int) -> list[Port]:
-        if not (switch := self._domain.ready(dpid)):
-            return []
-        up = (number for number, port in switch.ports.items() if port.is_up)
-        return [Port(dpid, number) for number in up if number <= MAX_PORT]
+        return _up_ports(switch) if (switch := self._domain.ready(dpid)) else []
 
     def _try(self, ports: Iterable[Port], times: int) -> None:
         for port in ports:
@@ -228,3 +241,8 @@ class Discovery:
         if (switch := self._domain.get(dpid)) and switch.state in ("ready", "installing"):
             self.sent += 1
             switch.send_packet(port, seal_greeting(greeting, self._key))
+
+
+def _up_ports(switch: SwitchSession) -> list[Port]:
+    up = (number for number, port in switch.ports.items() if port.is_up)
+    return [Port(switch.dpid, number) for number in up if number <= MAX_PORT]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, get_args
 
@@ -80,7 +81,14 @@ class TopologySource:
             self._context.spawn(self._begin(*self._first))
 
     def on_plan_changed(self) -> None:
-        self.basis = self._wanted
+        self.basis, self._first = self._wanted, None
+
+    def awaited_links(self) -> Sequence[Link]:
+        """Those of the topology file, until the first plan is in use."""
+        if not self._first or self._first[1] != "file":
+            return ()
+        network = self._first[0]
+        return (network.topology if isinstance(network, Plan) else network).links
 
     async def put_topology(self, data: bytes) -> None:
         async with self._rollout.turn():

@@ -10,7 +10,7 @@ from typing import Any
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.messages import Connected, PortChanged
-from diag_core.control.notices import PortUpdated, SwitchChanged
+from diag_core.control.notices import PortUpdated, RulesWritten, SwitchChanged
 from diag_core.control.switches.flow_table import DesiredState
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
@@ -221,6 +221,9 @@ class Domain:
         for plan in (each for each in in_use if switch.dpid in each.topology.arcs_from):
             if held - self.desired.protected != {plan.key}:
                 self._foreign.forget_last_run()
+
+    def on_written(self, switch: SwitchSession) -> None:
+        self._context.notify(RulesWritten(switch.dpid))
 
     def on_state_changed(self, switch: SwitchSession, before: State) -> None:
         if switch.state == "ready":

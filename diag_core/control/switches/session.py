@@ -49,6 +49,8 @@ class Owner(Protocol):
 
     def on_first_listing(self, switch: SwitchSession) -> None: ...
 
+    def on_written(self, switch: SwitchSession) -> None: ...
+
     def on_state_changed(self, switch: SwitchSession, before: State) -> None: ...
 
     def on_repaired(self, switch: SwitchSession, rules: int) -> None: ...
@@ -247,6 +249,7 @@ class SwitchSession:
             if error:
                 refusals[key] = f"refused our rules: {error}"
         if not self._confirmed.issuperset(groups.keys() - refusals.keys()):
+            self._owner.on_written(self)
             await self._context.sleep(SETTLE)
         table = await self._read()
         if self._slave:
