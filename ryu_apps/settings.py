@@ -88,6 +88,13 @@ def _urls(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(url.rstrip("/") for url in urls))
 
 
+def _webhook(text: str) -> str:
+    """The message leaves the URL out, since it may hold a credential."""
+    if not (_is_url(text) and text.isascii() and text.isprintable()) or " " in text:
+        raise ValueError("expected one URL such as https://HOST/PATH, in ASCII and with no spaces")
+    return text
+
+
 def _is_url(text: str) -> bool:
     try:
         parts = urlsplit(text)
@@ -107,6 +114,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "state_dir": _path,
     "withdraw_lossy": _flag,
     "withdraw_maintenance": _flag,
+    "webhook": _webhook,
+    "webhook_secret": _credential,
     "token": _credential,
     "allow_unauthenticated": _flag,
     "secret": _credential,

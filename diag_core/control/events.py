@@ -24,6 +24,10 @@ class EventLog:
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
 
     @property
+    def first_id(self) -> int:
+        return int(self._events[0]["id"]) if self._events else 1
+
+    @property
     def last_id(self) -> int:
         return int(self._events[-1]["id"]) if self._events else 0
 

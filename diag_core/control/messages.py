@@ -113,6 +113,15 @@ class AskPeer:
 
 
 @dataclass(frozen=True)
+class PostEvent:
+    """The result is the webhook's HTTP status, or the error an `OSError`."""
+
+    url: str
+    body: bytes
+    headers: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class WriteFile:
     """Replace a file of the state folder in one step, or fail with an `OSError`."""
 
@@ -135,7 +144,7 @@ class Compute:
     function: Callable[[], object]
 
 
-Job = AskSwitch | AskPeer | WriteFile | MakePlan | Compute
+Job = AskSwitch | AskPeer | PostEvent | WriteFile | MakePlan | Compute
 
 # Outputs
 

@@ -35,6 +35,7 @@ from diag_core.control.settings import Settings
 from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.webhook import Webhook
 from diag_core.topology import Port, link_from_json
 
 T = TypeVar("T")
@@ -78,11 +79,12 @@ class Node:
             context, settings, rollout, domain, prober, views, searches, links
         )
         self._ports = PortWatcher(context, rollout, domain, links)
+        webhook = self._webhook = Webhook(context, settings, events, store)
 
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
             *(discovery, events, store),
-            more_warnings=[auto_replan.warnings, domain.warnings, peers.warnings],
+            more_warnings=[auto_replan.warnings, domain.warnings, peers.warnings, webhook.warnings],
         )
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, links, events),
@@ -90,7 +92,7 @@ class Node:
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
-        for part in (store, source, retirement, discovery, auto_replan, peers, monitor):
+        for part in (store, source, retirement, discovery, auto_replan, peers, monitor, webhook):
             part.start()
 
     def handle(self, message: messages.Input) -> None:
@@ -139,6 +141,7 @@ class Node:
             case notices.EventAdded(event):
                 self._announce(event)
                 self._discovery.on_event(event)
+                self._webhook.on_event()
             case notices.SwitchChanged(dpid):
                 self._ports.on_switch_changed(dpid)
                 self._discovery.on_switch_changed(dpid)
@@ -184,6 +187,7 @@ class Node:
             "events": self._events.after(0),
             "foreign": self._foreign.to_json(),
             "kept_plans": self._retirement.to_json(),
+            "webhook_done": self._webhook.to_json(),
         }
 
     def _restore(self) -> None:
@@ -191,6 +195,7 @@ class Node:
 
         def read(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
             self._events.restore(state["events"])
+            self._webhook.restore(state.get("webhook_done"))
             self._links.restore(state["links"])
             self._discovery.restore(state["cabling"])
             self._retirement.restore(dict(state.get("kept_plans", {})))

@@ -25,3 +25,5 @@ class Settings:
     mtu: int = 1500
     withdraw_lossy: bool = False
     withdraw_maintenance: bool = False
+    webhook: str = field(default="", repr=False)
+    webhook_secret: str = field(default="", repr=False)

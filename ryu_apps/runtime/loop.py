@@ -25,6 +25,7 @@ from ryu_apps.runtime.large_documents import Collector
 from ryu_apps.runtime.peer_client import ask_peer
 from ryu_apps.runtime.switches import Switches
 from ryu_apps.runtime.threads import LOG, Flag, off_loop, spawn
+from ryu_apps.runtime.webhook_client import post_event
 from ryu_apps.settings import state_folder
 
 T = TypeVar("T")
@@ -136,6 +137,8 @@ class Runtime:
         match job:
             case messages.AskPeer():
                 return ask_peer(job)
+            case messages.PostEvent():
+                return post_event(job)
             case messages.WriteFile(name, document):
                 return off_loop(partial(self._folder.write, name, document))
             case messages.MakePlan():
