@@ -79,6 +79,7 @@ class Verdict:
     probes: int = 0  # every packet, with the retries and control probes
     steps: tuple[Step, ...] = ()
     watch: Watch = field(default_factory=Watch)
+    blocked: frozenset[Link] = frozenset()  # the third kind of unconfirmed link
 
     @property
     def rounds(self) -> int:

@@ -4,6 +4,7 @@ A search has lost every try of a probe that only this link can have stopped. But
 lacks its rules stops probes just as a cut does, and we cannot read the table of a foreign one. The
 first row that applies decides; an end is *mute* if no probe passes through its switch at all.
 
+    one of its ports is blocked, or was a moment ago          blocked
     an end is ours, and its rules are incomplete              unconfirmed
     fewer than 10 witnesses came back from just before it     unconfirmed
     no end is both foreign and mute                           failed
@@ -50,14 +51,17 @@ class Silence(NamedTuple):
     witnesses: int
     seconds: float  # since an earlier search first found it
     is_failed_already: bool
+    why_blocked: str | None = None
 
 
 class Ruling(NamedTuple):
-    outcome: Literal["failed", "awaiting_grace", "provisional", "unconfirmed"]
+    outcome: Literal["failed", "awaiting_grace", "provisional", "unconfirmed", "blocked"]
     reason: str = ""
 
 
 def judge(silence: Silence, grace: float) -> Ruling:
+    if silence.why_blocked:
+        return Ruling("blocked", silence.why_blocked)
     for dpid, doubt, _ in silence.ends:
         if doubt and doubt.rules == Rules.INCOMPLETE:
             return Ruling("unconfirmed", f"switch {dpid} {doubt.reason}")

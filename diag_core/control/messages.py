@@ -40,6 +40,11 @@ class CountFlows:
 
 
 @dataclass(frozen=True)
+class ListPorts:
+    """Open vSwitch does not announce a port's change to the connection that ordered it."""
+
+
+@dataclass(frozen=True)
 class AskRole:
     """The reply is the input `RoleChanged`."""
 
@@ -50,7 +55,7 @@ class PacketOut:
     frame: bytes
 
 
-Command = AddFlow | DeleteFlows | ListFlows | CountFlows | AskRole | PacketOut
+Command = AddFlow | DeleteFlows | ListFlows | CountFlows | ListPorts | AskRole | PacketOut
 
 
 class Entry(NamedTuple):
@@ -77,6 +82,7 @@ class Flow(NamedTuple):
 class PortInfo(NamedTuple):
     name: str
     is_up: bool
+    is_blocked: bool = False  # told not to send, receive or hand over frames
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ class SwitchAnswer:
     errors: Sequence[str] = ()
     flows: Sequence[Flow] = ()
     flow_count: int | None = None
+    blocked: Mapping[int, bool] | None = None  # by port, the answer to `ListPorts`
 
 
 class PeerAnswer(NamedTuple):

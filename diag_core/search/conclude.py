@@ -24,7 +24,8 @@ def conclude(attempt: SearchAttempt, note: str | None) -> Verdict:
     )
 
     suspects = cut_off(failed, topology)
-    for dpid in {dpid for link in unconfirmed for dpid, _ in link} & view.doubts.keys():
+    blocked = frozenset(link for link, ruling in rulings.items() if ruling.outcome == "blocked")
+    for dpid in {d for link in unconfirmed.keys() - blocked for d, _ in link} & view.doubts.keys():
         rules = view.doubts[dpid].rules
         passes_probes = any(map(evidence.is_proved, topology.arcs_from[dpid]))
         # One that has never forwarded may simply not have connected yet.
@@ -50,6 +51,7 @@ def conclude(attempt: SearchAttempt, note: str | None) -> Verdict:
         unconfirmed=unconfirmed,
         provisional={k: each for k, each in evidence.provisional.items() if k in still_silent},
         awaiting_grace=tuple(k for k in still_silent if rulings[k].outcome == "awaiting_grace"),
+        blocked=blocked,
         suspect_switches=tuple(sorted(suspects)),
         probes=attempt.tally.probes,
         steps=tuple(attempt.tally.steps),

@@ -185,7 +185,8 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
 def _silence(attempt: SearchAttempt, link: Link, witnessed: int) -> Silence:
     view = attempt.view
     ends = (End(d, view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
-    return Silence(tuple(ends), witnessed, view.silent_for.get(link, 0.0), link in view.failed)
+    seconds = view.silent_for.get(link, 0.0)
+    return Silence(tuple(ends), witnessed, seconds, link in view.failed, view.blocked.get(link))
 
 
 def _failure(attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe]) -> Failure:

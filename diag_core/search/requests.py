@@ -33,6 +33,8 @@ class View:
     # For how many seconds each link has been awaiting the grace.
     silent_for: Mapping[Link, float] = field(default_factory=dict)
     grace: float = 0.0
+    # Links with a port that is told not to forward.
+    blocked: Mapping[Link, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ class Network:
                 near = Port(switch.dpid, in_port if port == IN_PORT else port)
                 wire = self._wires.get(near)
                 arrival = wire[0].arrival(frame, when) if wire else when
-                if arrival is None or near not in self._far_end:
+                if arrival is None or near not in self._far_end or near.port in switch.blocked:
                     return
                 when = arrival + self.hop_time + self.distance.get(near, 0.0)
                 dpid, in_port = self._far_end[near]

@@ -38,6 +38,7 @@ class Switch(Freezable):
         self.dpid = dpid
         self.table = Table()
         self.ports = {number: PortInfo(f"s{dpid}-eth{number}", True) for number in ports}
+        self.blocked: set[int] = set()  # like Open vSwitch, it announces no change of these
         self.latency = 0.0002  # each way, to a controller
         self.is_on = True
         self.channels: list[Channel] = []
@@ -46,7 +47,8 @@ class Switch(Freezable):
     def accept(self, channel: Channel) -> None:
         self.channels.append(channel)
         address = f"192.0.2.{self.dpid % 256}:{channel.number}"
-        self._tell(channel, messages.Connected(channel.number, self.dpid, address, {**self.ports}))
+        ports = {number: self._describe(number) for number in self.ports}
+        self._tell(channel, messages.Connected(channel.number, self.dpid, address, ports))
 
     def close(self, channel: Channel) -> None:
         if channel.is_open:
@@ -67,9 +69,11 @@ class Switch(Freezable):
         self.disconnect()
 
     def set_port(self, number: int, is_up: bool) -> None:
-        port = self.ports[number] = PortInfo(f"s{self.dpid}-eth{number}", is_up)
+        self.ports[number] = PortInfo(f"s{self.dpid}-eth{number}", is_up)
         for channel in self.channels:
-            self._tell(channel, messages.PortChanged(channel.number, number, port))
+            self._tell(
+                channel, messages.PortChanged(channel.number, number, self._describe(number))
+            )
 
     def packet_in(self, in_port: int, cookie: int, frame: bytes) -> None:
         for channel in self.channels:
@@ -84,6 +88,7 @@ class Switch(Freezable):
         if not channel.is_open or channel.is_half_open:
             return
         errors, flows, count, now = [], [], None, self._timeline.now
+        blocked = None
         for command in commands:
             match command:
                 case messages.PacketOut(port, frame) if not channel.is_slave:
@@ -92,6 +97,8 @@ class Switch(Freezable):
                     self._tell(channel, messages.RoleChanged(channel.number, channel.is_slave))
                 case messages.ListFlows(cookie):
                     flows = self.table.listing(cookie, now)
+                case messages.ListPorts():
+                    blocked = {number: number in self.blocked for number in self.ports}
                 case messages.CountFlows(cookie):
                     count = len(self.table.select(cookie))
                 case _ if channel.is_slave:
@@ -102,7 +109,10 @@ class Switch(Freezable):
                 case messages.DeleteFlows(cookie, match):
                     self.table.delete(cookie, match)
         if job_id is not None:
-            self._tell(channel, Done(job_id, messages.SwitchAnswer(errors, flows, count)))
+            self._tell(channel, Done(job_id, messages.SwitchAnswer(errors, flows, count, blocked)))
+
+    def _describe(self, number: int) -> PortInfo:
+        return self.ports[number]._replace(is_blocked=number in self.blocked)
 
     def _tell(self, channel: Channel, message: Input) -> None:
         if not channel.is_half_open:

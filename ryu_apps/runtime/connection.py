@@ -8,7 +8,7 @@ from typing import Any
 
 from eventlet.queue import LightQueue
 
-from diag_core.control.messages import Command, Done, SwitchAnswer
+from diag_core.control.messages import Command, Done
 from ryu_apps.framework import ofproto
 from ryu_apps.runtime import openflow
 from ryu_apps.runtime.threads import spawn
@@ -54,7 +54,7 @@ class Connection:
             question.errors.append(openflow.describe_error(message))
         elif message.msg_type == ofproto.OFPT_BARRIER_REPLY:
             del self._questions[message.xid]
-            answer = SwitchAnswer(question.errors, *openflow.read_parts(question.parts))
+            answer = openflow.read_answer(question.errors, question.parts)
             self._finish(Done(question.job_id, answer))
 
     def take_reply(self, xid: int, body: bytes) -> bool:

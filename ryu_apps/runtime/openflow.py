@@ -21,6 +21,9 @@ _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
 _PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
 # size, age in seconds and nanoseconds, priority, cookie, packets, the match's size
 _FLOW = struct.Struct("!H2xIIH10xQQ10xH")
+_PORT = struct.Struct("!I28xII24x")  # number, config, state
+# A port that gives no packet-ins cannot hand a probe back.
+_BLOCKING = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD | ofproto.OFPPC_NO_PACKET_IN
 _TYPE_AND_SIZE = struct.Struct("!HH")
 _PART_HEAD = 8  # bytes: a multipart reply's type and flags
 _IN_PORT = ofproto.OXM_OF_IN_PORT.to_bytes(4, "big")
@@ -48,6 +51,10 @@ ASK_ROLE = Message(
     ofproto.OFPT_ROLE_REQUEST,
     struct.pack(ofproto.OFP_ROLE_REQUEST_PACK_STR, ofproto.OFPCR_ROLE_NOCHANGE, 0),
 )
+LIST_PORTS = Message(
+    ofproto.OFPT_MULTIPART_REQUEST,
+    struct.pack(ofproto.OFP_MULTIPART_REQUEST_PACK_STR, ofproto.OFPMP_PORT_DESC, 0),
+)
 
 
 def encode(command: messages.Command) -> Message:
@@ -62,12 +69,15 @@ def encode(command: messages.Command) -> Message:
             return list_flows(cookie)
         case messages.CountFlows(cookie):
             return count_flows(cookie)
+        case messages.ListPorts():
+            return LIST_PORTS
         case messages.AskRole():
             return ASK_ROLE
 
 
-def read_parts(parts: Sequence[bytes]) -> tuple[list[Flow], int | None]:
-    """The flows that the multipart replies list, and the number that they give, if any."""
+def read_answer(errors: Sequence[str], parts: Sequence[bytes]) -> messages.SwitchAnswer:
+    """`parts` are the bodies of the multipart replies."""
+    blocked: dict[int, bool] = {}
     flows: list[Flow] = []
     count = None
     for part in parts:
@@ -76,7 +86,11 @@ def read_parts(parts: Sequence[bytes]) -> tuple[list[Flow], int | None]:
             flows += read_flows(part)
         elif kind == ofproto.OFPMP_AGGREGATE:
             count = read_count(part)
-    return flows, count
+        elif kind == ofproto.OFPMP_PORT_DESC:
+            for at in range(_PART_HEAD, len(part) - _PORT.size + 1, _PORT.size):
+                number, config, state = _PORT.unpack_from(part, at)
+                blocked[number] = _is_blocked(config, state)
+    return messages.SwitchAnswer(errors, flows, count, blocked)
 
 
 def add_flow(rule: Rule) -> Message:
@@ -128,7 +142,8 @@ def packet_out(port: int, frame: bytes) -> Message:
 
 def read_port(port: Any) -> PortInfo:
     is_down = port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN
-    return PortInfo(port.name.partition(b"\0")[0].decode(errors="replace"), not is_down)
+    name = port.name.partition(b"\0")[0].decode(errors="replace")
+    return PortInfo(name, not is_down, _is_blocked(port.config, port.state))
 
 
 def says_slave(error: Any) -> bool:
@@ -142,6 +157,10 @@ def describe_error(error: Any) -> str:
     if kind == ofproto.OFPET_EXPERIMENTER:
         return "a vendor's error"
     return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"
+
+
+def _is_blocked(config: int, state: int) -> bool:
+    return bool(config & _BLOCKING or state & ofproto.OFPPS_BLOCKED)
 
 
 def _of_type(wanted: int, items: bytes) -> Iterator[bytes]:

@@ -201,7 +201,7 @@ class Monitor:
             yield now
         if not any(verdict.watch):  # the network changed under the search, or there is no domain
             yield now if verdict.probes else now + _RECHECK
-        if verdict.unconfirmed:
+        if verdict.unconfirmed.keys() - verdict.blocked:
             yield now + max(_RECHECK, 4 * (now - began))
         if verdict.awaiting_grace:
             yield now + self._views.grace_left(verdict)

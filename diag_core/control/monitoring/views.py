@@ -52,6 +52,7 @@ class Views:
             failed=frozenset(self._links.in_state("failed")),
             silent_for=self._silent_for(),
             grace=self._grace,
+            blocked=domain.blocked(plan.topology, self._context.now()),
         )
 
     async def check_rules(
@@ -62,6 +63,9 @@ class Views:
         for dpid, doubt in self._doubts(plan, dpids & view.doubts.keys()).items():
             if doubt.rules >= Rules.DOUBTED > view.doubts[dpid].rules:
                 problems.setdefault(dpid, doubt.reason)
+        for link in sorted(self._domain.blocked(plan.topology, since).keys() - view.blocked.keys()):
+            for dpid in dpids.intersection(end.dpid for end in link):
+                problems.setdefault(dpid, f"has the link {link}, blocked during the search")
         return problems
 
     def on_verdict(self, verdict: Verdict, began: float, complete: bool) -> None:
@@ -86,7 +90,7 @@ class Views:
         return max(0.0, self._grace - longest) + 0.001
 
     def doubt_deadlines(self) -> list[float]:
-        return self._foreign.doubt_deadlines()
+        return [*self._foreign.doubt_deadlines(), *self._domain.unblocking_deadlines()]
 
     def _silent_for(self) -> dict[Link, float]:
         now = self._context.awake_time()

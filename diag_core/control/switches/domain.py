@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.messages import Connected, PortChanged
-from diag_core.control.notices import PortUpdated, RulesWritten, SwitchChanged
+from diag_core.control.notices import PortUpdated, RulesWritten, SearchWanted, SwitchChanged
 from diag_core.control.switches.flow_table import DesiredState
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
@@ -21,6 +22,9 @@ _CHECKS_A_SECOND = 50  # over all switches
 _OUTSIDE: tuple[State, ...] = ("slave", "conflict")
 _FAULTY: tuple[State, ...] = ("refused", "conflict", "silent")
 _REMEMBER_REJECTION = 60.0
+# An app that unblocks a port may take a moment more to delete its own rule that drops all frames.
+_UNBLOCKING = 0.5
+_FORGET = 600.0  # seconds; no search lasts so long
 _UNSTABLE_CONNECTS, _UNSTABLE_WINDOW = 4, 10.0
 
 
@@ -38,6 +42,7 @@ class Domain:
         self._changes: dict[int, tuple[float, str]] = {}
         self._connects: dict[int, deque[float]] = {}
         self._rejections: dict[str, float] = {}
+        self._blocked_until: dict[Port, float] = {}  # it outlasts a switch's connection
 
     def __iter__(self) -> Iterator[SwitchSession]:
         return iter(list(self._by_connection.values()))
@@ -96,6 +101,17 @@ class Domain:
 
     def down(self, topology: Topology) -> dict[Link, str]:
         return {link: reason for link in topology.links if (reason := self.why_down(link))}
+
+    def blocked(self, topology: Topology, since: float) -> dict[Link, str]:
+        """The links with a port that has been blocked at any time since then, or just before."""
+        return {
+            link: f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
+            for port, until in self._blocked_until.items()
+            if until > since and (link := topology.link_at.get(port))
+        }
+
+    def unblocking_deadlines(self) -> list[float]:
+        return [until for until in self._blocked_until.values() if until < inf]
 
     def plans_held(self) -> set[int]:
         """The keys of the plans that have rules on any switch that we may program."""
@@ -165,6 +181,9 @@ class Domain:
         self._by_dpid.setdefault(switch.dpid, []).append(switch)
         times = self._connects.setdefault(switch.dpid, deque(maxlen=_UNSTABLE_CONNECTS))
         times.append(switch.connected_at)
+        before = [port.port for port in self._blocked_until if port.dpid == switch.dpid]
+        for number in (*before, *switch.ports):
+            self._note_blocking(switch, number)
         self._tell("switch_connected", switch, f"connected from {switch.address}")
         self._note(switch.dpid, "connected during the search")
         for rival in self.rivals(switch):
@@ -196,7 +215,7 @@ class Domain:
         port = Port(switch.dpid, change.number)
         if any(port not in plan.topology.link_at for plan in self.desired.plans):
             switch.request_sync()  # for the port's guard
-        self._context.notify(PortUpdated(port))
+        self.on_port_updated(switch, change.number)
 
     def on_rejected(self, reason: str) -> None:
         """Report a switch that cannot join. It will try again and again, so say it once."""
@@ -237,9 +256,21 @@ class Domain:
             self._tell("role_changed", switch, str(role))
         self._note(switch.dpid, switch.reason or "was given its rules during the search")
 
+    def on_port_updated(self, switch: SwitchSession, number: int) -> None:
+        self._note_blocking(switch, number)
+        self._context.notify(PortUpdated(Port(switch.dpid, number)))
+
     def on_repaired(self, switch: SwitchSession, rules: int) -> None:
         self.repairs += 1
         self._tell("rules_repaired", switch, f"had lost {rules} of our rules, which are back")
+
+    def _note_blocking(self, switch: SwitchSession, number: int) -> None:
+        port, info, now = Port(switch.dpid, number), switch.ports.get(number), self._context.now()
+        is_blocked = bool(info and info.is_blocked)
+        if is_blocked != (self._blocked_until.get(port) == inf):
+            kept = {k: when for k, when in self._blocked_until.items() if when > now - _FORGET}
+            self._blocked_until = kept | {port: inf if is_blocked else now + _UNBLOCKING}
+            self._context.notify(SearchWanted())
 
     def _tell(self, kind: str, switch: SwitchSession, what: str) -> None:
         self._events.add(kind, f"switch {switch.dpid} {what}", dpid=switch.dpid)

@@ -18,6 +18,7 @@ from diag_core.control.messages import (
     CountFlows,
     DeleteFlows,
     ListFlows,
+    ListPorts,
     PacketOut,
     SwitchAnswer,
 )
@@ -52,6 +53,8 @@ class Owner(Protocol):
     def on_written(self, switch: SwitchSession) -> None: ...
 
     def on_state_changed(self, switch: SwitchSession, before: State) -> None: ...
+
+    def on_port_updated(self, switch: SwitchSession, number: int) -> None: ...
 
     def on_repaired(self, switch: SwitchSession, rules: int) -> None: ...
 
@@ -176,11 +179,11 @@ class SwitchSession:
                 self._connection.hang_up()
 
     async def _seems_unchanged(self) -> bool:
-        """The cheap, periodic check: our role, and the number of our flows."""
+        """The cheap, periodic check: our role, the ports, and the number of our flows."""
         if self._silent_since is not None or 0 < self._retry_at <= self._context.now():
             return False
         try:
-            answer = await self._ask([AskRole(), CountFlows(ALL_OURS)])
+            answer = await self._ask([AskRole(), ListPorts(), CountFlows(ALL_OURS)])
         except NoAnswer:
             return False
         return self._slave or answer.flow_count == self._listed
@@ -279,7 +282,8 @@ class SwitchSession:
 
     async def _read(self) -> FlowTable:
         asked_at = self._context.now()
-        table = FlowTable((await self._ask([AskRole(), ListFlows(ALL_OURS)])).flows, asked_at)
+        answer = await self._ask([AskRole(), ListPorts(), ListFlows(ALL_OURS)])
+        table = FlowTable(answer.flows, asked_at)
         is_first = self._listed is None
         self._listed, self.plans_held = table.size, table.packets_by_plan()
         self.is_shared = bool(table.controllers() - {self._owner.desired.controller_id})
@@ -301,6 +305,10 @@ class SwitchSession:
         asked_at = self._context.now()
         answer = await self._connection.ask(commands, timeout)
         self.answered_at = asked_at
+        for number, is_blocked in (answer.blocked or {}).items():
+            if (port := self.ports.get(number)) and port.is_blocked != is_blocked:
+                self.ports[number] = port._replace(is_blocked=is_blocked)
+                self._owner.on_port_updated(self, number)
         if self._silent_since is not None:
             self._silent_since = None
             self.update()
