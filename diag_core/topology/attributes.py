@@ -86,6 +86,8 @@ def add_edge(
                 if plain_key(key) not in _PORTS:
                     continue
                 fault = str(error)
+                if str(given[key]) == "0" and (owner := owners[end]):
+                    graph.with_eth0.add(owner)
             if owners[end] is None and (interface := split_interface(str(given[key]))):
                 owners[end] = interface[0]
             break
@@ -98,7 +100,7 @@ def add_edge(
         own = (key for key in given if plain_key(key) in _OWN_PORT)
         src, dst = src or _port_or_none(given.get(next(own, ""))), None
     pair = (src, dst) if src else None
-    graph.edges.append(Edge(where, *ends, pair, directed, (owners[0], owners[1]), fault))
+    graph.add_edge(Edge(where, *ends, pair, directed, (owners[0], owners[1]), fault))
 
 
 def _given(attributes: Attributes) -> dict[str, object]:
@@ -117,10 +119,10 @@ def _sided_keys(keys: tuple[str, ...]) -> tuple[list[list[str]], list[list[str]]
     headings = {key: heading for key in keys if (heading := read_heading(key))}
     ranked = sorted(headings, key=lambda key: (plain_key(key) not in _PORTS, headings[key].rank))
     by_side = [[key for key in ranked if headings[key].side == side] for side in SIDES]
-    return (
-        [[key for key in side if headings[key].kind == "port"] for side in by_side],
-        [[key for key in side if headings[key].kind != "port"] for side in by_side],
-    )
+    ports = [[key for key in side if headings[key].kind == "port"] for side in by_side]
+    if ports[1] and not ports[0]:  # as in port and peer_port
+        ports[0] = [key for key in ranked if headings[key][:2] == (None, "port")]
+    return ports, [[key for key in side if headings[key].kind != "port"] for side in by_side]
 
 
 def _both_ports(given: Attributes, ends: tuple[str, str]) -> list[int | None]:

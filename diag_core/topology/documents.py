@@ -8,10 +8,13 @@ from diag_core.errors import TopologyError
 from diag_core.topology import controllers
 from diag_core.topology.faucet import read_faucet
 from diag_core.topology.foreign import FORMATS_READ, check_document
+from diag_core.topology.headings import SIDES, find_columns
+from diag_core.topology.link_list import read_rows
 from diag_core.topology.miniedit import read_miniedit
 from diag_core.topology.model import MAX_ENTRIES, TOO_MANY_LINKS, Topology
 from diag_core.topology.native import PLAN_FORMAT, topology_from_json
 from diag_core.topology.node_link import end_keys, read_node_link
+from diag_core.topology.rows import MAX_KEYS, record_rows
 from diag_core.topology.values import show
 
 _FAUCET_KEYS = {"dps", "include", "include-optional", "vlans", "acls", "meters", "routers"}
@@ -39,6 +42,16 @@ def read_document(document: object) -> Topology:
         raise TopologyError(f"{error}; {FORMATS_READ}") from None
 
 
+def _is_record(entry: object) -> bool:
+    """Whether an entry is like a row of a table."""
+    if isinstance(entry, dict) and not any(isinstance(v, dict | list) for v in entry.values()):
+        columns, _ = find_columns(list(map(str, entry))[:MAX_KEYS])
+        return {side for side, kind in columns if kind != "port"} == set(SIDES)
+    return isinstance(entry, str) or (
+        isinstance(entry, list) and not any(isinstance(cell, dict | list) for cell in entry)
+    )
+
+
 def _with_links(document: dict[Any, object], path: str) -> Topology:
     links = document.get("links") or document.get("edges")
     if isinstance(links, list | dict) and len(links) > MAX_ENTRIES:
@@ -56,6 +69,8 @@ def _with_links(document: dict[Any, object], path: str) -> Topology:
         not first and "application" in document
     ):
         return read_miniedit(document)
+    if isinstance(links, list) and document.keys() <= {"links", "edges"} and _is_record(first):
+        return read_rows(record_rows(links, path))
     if end_keys(first) or (not first and "multigraph" in document):
         return read_node_link(document)
     if not (isinstance(first, dict) and "src" in first):

@@ -32,6 +32,8 @@ class Graph:
     warnings: list[str] = field(default_factory=list)
     ignored_on_nodes: set[str] = field(default_factory=set)  # attributes of those with no dpid
     ignored_on_edges: set[str] = field(default_factory=set)  # and of those with no ports
+    with_eth0: set[str] = field(default_factory=set)  # names; in Mininet only a host has a port 0
+    _pairs: set[tuple[str, str]] = field(default_factory=set)
 
     def add_node(self, node: Node) -> None:
         first = self.nodes.setdefault(node.id, node)
@@ -39,6 +41,13 @@ class Graph:
             raise TopologyError(
                 f"{node.where}: the node id {show(node.id)} is already used at {first.where}"
             )
+
+    def add_edge(self, edge: Edge) -> None:
+        self.edges.append(edge)
+        if edge.src != edge.dst:
+            self._pairs.add((min(edge.src, edge.dst), max(edge.src, edge.dst)))
+        if len(self._pairs) > MAX_LINKS:
+            raise TopologyError(TOO_MANY_LINKS)
 
     def to_topology(self) -> Topology:
         nodes, edges = self._without_hosts()
@@ -68,7 +77,7 @@ class Graph:
         return assemble(given + _on_free_ports(bare, given), switches, guesses + self.warnings)
 
     def _without_hosts(self) -> tuple[list[Node], list[Edge]]:
-        hosts = find_hosts(self.nodes.values())
+        hosts = find_hosts(self.nodes.values(), self.with_eth0)
         edges, host_links = [], set()
         for edge in self.edges:
             for end in (edge.src, edge.dst):

@@ -16,7 +16,7 @@ _SIDES = [
     ("src", USUAL, "src|source|from|local|a|1"),
     ("dst", USUAL, "dst|destination|dest|target|to|remote|peer|neighbou?r|b|z|2"),
     ("src", RARE, "(side|end|endpoint)(a|1)|u|left|start|tail|near|origin|first|loc"),
-    ("dst", RARE, "(side|end|endpoint)(b|z|2)|v|right|end|head|far|tgt|second|rem|nbr"),
+    ("dst", RARE, "(side|end|endpoint)(b|z|2)|v|right|end|head|far|tgt|second|rem|nbr|connected"),
 ]
 _NUMBER = "(no|nr|num|number|id)?"
 _KINDS = [
@@ -33,7 +33,7 @@ _KINDS = [
     ),
     ("switch", RARE, "(host|system|sys|router|bridge|chassis|dev|vertex)(name|id)?"),
 ]
-_SHORT = {"sport": "srcport", "dport": "dstport", "tport": "dstport"}
+_SHORT = {"sport": "srcport", "dport": "dstport", "tport": "dstport", "p1": "port1", "p2": "port2"}
 
 
 class Column(NamedTuple):

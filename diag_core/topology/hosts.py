@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import filterfalse
 
 from diag_core.topology.parts import Node
 from diag_core.topology.values import looks_like_dpid, show_some
@@ -15,23 +16,29 @@ _SWITCH = re.compile(r"(s|sw|switch|leaf|spine)[-_ ]?[0-9]+", re.I)
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}", re.I)
 
 
-def hosts_by_name(names: Collection[str]) -> set[str]:
-    """Names such as h1, if others are plainly those of switches."""
-    hosts = set(filter(_HOST.fullmatch, names))
-    if hosts and any(_SWITCH.fullmatch(name) or looks_like_dpid(name) for name in names):
-        return hosts
-    return set()
+def hosts_by_name(names: Collection[str], with_eth0: Iterable[str] = ()) -> set[str]:
+    """Names such as h1, and those with a port 0, if others are plainly those of switches."""
+    hosts = {*filter(_HOST.fullmatch, names), *filterfalse(_is_switch, with_eth0)}
+    return hosts if hosts and any(map(_is_switch, names)) else set()
 
 
-def find_hosts(nodes: Collection[Node]) -> set[str]:
+def hosts_by_address(names: Collection[str]) -> set[str]:
+    """In its graph, a Ryu app keys a switch by its dpid and a host by its address."""
+    return set(filter(_MAC.fullmatch, names)) if any(map(str.isdigit, names)) else set()
+
+
+def find_hosts(nodes: Collection[Node], with_eth0: Iterable[str]) -> set[str]:
     """The ids of the hosts. A node with a dpid is a switch, whatever its name."""
     unsure = [node for node in nodes if node.dpid is None and not node.in_mininet]
     if any(node.in_mininet for node in nodes):
         return {node.id for node in unsure}
-    named = hosts_by_name({n.label if n.dpid is None else str(n.dpid) for n in nodes})
-    if any(node.label.isdigit() for node in unsure):  # Ryu's apps key a host by its address
-        named.update(node.label for node in unsure if _MAC.fullmatch(node.label))
+    named = hosts_by_name({n.label if n.dpid is None else str(n.dpid) for n in nodes}, with_eth0)
+    named |= hosts_by_address([node.label for node in unsure])
     return {node.id for node in unsure if node.is_host or node.label in named}
+
+
+def _is_switch(name: str) -> bool:
+    return bool(_SWITCH.fullmatch(name)) or looks_like_dpid(name)
 
 
 def hosts_left_out(links: int, names: Collection[str]) -> list[str]:

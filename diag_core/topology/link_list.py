@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import re
 import unicodedata
+from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from diag_core.errors import TopologyError
 from diag_core.topology.attributes import add_edge
 from diag_core.topology.graph import Graph
 from diag_core.topology.headings import SIDES, Columns
-from diag_core.topology.hosts import hosts_by_name, hosts_left_out
+from diag_core.topology.hosts import hosts_by_address, hosts_by_name, hosts_left_out
 from diag_core.topology.model import Topology
 from diag_core.topology.parts import Edge, Node
 from diag_core.topology.rows import Row, split_rows
@@ -61,11 +62,14 @@ class _Link(NamedTuple):
 
 
 def read_link_list(text: str) -> Topology:
-    rows = split_rows(text)
+    return read_rows(split_rows(text))
+
+
+def read_rows(rows: list[Row]) -> Topology:
     table = read_table(rows)
     graph = Graph(warnings=table.warnings)
     written = _written_links(table, graph.warnings)
-    hosts = hosts_by_name({end.switch for _, ends in written for end in ends})
+    hosts = _hosts(written)
     links = [
         _Link(row, at(f"{row.where}, src", _end, src), at(f"{row.where}, dst", _end, dst))
         for row, (src, dst) in written
@@ -108,6 +112,14 @@ def _written_links(table: Table, warnings: list[str]) -> list[tuple[Row, list[_C
             + show_some(rest)
         )
     return written
+
+
+def _hosts(written: list[tuple[Row, list[_Cells]]]) -> set[str]:
+    ends = [end for _, pair in written for end in pair]
+    degrees = Counter(end.switch for end in ends)
+    with_eth0 = [e.switch for e in ends if degrees[e.switch] == 1 and (e.port or "")[-4:] == "eth0"]
+    is_graph = any(row.attributes for row, _ in written)
+    return hosts_by_name(degrees, with_eth0) | hosts_by_address(degrees if is_graph else ())
 
 
 def _cells(row: Row, columns: Columns, side: str) -> _Cells:
@@ -192,7 +204,7 @@ def _fill(graph: Graph, links: list[_Link], from_zero: bool) -> None:
     for row, src, dst in links:
         ids = _node_id(src), _node_id(dst)
         if src.port and dst.port:
-            graph.edges.append(Edge(row.where, *ids, (src.port, dst.port)))
+            graph.add_edge(Edge(row.where, *ids, (src.port, dst.port)))
         else:
             add_edge(graph, row.where, ids, _attributes(row.attributes), directed=False)
 

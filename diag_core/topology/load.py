@@ -27,9 +27,11 @@ _SIGNS = {  # in order; each starts a line, so that a note or a comment cannot p
     "gml": r'(\w{1,64}[ \t]+("[^"\n]*"|[\w.]{1,64})[ \t]+){0,8}(?i:graph)\s{0,200}\[',
     "mininet": rf"{_NAME}-eth[0-9]+ ?<-> ?[^\s,;|\"]{{1,256}}[ \t]*(\(.*\)[ \t]*)?$"
     rf"|{_NAME} ?<-> ?{_NAME} \((OK|MISSING) "
-    rf"|{_NAME}[ \t]+(lo:(0|\s)|{_NAME}-eth[0-9]+:{_NAME}-eth[0-9])|(mininet|containernet)[\w-]*>",
+    rf"|{_NAME}[ \t]+(lo:(0|\s)|{_NAME}-eth[0-9]+:{_NAME}-eth[0-9])|(mininet|containernet)[\w-]*>"
+    r"|\*\*\* (Creating network|Adding links)",
     "onos": r"src=\S{1,256}, dst=",
 }
+_TERMINAL_CODE = re.compile(rb"\x1b\[[0-9;?]{0,40}[A-Za-z]|\x1b\][^\x07\n]{0,400}\x07|\x07")
 _START = 2**16
 _EXTENSIONS = {
     ".graphml": "graphml",
@@ -63,7 +65,7 @@ def parse_topology(data: bytes, name: str = "topology") -> Topology:
 
 def _read(data: bytes, hint: str) -> Topology:
     check_bytes(data[:_START])
-    text = decode(data)
+    text = decode(_TERMINAL_CODE.sub(b"", data) if b"mininet>" in data else data)
     kind = _find_kind(text, hint)
     if kind in ("json", "yaml", "json or yaml"):
         from diag_core.topology.documents import read_document
@@ -95,6 +97,8 @@ def _find_kind(text: str, hint: str) -> str:
         raise TopologyError("it is empty")
     if first[0] == "<":
         return "graphml"
+    if re.match(r"\[\s*\(", text[first.start() : first.start() + _START]):
+        return "list"
     if first[0] in "[{":
         return "json or yaml" if hint == "yaml" else "json"
     check_text(text[first.start() : first.start() + _START])

@@ -27,6 +27,7 @@ from diag_core.topology.values import (
 )
 
 _PROMPT = re.compile(r"(?:mininet|containernet)[\w-]*> ?(\S*)")
+_BETWEEN_SESSIONS = re.compile(r"\s*(mininet> ?(exit|quit)\b|\*\*\* Creating network)")
 _LINK = re.compile(r"([^\s<]+) ?<-> ?([^\s(]+)(?: ?\([^()]*\))?")
 _CONNECTION = re.compile(r"([^:]+):([^:]*)")
 _DUMP = re.compile(r"<(\w+)(?:\{.*\})? ([^\s:]+): (\S*) pid=\w+>")
@@ -46,9 +47,13 @@ def read_mininet(text: str) -> Topology:
         line.startswith("*** ") or _PROMPT.match(line) for line in map(str.strip, lines)
     )
     session = _Session(wants_links=not is_session)
+    sessions = [session]
     for number, line in enumerate(lines, 1):
-        session.read(f"line {number}", line.split())
-    return session.to_topology()
+        if sessions[-1].has_links and _BETWEEN_SESSIONS.match(line):
+            warning = f"line {number}: the links of the session that ends here are left out"
+            sessions.append(_Session(wants_links=False, warnings=[warning]))
+        sessions[-1].read(f"line {number}", line.partition(" #")[0].split())
+    return next((each for each in reversed(sessions) if each.has_links), session).to_topology()
 
 
 @dataclass
@@ -62,9 +67,14 @@ class _Session:
     numbers: dict[str, str] = field(default_factory=dict)  # interface to port
     dpids: dict[str, int] = field(default_factory=dict)
     loopbacks: dict[str, str] = field(default_factory=dict)  # switches alone show "lo"; and where
+    is_other_command: bool = False  # such as `sh ip link`, whose lines may look like ours
     heading: str = ""  # the switch that dpctl is at
     switches: dict[int, Switch] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def has_links(self) -> bool:
+        return bool(self.links or self.connections)
 
     def read(self, where: str, words: list[str]) -> None:
         line = " ".join(words)
@@ -72,11 +82,14 @@ class _Session:
             return
         if prompt := _PROMPT.match(line):
             self.wants_links = prompt[1] in ("links", "net")
+            self.is_other_command = prompt[1] not in ("links", "net", "ports", "")
         elif link := _LINK.fullmatch(line):
             self.links.append((where, link[1], link[2]))
         elif not (self._read_node(where, words) or self._read_other(where, line)):
             is_data = "<->" in line or "-eth" in line
-            if (is_data and self.wants_links) or _DAMAGED.match(line):
+            if (is_data and self.wants_links) or (
+                _DAMAGED.match(line) and not self.is_other_command
+            ):
                 raise TopologyError(
                     f"{where}: {show(line)} is not a line of Mininet's links or net"
                 )

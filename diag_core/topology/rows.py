@@ -14,6 +14,7 @@ from diag_core.topology.text import line_at
 from diag_core.topology.values import show, without_point
 
 MAX_LINE = 2**17
+MAX_KEYS = 100
 
 _SAMPLE = 1000  # lines
 _DELIMITERS = "\t;,|"
@@ -25,6 +26,10 @@ _JOINERS = ("-", "--", "---", "<>")
 _END = r"[^\s:-]+:[0-9]+|[^\s:/-]+[:/-]eth[0-9]+|(?i:s|sw)?[0-9]+(?:/[0-9]+)?"
 _JOINED = re.compile(f"({_END})-({_END})")
 _TUPLE = re.compile(r"\s*\(([^()]*)\),?\s*")
+_TUPLES = re.compile(r"\s*\[?\s*\([^()]*\)\s*(?:,?[ \t]*\(|,?\s*\]|,\s*\n\s*\()")
+_BULLET = re.compile(r"^[ \t]*(?:[*•+]|[0-9]{1,7}[.)]) +(?=\w)")
+_OTHER_COMMENT = re.compile(r"(?<!\S)//|^%")
+_SEMICOLON = re.compile(r"(?<=[0-9]);$|(?<=[0-9] );(?= [A-Za-z])")
 
 
 class Row(NamedTuple):
@@ -45,6 +50,8 @@ def split_rows(text: str) -> list[Row]:
     """The rows that are not blank or a rule of dashes, with each cell trimmed."""
     check_entries(text, r"\n[^\w#\n]*\w")
     lines = split_lines(text)
+    if _TUPLES.match(text) and not re.search(r"[{#]", text):
+        return _tuples(text)
     if len(longest := max(lines, key=len)) > MAX_LINE:
         raise TopologyError(
             f"line {lines.index(longest) + 1}: longer than {MAX_LINE} characters; "
@@ -57,6 +64,7 @@ def split_rows(text: str) -> list[Row]:
     declared = re.fullmatch(r'"?sep=([^\s\w"]|\t)"? *', lines[0])
     if declared:
         lines[0] = ""
+    _drop_list_marks(lines)
     attributes = _take_attributes(lines)
     delimiter = declared[1] if declared else _find_delimiter(lines)
     split = _delimited(lines, delimiter) if delimiter else _spaced(lines)
@@ -71,6 +79,60 @@ def split_rows(text: str) -> list[Row]:
         for index, cells, is_comment in split
         if any(cell.strip("-=:+") for cell in cells)
     ]
+
+
+def record_rows(entries: list[object], path: str) -> list[Row]:
+    """The rows of a JSON or YAML list whose entries are flat objects, lists or text."""
+    header = dict.fromkeys(key for entry in entries if isinstance(entry, dict) for key in entry)
+    if len(header) > MAX_KEYS:
+        raise TopologyError(f"{path}: the links have more than {MAX_KEYS} different keys")
+    rows = [Row(f"{path}[0]", list(map(str, header)), False, True)] if header else []
+    for index, entry in enumerate(entries):
+        where = f"{path}[{index}]"
+        if isinstance(entry, dict):
+            cells = [_cell(entry.get(key)) for key in header]
+        elif isinstance(entry, list):
+            cells = list(map(_cell, entry))
+        else:
+            cells = next(_spaced([_cell(entry)]))[1]
+        if type(entry) is not type(entries[0]) or not any(cells):
+            raise TopologyError(f"{where}: {show(entry)} is empty, or unlike the first link")
+        rows.append(Row(where, cells, is_comment=False, delimited=True))
+    return rows
+
+
+def _cell(value: object) -> str:
+    """A number of 16 digits gets a zero, or it would be read as hex like text of that length."""
+    if type(value) is int and len(str(value)) == 16:
+        return f"0{value}"
+    return "" if value is None else str(without_point(value)).strip()
+
+
+def _tuples(text: str) -> list[Row]:
+    """A list as Python prints it: [(1, 2), (2, 3)]."""
+    check_entries(text, r"\(")
+    rows, line, end = [], 1, 0
+    for found in re.finditer(r"\(([^()]*)\)|[^\s,\[\]]", text):
+        line, end = line + text.count("\n", end, found.start()), found.start()
+        cells = [cell.strip().strip("'\"") for cell in (found[1] or "").split(",")]
+        if not any(cells):
+            raise TopologyError(f"line {line}: expected a link in brackets, such as (1, 2)")
+        rows.append(Row(f"line {line}", cells, is_comment=False, delimited=True))
+    return rows
+
+
+def _drop_list_marks(lines: list[str]) -> None:
+    """Bullets, item numbers and a closing semicolon go. Comments of other styles get a #."""
+    sample = lines[:_SAMPLE]
+    has_semicolons = any(";" in _SEMICOLON.sub("", line.rstrip(), count=1) for line in sample)
+    has_semicolons |= not any(re.search(r"\w[\s,|-]+\w", line.partition(";")[0]) for line in sample)
+    for index, line in enumerate(lines):
+        line = _BULLET.sub("", line)
+        if '"' not in line and ("//" in line or "%" in line):
+            line = _OTHER_COMMENT.sub("# ", line, count=1)
+        if '"' not in line and ";" in line and not has_semicolons:
+            line = _SEMICOLON.sub(" # ", line.rstrip()).removesuffix(" # ")
+        lines[index] = line
 
 
 def _take_attributes(lines: list[str]) -> dict[int, str]:

@@ -20,6 +20,7 @@ _SHAPES = {
     2: [Column(side, "switch") for side in SIDES],
     4: [Column(side, kind) for side in SIDES for kind in ("switch", "port")],
 }
+_PORTS_LAST = [Column(side, kind) for kind in ("switch", "port") for side in SIDES]
 _SHAPE_HELP = (
     'write "switch switch" or "switch port switch port", '
     "or add a header such as src,src_port,dst,dst_port"
@@ -28,6 +29,7 @@ _VENDOR = "eth|swp|port|p|ethernet|e|et|en[ops]|gi|ge|gig|te|fa|xe|[a-z]+etherne
 _ENDS = [  # in order
     re.compile(rf"(?i)([^:]+?) ?[:/] ?((?:[^:/]+-eth|(?:{_VENDOR})-?)[0-9][0-9/.]*)"),
     re.compile(r"(.*[^:/])[:/]([0-9]{1,10})"),
+    re.compile(r"([^(\[]+)[(\[]((?:eth|port ?)?[0-9]{1,10})[)\]]"),
     re.compile(r"(.+)[-_. ](eth[0-9]{1,10})"),
 ]
 
@@ -77,11 +79,12 @@ def row_columns(row: Row, is_first: bool) -> tuple[Columns, list[str]]:
             f"{row.where}: {show(' '.join(cells))} is not a link; {_SHAPE_HELP}{others}"
         )
     margin = row.cells.index(cells[0])
-    return {column: margin + index for index, column in enumerate(_SHAPES[width])}, cells[width:]
+    shape = _PORTS_LAST if _has_ports_last(cells) else _SHAPES[width]
+    return {column: margin + index for index, column in enumerate(shape)}, cells[width:]
 
 
 def split_end(cell: str) -> tuple[str, str] | None:
-    """The switch and port of 1:2, s1/2, s1:eth2 or s1-eth2."""
+    """The switch and port of 1:2, s1/2, s1:eth2, s1(2) or s1-eth2."""
     if looks_like_dpid(cell) or len(cell) > 1000:
         return None
     found = next(filter(None, (pattern.fullmatch(cell) for pattern in _ENDS)), None)
@@ -113,6 +116,13 @@ def _width(cells: list[str]) -> int | None:
         return 2 if is_weight or is_count else None
     has_ports = is_interface(cells[1]) and is_interface(cells[3])
     return 4 if has_ports and (are_names or not _is_marked(cells[4])) else None
+
+
+def _has_ports_last(cells: list[str]) -> bool:
+    """Whether the row is like "s1 s2 5 7", the order of Mininet's addLink."""
+    if len(cells) != 4 or any(map(split_end, cells[:2])):
+        return False
+    return [is_interface(cell) for cell in cells] == [False, False, True, True]
 
 
 def _stem(cell: str) -> str:

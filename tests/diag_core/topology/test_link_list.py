@@ -48,6 +48,21 @@ ROW = "{a},{p},{b},{q}\n"
         ("", "{a},{b},{{'sport': {p}, 'dport': {q}, 'bw': 1}}\n"),
         ("", "{a},{p},{b},{q}\n{b},{q},{a},{p}\n"),
         ("", "{a} {p} {b} {q}  # was s1-eth1<->s2-eth1, see graph [2]\n"),
+        ("", "s{a} s{b} {p} {q}\n"),
+        ("", "s{a}({p}) s{b}[{q}]\n"),
+        ("", "12. s{a}:{p} - s{b}:{q}\n"),
+        ("", "* s{a}:{p} <-> s{b}:{q}\n"),
+        ("// from rack to rack\n", "{a},{p},{b},{q} // trunk\n"),
+        ("% 4 links\n", "{a} {p} {b} {q} ; trunk\n"),
+        ("", "s{a},{p},s{b},{q};\n"),
+        ("", "s{a}:{p} ; s{b}:{q}\n"),
+        ("", "({a}, {p}, {b}, {q}), "),
+        ("links:\n", "- [s{a}, {p}, s{b}, {q}]\n"),
+        ("links:\n", "- s{a}:{p} -> s{b}:{q}\n"),
+        ("links:\n", "- {{src: '{a}:{p}', dst: '{b}:{q}'}}\n"),
+        ("links:\n", "- {{dpid1: {a}, port1: {p}, dpid2: {b}, port2: {q}}}\n"),
+        ("Device,Interface,Connected Device,Connected Interface\n", ROW),
+        ("s1,9,mail,eth0\n", "s{a},{p},s{b},{q}\n"),
         ("links:\n", "{a} {p} {b} {q}\n"),
         ("edges:\n", "{a}:{p} {b}:{q}\n"),
         ("h1,0,s1,9\n", "s{a},{p},s{b},{q}\n"),
@@ -70,6 +85,8 @@ def test_ways_to_write_one_list(top, row):
     "text",
     [
         "1 2\n3 2\n",
+        "[('s1', 's2'),\n ('s2', 's3')]",
+        "[[1, 2], [2, 3]]",
         "0 1 {}\n1 2 {'a': 1, 'b': 2}\n",
         "a,b\nb,c\n",
         "node1 node2\nnode2 node3\n",
@@ -94,6 +111,19 @@ def test_lists_without_ports(text):
 )
 def test_a_first_row_with_ports_is_no_header(first):
     assert links(read(f"{first}\ncore,5,edge,6\n")) == ["1:5-2:6", "3:3-4:4"]
+
+
+def test_hosts_in_the_edge_lists_of_mininet_and_of_ryu_apps():
+    mininet = (
+        "s1 s2 {'node1': 's2', 'node2': 's1', 'port1': 7, 'port2': 5}\n"
+        "s1 web {'node1': 'web', 'node2': 's1', 'port1': 0, 'port2': 1}\n"
+    )
+    ryu = "1 2 {'port': 5}\n2 1 {'port': 7}\n1 00:00:00:00:00:03 {'port': 1}\n"
+    assert links(read(mininet)) == links(read(ryu)) == ["1:5-2:7"]
+
+
+def test_a_json_number_of_16_digits_stays_decimal():
+    assert links(read([[10**15, 1, 2, 1]])) == [f"2:1-{10**15}:1"]
 
 
 def test_s0_does_not_renumber_the_others():
@@ -156,6 +186,9 @@ def test_every_guess_is_reported(text, warning):
         ("s1:swp1,s2:swp1\n", "line 1, src: 'swp1' is not an OpenFlow port number"),
         ("s1:Gi0/1 s2:Gi0/2\n", "line 1, src: 'Gi0/1' is not an OpenFlow port number"),
         ("7,1,1,2,1\n", "line 1: '7 1 1 2 1' is not a link"),
+        ("s1,0,s2,1\n", "line 1, src: the port 0 is not between"),
+        ("[(1, 2), 3, (3, 4)]", "line 1: expected a link in brackets"),
+        ('[[1, 2], "2 3"]', "[1]: '2 3' is empty, or unlike the first link"),
         ("1 2 3\n1 2\n", "line 1: '1 2 3' is not a link"),
         ("1 1 2 1\n2 3\n", "line 2: only one has a port"),
         ("1 2\n2 3O\n", "line 2: only one is a dpid"),

@@ -84,3 +84,26 @@ def test_a_whole_session_gives_ports_and_dpids_too():
 def test_a_wrapped_line_is_not_skipped():
     text = "*** Starting CLI:\ns1 lo:  s1-eth1:s2-eth1\ns1-eth2:s3-eth1 s1-eth3:s4-eth1\n"
     assert refusal(text).startswith("line 3: ")
+
+
+def test_other_commands_comments_and_terminal_codes_are_passed_over():
+    topology = read(
+        "\x1b]0;lab\x07\x1b[?2004hmininet> sh ip link\n1: lo: <LOOPBACK,UP> mtu 65536\n"
+        "mininet> links\ns1-eth2<->s2-eth1 (OK OK)  # the trunk\n"
+    )
+    assert (links(topology), topology.warnings) == (["1:2-2:1"], ())
+
+
+def test_only_the_last_session_counts():
+    topology = read(
+        "mininet> links\ns1-eth2<->s4-eth1 (OK OK)\nmininet> exit\n$ sudo mn\n"
+        "mininet> links\ns1-eth2<->s2-eth1 (OK OK)\nmininet> exit\n"
+    )
+    assert links(topology) == ["1:2-2:1"]
+    assert topology.warnings == (
+        "net: line 3: the links of the session that ends here are left out",
+    )
+
+
+def test_the_banner_alone_says_what_to_paste():
+    assert "save what net or links prints" in refusal("*** Adding links:\n(h1, s1) (s2, s1)\n")
