@@ -11,9 +11,9 @@ from diag_core.topology.model import MAX_ENTRIES, TOO_MANY_LINKS
 MAX_LINES = 2**20  # a full spreadsheet
 
 
-def check_entries(text: str, entry: str) -> None:
-    """`entry` is a pattern that occurs once for each link listed. `Topology.build` is exact."""
-    if next(islice(re.finditer(entry, text), MAX_ENTRIES, None), None):
+def check_entries(text: str, entry: str, times: int = 1) -> None:
+    """A link that is listed matches `entry` at most `times` times. `Topology.build` is exact."""
+    if next(islice(re.finditer(entry, text), times * MAX_ENTRIES, None), None):
         raise TopologyError(TOO_MANY_LINKS)
 
 

@@ -14,7 +14,7 @@ from diag_core.topology.attributes import add_edge
 from diag_core.topology.graph import Graph
 from diag_core.topology.headings import SIDES, Columns
 from diag_core.topology.hosts import hosts_by_address, hosts_by_name, hosts_left_out
-from diag_core.topology.model import Topology
+from diag_core.topology.model import MAX_LINKS, TOO_MANY_LINKS, Topology
 from diag_core.topology.parts import Edge, Node
 from diag_core.topology.rows import Row, split_rows
 from diag_core.topology.table import (
@@ -70,10 +70,12 @@ def read_rows(rows: list[Row]) -> Topology:
     graph = Graph(warnings=table.warnings)
     written = _written_links(table, graph.warnings)
     hosts = _hosts(written)
+    kept = [(row, a, b) for row, (a, b) in written if hosts.isdisjoint((a.switch, b.switch))]
+    if len({frozenset((a[:2], b[:2])) for _, a, b in kept if a.switch != b.switch}) > MAX_LINKS:
+        raise TopologyError(TOO_MANY_LINKS)
     links = [
         _Link(row, at(f"{row.where}, src", _end, src), at(f"{row.where}, dst", _end, dst))
-        for row, (src, dst) in written
-        if src.switch not in hosts and dst.switch not in hosts
+        for row, src, dst in kept
     ]
     if not links:
         raise TopologyError(f"the file lists no links{' between switches' if hosts else ''}")

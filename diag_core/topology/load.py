@@ -32,6 +32,11 @@ _SIGNS = {  # in order; each starts a line, so that a note or a comment cannot p
     "onos": r"src=\S{1,256}, dst=",
 }
 _TERMINAL_CODE = re.compile(rb"\x1b\[[0-9;?]{0,40}[A-Za-z]|\x1b\][^\x07\n]{0,400}\x07|\x07")
+_FENCE = re.compile(r"\s*```\w*[ \t]*\n")
+_PREAMBLE = re.compile(
+    r"(?:[ \t]*(?:(?:#|//|(?:\S*\$|onos>) ).*)?\n)+"
+    r'(?=[ \t]*(?:(?:\[\s*)?\{\s*"|\[\s*\[|<\?xml|<graphml))'
+)
 _START = 2**16
 _EXTENSIONS = {
     ".graphml": "graphml",
@@ -66,6 +71,7 @@ def parse_topology(data: bytes, name: str = "topology") -> Topology:
 def _read(data: bytes, hint: str) -> Topology:
     check_bytes(data[:_START])
     text = decode(_TERMINAL_CODE.sub(b"", data) if b"mininet>" in data else data)
+    text = _without_wrapping(text)
     kind = _find_kind(text, hint)
     if kind in ("json", "yaml", "json or yaml"):
         from diag_core.topology.documents import read_document
@@ -90,6 +96,15 @@ def _read(data: bytes, hint: str) -> Topology:
     from diag_core.topology.link_list import read_link_list
 
     return read_link_list(text)
+
+
+def _without_wrapping(text: str) -> str:
+    """Blank a Markdown fence, and the comments or command above JSON or XML. Lines keep numbers."""
+    if (fence := _FENCE.match(text)) and (end := text.rstrip()).endswith("\n```"):
+        text = "\n" * fence[0].count("\n") + end[fence.end() : -3]
+    if preamble := _PREAMBLE.match(text, 0, _START):
+        text = "\n" * preamble[0].count("\n") + text[preamble.end() :]
+    return text
 
 
 def _find_kind(text: str, hint: str) -> str:

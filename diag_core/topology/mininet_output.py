@@ -87,9 +87,8 @@ class _Session:
             self.links.append((where, link[1], link[2]))
         elif not (self._read_node(where, words) or self._read_other(where, line)):
             is_data = "<->" in line or "-eth" in line
-            if (is_data and self.wants_links) or (
-                _DAMAGED.match(line) and not self.is_other_command
-            ):
+            is_damaged = _DAMAGED.match(line) and not self.is_other_command
+            if is_damaged or (is_data and self.wants_links):
                 raise TopologyError(
                     f"{where}: {show(line)} is not a line of Mininet's links or net"
                 )

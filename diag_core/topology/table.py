@@ -115,12 +115,14 @@ def _width(cells: list[str]) -> int | None:
         is_count = are_names and cells[2].isdigit() and _stem(cells[0]) != cells[0]
         return 2 if is_weight or is_count else None
     has_ports = is_interface(cells[1]) and is_interface(cells[3])
+    if len(cells) > 7 and not cells[4].isdigit() and all(map(is_interface, cells[5:8:2])):
+        return None  # a second link
     return 4 if has_ports and (are_names or not _is_marked(cells[4])) else None
 
 
 def _has_ports_last(cells: list[str]) -> bool:
     """Whether the row is like "s1 s2 5 7", the order of Mininet's addLink."""
-    if len(cells) != 4 or any(map(split_end, cells[:2])):
+    if len(cells) != 4 or is_interface(cells[1]) or any(map(split_end, cells[:2])):
         return False
     return [is_interface(cell) for cell in cells] == [False, False, True, True]
 

@@ -33,7 +33,8 @@ def at(where: str, parse: Callable[[_Given], _Parsed], value: _Given) -> _Parsed
     try:
         return parse(value)
     except TopologyError as error:
-        raise TopologyError(f"{where}: {error}") from None
+        message = f"{where}: {error}"
+    raise TopologyError(message)  # out here, so that the error does not hold on to a huge file
 
 
 def show(value: object) -> str:
@@ -158,7 +159,8 @@ def parse_coordinate(value: object) -> float:
 
 
 def _dpid(value: object) -> int | None:
-    if isinstance(value, str) and (found := _PREFIXED_DPID.fullmatch(value.strip().lower())):
+    is_prefixed = isinstance(value, str) and ":" in value
+    if is_prefixed and (found := _PREFIXED_DPID.fullmatch(str(value).strip().lower())):
         return int(found[1], 16) if found[1] else int(found[2])
     return _integer(value, _HEX_DPID)
 
@@ -168,6 +170,8 @@ def _integer(value: object, hexadecimal: re.Pattern[str]) -> int | None:
         return value
     if not isinstance(value, str):
         return None
+    if len(value) < 8 and value.isascii() and value.isdigit():  # the usual case, spared the rest
+        return int(value)
     text = value.strip().lower()
     if hexadecimal.fullmatch(text):
         return int(text.replace(":", ""), 16)

@@ -24,6 +24,7 @@ _MERGE = "<<"
 
 def read_yaml(text: str) -> object:
     check_entries(text, r"""(?:src|source|from|src-switch|endpoint_a|stack)["']? *:""")
+    check_entries(text, r"\n *- ", times=2)  # its switches may be listed too
     if found := yaml.reader.Reader.NON_PRINTABLE.search(text):
         raise TopologyError(f"{line_at(text, found.start())}: YAML does not allow {found[0]!r}")
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

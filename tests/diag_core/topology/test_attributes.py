@@ -38,6 +38,8 @@ def test_mininets_export(write):
         {"intf1": "s2-eth7", "intf2": "s1-eth5"},
         {"src_port": 5.0, "dst_port": 7.0, "b": 1},
         {"port_a": 5, "port_b": 7},
+        {"port": 5, "peer_port": 7},
+        {"p1": 5, "p2": 7},
         {"sport": 5, "dport": 7},
         {"localPort": "eth5", "remotePort": "eth7"},
         {"src_port_no": 5, "dst_port_no": 7, "src_intf": "up", "dst_intf": "down"},

@@ -49,7 +49,9 @@ def test_refusals(old, new, message):
 
 
 def test_the_switches_may_come_after_any_amount_of_other_text():
-    assert links(read("version: 2\n" + "# an old rule\n" * 6000 + CONFIG)) == ["2:49-16:24"]
+    acls = "acls:\n  office:\n" + "  - rule: {dl_type: 0x800, actions: {allow: 1}}\n" * 2000
+    for top in (acls, "# an old rule\n" * 6000):
+        assert links(read(f"version: 2\n{top}{CONFIG}")) == ["2:49-16:24"]
 
 
 def test_a_part_without_switches_is_still_faucets():

@@ -35,7 +35,7 @@ def test_every_format_gives_the_same_links_however_it_is_saved_or_named(name, sa
         assert (links(topology), topology.warnings) == (LINKS, ())
 
 
-@pytest.mark.parametrize("name", ["paper.json", "paper.csv"])
+@pytest.mark.parametrize("name", ["paper.json", "paper.csv", "mininet-session.txt"])
 def test_the_examples_hold_the_papers_network(name):
     topology = load_topology(EXAMPLES / name)
     assert topology.links == paper().links
@@ -56,7 +56,7 @@ def test_stray_text_is_not_a_topology(text):
 
 def test_the_extension_chooses_the_error_when_the_content_does_not():
     assert "not valid JSON" in refusal("oops", "net.JSON")
-    assert "not valid JSON" in refusal('// ours\n{\n"links": []}', "net.json")
+    assert "not valid JSON" in refusal('/* ours */\n{\n"links": []}', "net.json")
     assert "not valid XML" in refusal("oops", "net.graphml")
 
 
@@ -108,3 +108,14 @@ def test_a_damaged_file_loads_soundly_or_gets_a_printable_error(name, edits):
         assert message.startswith(f"{name}: ")
         assert message.isprintable()
         assert len(message) < 1000
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_markdown_fence_is_passed_over(name):
+    assert links(read(f"```text\n{SAMPLES[name]}\n```\n")) == LINKS
+
+
+@pytest.mark.parametrize("top", ["// saved today", "# the lab\n", "me@lab:~$ curl -s $URL"])
+def test_a_comment_or_command_above_json_is_passed_over(top):
+    assert links(read(f"{top}\n{SAMPLES['onos.json']}")) == LINKS
+    assert refusal(f'{top.strip()}\n{{"links": ]').startswith("line 2, column 11")
