@@ -12,8 +12,9 @@ from typing import Any
 from diag_core.control.context import Context
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.events import Event, EventLog
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.link_report import LinkReport
 from diag_core.control.monitoring.searches import Kind, Searches
+from diag_core.control.operator_state import OperatorState
 from diag_core.control.persistence import Store
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
@@ -23,7 +24,7 @@ from diag_core.control.switches.domain import Domain
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 from diag_core.search.localize import Query
-from diag_core.topology import Link, Port
+from diag_core.topology import Link, Port, Topology
 
 Json = dict[str, Any]
 
@@ -43,10 +44,11 @@ class Api:
     _discovery: Discovery
     _domain: Domain
     _searches: Searches
-    _links: LinkStates
     _events: EventLog
     _store: Store
     _peers: Peers
+    _operator: OperatorState
+    _report: LinkReport
 
     def status(self) -> Json:
         return self._status.to_json()
@@ -56,16 +58,19 @@ class Api:
             raise NotFound(self._rollout.why_no_plan())
         return plan
 
-    def switch_names(self) -> dict[int, str]:
-        switches = plan.topology.switches if (plan := self._rollout.plan) else ()
-        return {each.dpid: each.name for each in switches if each.name}
+    def topology(self) -> Topology:
+        """The plan's, with the operator's names."""
+        return self._report.named(self.plan().topology)
+
+    def link_summary(self, most: int) -> Json:
+        return self._report.summary(self._topology(), most)
 
     async def links(self) -> list[Json]:
         """A piece at a time, and anew if the plan is replaced meanwhile."""
         plan = self._rollout.plan
         found: list[Json] = []
         while plan and (piece := plan.topology.links[len(found) : len(found) + _PIECE]):
-            found += map(self._links.describe, piece)
+            found += map(self._report.link, piece)
             if len(piece) == _PIECE:
                 await self._context.sleep(0)
             if self._rollout.plan is not plan:
@@ -82,13 +87,14 @@ class Api:
         return events
 
     async def localize(self, kind: Kind, query: Query, steps: bool = False) -> Json:
-        return (await self._searches.localize(kind, query)).to_json(steps)
+        return self._report.verdict((await self._searches.localize(kind, query)).to_json(steps))
 
     async def measure(self, samples: int, links: Collection[Link] | None) -> Json:
         return await self._searches.measure(samples, links)
 
     def last_search(self) -> Json | None:
-        return last.to_json(steps=True) if (last := self._searches.last) else None
+        last = self._searches.last
+        return self._report.verdict(last.to_json(steps=True)) if last else None
 
     async def put_topology(self, data: bytes) -> Json:
         await self._source.put_topology(data)
@@ -107,12 +113,35 @@ class Api:
         await self._source.remove_link(planned or self._discovery.link_at(end) or self._link(end))
         return await self._replanned()
 
-    async def set_maintenance(self, end: Port, on: bool) -> Json:
-        link = self._link(end)
-        self._links.set_maintenance(link, on)
-        answer = self._links.describe(link)
-        unsaved = await self._save()
-        return {**answer, "warnings": unsaved} if unsaved else answer
+    async def history(self, end: Port) -> Json:
+        """What has been told is on the disk, so no crash makes a figure go back."""
+        answer = self._report.history(self._link(end))
+        self._store.mark_dirty()
+        await self._store.flush()
+        return answer
+
+    async def set_maintenance(
+        self, end: Port | int, on: bool, seconds: object = None, note: object = None
+    ) -> Json:
+        """Of the link on a port, or of the switch with a dpid."""
+        target = self._link(end) if isinstance(end, Port) else end
+        if isinstance(target, int) and target not in self.plan().topology.arcs_from:
+            raise NotFound(f"the topology has no link on switch {target}")
+        if on:
+            self._operator.start_maintenance(target, seconds, note)
+        else:
+            self._operator.end_maintenance([target])
+        if isinstance(target, int):
+            return await self._saved(self._report.switch(target, self._topology()))
+        return await self._saved(self._report.link(target))
+
+    async def set_name(self, dpid: int, name: object) -> Json:
+        topology = self._topology()
+        is_known = (topology and topology.has_switch(dpid)) or self._domain.get(dpid)
+        if not (is_known or dpid in self._operator.names):
+            raise NotFound(f"switch {dpid} is neither in the topology nor connected")
+        self._operator.set_name(dpid, name)
+        return await self._saved(self._report.switch(dpid, topology))
 
     async def set_purged(self, purged: bool) -> Json:
         domain = self._domain
@@ -127,6 +156,9 @@ class Api:
     def answer_peer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
         return self._peers.answer(question, signature)
 
+    def _topology(self) -> Topology | None:
+        return plan.topology if (plan := self._rollout.plan) else None
+
     def _link(self, end: Port) -> Link:
         if not (link := self.plan().topology.link_at.get(end)):
             raise NotFound(f"the topology has no link on port {end.port} of switch {end.dpid}")
@@ -135,6 +167,9 @@ class Api:
     async def _save(self) -> list[str]:
         problem = await self._store.flush()
         return [f"this change is not saved, and a restart would undo it: {problem}"] * bool(problem)
+
+    async def _saved(self, answer: Json) -> Json:
+        return {**answer, "warnings": unsaved} if (unsaved := await self._save()) else answer
 
     async def _replanned(self) -> Json:
         unsaved, status = await self._save(), self.status()

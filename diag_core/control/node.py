@@ -16,14 +16,17 @@ from diag_core.control.api import Api
 from diag_core.control.context import Context
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.coordination.reports import Reports
-from diag_core.control.events import Event, EventLog
+from diag_core.control.events import Event, EventLog, log_line
 from diag_core.control.link_findings import LinkFindings
+from diag_core.control.link_report import LinkReport
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.monitor import Monitor
 from diag_core.control.monitoring.ports import PortWatcher
 from diag_core.control.monitoring.prober import Prober
 from diag_core.control.monitoring.searches import Searches
 from diag_core.control.monitoring.views import Views
+from diag_core.control.names import Names
+from diag_core.control.operator_state import OperatorState
 from diag_core.control.persistence import Folder, Store
 from diag_core.control.planning.auto_replan import AutoReplan
 from diag_core.control.planning.discovery import Discovery
@@ -36,11 +39,12 @@ from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.webhook import Webhook
-from diag_core.topology import Port, link_from_json
+from diag_core.topology import Port
 
 T = TypeVar("T")
 
 _ALARMING = ("link_failed", "link_lossy", "link_flapping", "miswiring", "switch_error")
+_SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
 
 
 class Node:
@@ -56,9 +60,11 @@ class Node:
         build: Mapping[str, str],
     ) -> None:
         context = self._context = Context(clock, random_bytes, self._route)
-        events = self._events = EventLog(context.time, self._route)
+        names = self._names = Names()
+        events = self._events = EventLog(context.time, self._route, names)
+        operator = self._operator = OperatorState(context, events)
         store = self._store = Store(context, folder, self._snapshot)
-        links = self._links = LinkStates(events, context.time)
+        links = self._links = LinkStates(events, clock)
         foreign = self._foreign = ForeignSwitches()
         domain = self._domain = Domain(context, settings.controller_id, events, foreign)
         reports = Reports(context, domain, foreign)
@@ -87,11 +93,13 @@ class Node:
             more_warnings=[auto_replan.warnings, domain.warnings, peers.warnings, webhook.warnings],
         )
         self.api = Api(
-            *(context, status, rollout, source, discovery, domain, searches, links, events),
-            *(store, peers),
+            *(context, status, rollout, source, discovery, domain, searches, events),
+            *(store, peers, operator, LinkReport(links, operator, names)),
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
+        operator.start()
+        context.repeat("saving the links' history", self._save_history)
         for part in (store, source, retirement, discovery, auto_replan, peers, monitor, webhook):
             part.start()
 
@@ -131,6 +139,7 @@ class Node:
         return self._context.spawn(request)
 
     async def save(self) -> None:
+        self._store.mark_dirty()  # the links' history grows with every moment
         await self._store.flush()
 
     def close(self) -> None:
@@ -143,6 +152,7 @@ class Node:
                 self._discovery.on_event(event)
                 self._webhook.on_event()
             case notices.SwitchChanged(dpid):
+                self._learn_port_names(dpid)
                 self._ports.on_switch_changed(dpid)
                 self._discovery.on_switch_changed(dpid)
                 self._retirement.reconsider()
@@ -150,11 +160,15 @@ class Node:
             case notices.RulesWritten(dpid):
                 self._discovery.on_rules_written(dpid)
             case notices.PortUpdated(port):
+                self._learn_port_names(port.dpid)
                 self._ports.on_port_updated(port)
                 self._discovery.on_port_updated(port)
             case notices.PlanChanged():
-                plan = self._rollout.plan
-                self._links.cover(plan.topology.links if plan else ())
+                topology = plan.topology if (plan := self._rollout.plan) else None
+                self._names.on_plan_changed(topology)
+                self._links.cover(topology.links if topology else ())
+                self._operator.on_plan_changed(topology)
+                self._apply_operator_state()
                 for part in (self._views, self._searches, self._ports, self._discovery):
                     part.on_plan_changed()
                 self._source.on_plan_changed()
@@ -164,6 +178,9 @@ class Node:
                 self._store.mark_dirty()
             case notices.StateChanged():
                 self._store.mark_dirty()
+            case notices.OperatorStateChanged():
+                self._apply_operator_state()
+                self._store.mark_dirty()
             case notices.SearchWanted():
                 self._monitor.request_search()
             case notices.PatrolSent():
@@ -171,10 +188,23 @@ class Node:
             case notices.ReportsWanted():
                 self._peers.poll_now()
 
+    def _learn_port_names(self, dpid: int) -> None:
+        if switch := self._domain.get(dpid):
+            self._names.on_ports(dpid, switch.ports)
+
+    def _apply_operator_state(self) -> None:
+        self._names.on_named(self._operator.names)
+        if plan := self._rollout.plan:
+            self._links.set_maintenance(self._operator.links_under_maintenance(plan.topology))
+
+    async def _save_history(self) -> None:
+        await self._context.sleep(_SAVE_HISTORY)
+        if self._rollout.plan:
+            self._store.mark_dirty()
+
     def _announce(self, event: Event) -> None:
-        about = f" {link_from_json(event['link'])}" if "link" in event else ""
-        text = f"{event['type']}{about}: {event['reason']}"
-        self._context.emit(messages.Log("warning" if event["type"] in _ALARMING else "info", text))
+        is_alarm = event["type"] in _ALARMING
+        self._context.emit(messages.Log("warning" if is_alarm else "info", log_line(event)))
         self._context.emit(messages.Publish(event))
         self._store.mark_dirty()
 
@@ -184,6 +214,8 @@ class Node:
             "settings": self._source.basis,
             "cabling": self._discovery.rows(),
             "links": self._links.to_json(),
+            "history": self._links.history.to_json(),
+            "operator": self._operator.to_json(),
             "events": self._events.after(0),
             "foreign": self._foreign.to_json(),
             "kept_plans": self._retirement.to_json(),
@@ -196,7 +228,8 @@ class Node:
         def read(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
             self._events.restore(state["events"])
             self._webhook.restore(state.get("webhook_done"))
-            self._links.restore(state["links"])
+            self._links.restore(state["links"], state.get("history", []))
+            self._operator.restore(state)
             self._discovery.restore(state["cabling"])
             self._retirement.restore(dict(state.get("kept_plans", {})))
             if "foreign" in state:

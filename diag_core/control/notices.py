@@ -43,6 +43,11 @@ class StateChanged:
 
 
 @dataclass(frozen=True)
+class OperatorStateChanged:
+    """Maintenance, or the name of a switch, has changed."""
+
+
+@dataclass(frozen=True)
 class SearchWanted:
     """Something has changed that the monitor's probes may not show."""
 
@@ -74,6 +79,7 @@ Notice = (
     | PlanChanged
     | EventAdded
     | StateChanged
+    | OperatorStateChanged
     | SearchWanted
     | Proved
     | PatrolSent

@@ -87,11 +87,12 @@ class StatusReport:
 
     def _warnings(self) -> list[str]:
         found = list(self.rollout.warnings)
-        if plan := self.rollout.plan:
-            known = {switch.dpid for switch in plan.topology.switches}
-            if strangers := [dpid for dpid in self.domain.dpids() if dpid not in known]:
-                more = f", nor are {len(strangers) - 1} more" if strangers[1:] else ""
-                found.append(f"switch {strangers[0]} is connected but is not in the topology{more}")
+        plan = self.rollout.plan
+        if strangers := [
+            d for d in self.domain.dpids() if plan and not plan.topology.has_switch(d)
+        ]:
+            more = f", nor are {len(strangers) - 1} more" if strangers[1:] else ""
+            found.append(f"switch {strangers[0]} is connected but is not in the topology{more}")
         return found + [text for warnings in self.more_warnings for text in warnings()]
 
     def _running(self) -> list[dict[str, Any]]:

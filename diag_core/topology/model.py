@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -40,6 +41,12 @@ class Link(NamedTuple):
     @staticmethod
     def between(one: Port, other: Port) -> Link:
         return Link(one, other) if one <= other else Link(other, one)
+
+    @staticmethod
+    def parse(text: str) -> Link:
+        """What `str` gives. Anything else is a `ValueError`."""
+        (a, a_port), (b, b_port) = (map(int, end.split(":")) for end in text.split("-"))
+        return Link.between(Port(a, a_port), Port(b, b_port))
 
     @property
     def arcs(self) -> tuple[Arc, Arc]:
@@ -131,6 +138,10 @@ class Topology:
     @cached_property
     def link_at(self) -> dict[Port, Link]:
         return {end: link for link in self.links for end in link}
+
+    def has_switch(self, dpid: int) -> bool:
+        at = bisect_left(self.switches, dpid, key=lambda switch: switch.dpid)
+        return at < len(self.switches) and self.switches[at].dpid == dpid
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,13 +10,13 @@ from typing import Any, get_args
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.registry import Collector
 
+from diag_core.topology import Port
 from diag_core.verdict import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MAX_LISTED = 1000  # links, and suspect switches, with series of their own
 
 _STATUSES = get_args(Status)
-_LINK_STATES = ("failed", "lossy", "healthy", "unknown")  # in the order of their claim to a series
 _SWITCH_STATES = ("ready", "installing", "slave", "refused", "conflict", "silent", "purged")
 _COUNTERS = {
     "probes_sent": "Probes sent, with retries and control probes.",
@@ -32,18 +31,17 @@ Json = dict[str, Any]
 Sample = tuple[Mapping[str, object], float]
 
 
-def render(status: dict[str, Any], links: list[dict[str, Any]], names: Mapping[int, str]) -> bytes:
-    """The text for /metrics, from the answers of /diag/status and /diag/links."""
+def render(status: Json, summary: Json) -> bytes:
+    """The text for /metrics, from `Api.status` and `Api.link_summary`."""
     registry = CollectorRegistry()
-    registry.register(_Snapshot(status, links, names))
+    registry.register(_Snapshot(status, summary))
     return generate_latest(registry)
 
 
 @dataclass(eq=False)
 class _Snapshot(Collector):
     status: Json
-    links: list[Json]
-    names: Mapping[int, str]
+    summary: Json
 
     def collect(self) -> Iterator[Metric]:
         yield from _controller(self.status)
@@ -60,37 +58,36 @@ class _Snapshot(Collector):
         domain = len(self.status["domain"])
         yield _gauge("domain_switches", "Switches that this controller may program.", domain)
 
-        suspects = self.status.get("suspect_switches", [])
-        watched = (link for link in self.links if not link["maintenance"]) if suspects else ()
-        in_service = {link[end]["dpid"] for link in watched for end in ("src", "dst")}
         samples = [
-            ({"dpid": dpid, "switch": self._name(dpid), "maintenance": dpid not in in_service}, 1)
-            for dpid in suspects[:MAX_LISTED]
+            (
+                {
+                    "dpid": s["dpid"],
+                    "switch": s.get("name", s["dpid"]),
+                    "maintenance": s["maintenance"],
+                },
+                1,
+            )
+            for s in self.summary["suspects"]
         ]
         yield _family("switch_suspect", "1 for a switch that no probe passes through.", samples)
 
     def _link_totals(self) -> Iterator[Metric]:
-        counts = Counter((link["state"], link["maintenance"]) for link in self.links)
         samples = [
-            ({"state": state, "maintenance": maintenance}, counts[state, maintenance])
-            for state in _LINK_STATES
-            for maintenance in (False, True)
+            ({"state": state, "maintenance": maintenance}, count)
+            for (state, maintenance), count in self.summary["counts"].items()
         ]
         yield _family("links", "Links, by state and maintenance.", samples)
 
     def _each_link(self) -> Iterator[Metric]:
-        worthy = self.links
-        if len(worthy) > MAX_LISTED:
-            worthy = [link for link in worthy if link["state"] != "healthy" or link["flapping"]]
-        listed = heapq.nsmallest(
-            MAX_LISTED, worthy, lambda k: (k["maintenance"], _LINK_STATES.index(k["state"]))
-        )
-        omitted = len(self.links) - len(listed)
+        listed = self.summary["links"]
+        omitted = sum(self.summary["counts"].values()) - len(listed)
         yield _gauge("links_omitted", "Links with no series of their own.", omitted)
 
-        rows = [(self._labels(link), link) for link in listed]
+        rows = [(_labels(link), link) for link in listed]
         states = [(labels | {"state": link["state"]}, 1) for labels, link in rows]
         yield _family("link_state", "1 for the link's present state.", states)
+        ports = [({"link": labels["link"], **_ports(link)}, 1) for labels, link in rows]
+        yield _family("link_info", "The names that the switches give the link's ports.", ports)
         for name, key, unit, text in (
             ("link_flapping", "flapping", 1, "1 while the link is flapping."),
             ("link_loss_ratio", "loss", 1, "The share of packets lost, when last measured."),
@@ -99,18 +96,25 @@ class _Snapshot(Collector):
             known = [(labels, k[key] / unit) for labels, k in rows if k.get(key) is not None]
             yield _family(name, text, known)
 
-    def _labels(self, link: Json) -> dict[str, object]:
-        """The lesser end comes first, so that a one-way failure starts no new series."""
-        src, dst = sorted((link[end]["dpid"], link[end]["port"]) for end in ("src", "dst"))
-        return {
-            "link": f"{src[0]}:{src[1]}-{dst[0]}:{dst[1]}",
-            "src": self._name(src[0]),
-            "dst": self._name(dst[0]),
-            "maintenance": link["maintenance"],
-        }
 
-    def _name(self, dpid: int) -> str:
-        return self.names.get(dpid) or str(dpid)
+def _sides(link: Json) -> dict[str, str]:
+    """The lesser end comes first, so that a one-way failure starts no new series."""
+    lesser, greater = sorted(("src", "dst"), key=lambda side: Port(**link[side]))
+    return {"src": lesser, "dst": greater}
+
+
+def _labels(link: Json) -> dict[str, object]:
+    sides = _sides(link)
+    return {
+        "link": "-".join(str(Port(**link[side])) for side in sides.values()),
+        **{label: link.get(f"{side}_name", link[side]["dpid"]) for label, side in sides.items()},
+        "maintenance": link["maintenance"],
+    }
+
+
+def _ports(link: Json) -> dict[str, object]:
+    sides = _sides(link).items()
+    return {f"{label}_port": link.get(f"{side}_port_name", "") for label, side in sides}
 
 
 def _controller(status: Json) -> Iterator[Metric]:

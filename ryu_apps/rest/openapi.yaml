@@ -121,6 +121,11 @@ paths:
     parameters: &end
       - {name: dpid, in: path, required: true, schema: {type: string}, description: Either end's switch.}
       - {name: port, in: path, required: true, schema: {type: integer}}
+    get:
+      summary: The link on this port, with its outages, downtime and availability
+      responses:
+        "200": {description: The link, content: {application/json: {schema: {$ref: "#/components/schemas/LinkHistory"}}}}
+        default: *error
     delete:
       summary: Remove the link on this port from the topology
       responses: *replanned
@@ -128,18 +133,56 @@ paths:
     parameters: *end
     put:
       summary: Keep watching the link, but raise no event or alert for it
+      requestBody: &maintenance
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                seconds: {type: number, exclusiveMinimum: 0, maximum: 31622400, description: How long it lasts; until it is ended if absent.}
+                note: {type: string, maxLength: 500}
       responses: &link_state
         "200": {description: The link, content: {application/json: {schema: {$ref: "#/components/schemas/LinkState"}}}}
         default: *error
     delete:
       summary: End the link's maintenance
       responses: *link_state
+  /diag/switches/{dpid}/maintenance:
+    parameters: &switch [{name: dpid, in: path, required: true, schema: {type: string}}]
+    put:
+      summary: Put every link of the switch under maintenance
+      requestBody: *maintenance
+      responses: &switch_state
+        "200": {description: The switch, content: {application/json: {schema: {$ref: "#/components/schemas/Switch"}}}}
+        default: *error
+    delete:
+      summary: End the switch's maintenance; a link's own goes on
+      responses: *switch_state
+  /diag/switches/{dpid}/name:
+    parameters: *switch
+    put:
+      summary: Name the switch; the plan stays, and discovery goes on
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, required: [name], properties: {name: {type: string, minLength: 1, maxLength: 80}}}
+      responses: *switch_state
+    delete:
+      summary: Go back to the topology's name for the switch, if it has one
+      responses: *switch_state
   /diag/events:
     get:
       summary: The history, oldest first
       parameters:
         - &after {name: after, in: query, schema: {type: integer}, description: Only events with a greater id.}
         - {name: limit, in: query, schema: {type: integer}, description: Only this many of the newest.}
+        - &type {name: type, in: query, schema: {type: string}, description: "Only these types, with commas between them."}
+        - &on_link {name: link, in: query, schema: {type: string}, description: "Only events of the link with this end, as DPID:PORT."}
+        - &on_switch {name: dpid, in: query, schema: {type: string}, description: Only events of this switch or its links.}
+        - &since {name: since, in: query, schema: {type: string}, description: "Only events from this time on: seconds since 1970, or ISO 8601."}
+        - &until {name: until, in: query, schema: {type: string}, description: Only events up to this time.}
       responses:
         "200":
           description: The events
@@ -156,7 +199,7 @@ paths:
       description: >-
         Server-sent events. Each has an `id` and one `data` line with an Event. `Last-Event-ID`
         works like `after`. A comment comes at once and then every few seconds.
-      parameters: [*after]
+      parameters: [*after, *type, *on_link, *on_switch, *since, *until]
       responses:
         "200": {description: The stream, content: {text/event-stream: {}}}
         default: *error
@@ -238,6 +281,16 @@ components:
     Error: {type: object, required: [error], properties: {error: &text {type: string}}}
     Port: {type: object, required: [dpid, port], properties: {dpid: *dpid, port: &count {type: integer, minimum: 0}}}
     Link: {type: object, required: [src, dst], properties: &ends {src: &port {$ref: "#/components/schemas/Port"}, dst: *port}}
+    Names:
+      type: object
+      description: What a link's switches are called, and what they call its ports. Each is there if it is known.
+      properties: &names {src_name: *text, src_port_name: *text, dst_name: *text, dst_port_name: *text}
+    MaintenanceTerms:
+      type: object
+      properties: &maintenance_terms
+        maintenance_until: {type: number, description: Seconds since 1970; absent if it lasts until it is ended.}
+        maintenance_note: *text
+        maintenance_dpid: {type: integer, description: The switch whose maintenance covers the link.}
     Topology:
       type: object
       required: [links]
@@ -374,7 +427,11 @@ components:
           items:
             type: object
             required: [src, dst, direction]
-            properties: {<<: *ends, direction: &direction {enum: [both, src_to_dst, unknown]}, reason: *text}
+            properties:
+              <<: [*ends, *names, *maintenance_terms]
+              direction: &direction {enum: [both, src_to_dst, unknown]}
+              reason: *text
+              maintenance: *flag
         unobserved_links: *links
         suspect_switches: *dpids
         probes: {type: integer, description: "Every packet, with retries and control probes."}
@@ -434,8 +491,8 @@ components:
     LinkState:
       type: object
       required: [src, dst, state, since, maintenance, flapping]
-      properties:
-        <<: *ends
+      properties: &link_members
+        <<: [*ends, *names, *maintenance_terms]
         state: *state
         direction: *direction
         reason: *text
@@ -444,22 +501,53 @@ components:
         flapping: *flag
         loss: *number
         rtt_ms: *number
-        warnings: {type: array, items: *text, description: Only in the answer to a change that could not be saved.}
+        warnings: &unsaved {type: array, items: *text, description: Only in the answer to a change that could not be saved.}
+    LinkHistory:
+      type: object
+      description: Time counts while the controller runs, knows the link's state, and the link is not under maintenance.
+      required: [src, dst, state, outages, downtime_s, observed_s, availability, recent_outages]
+      properties:
+        <<: *link_members
+        outages: *count
+        downtime_s: *number
+        observed_s: *number
+        availability: {type: [number, "null"], description: "The share of observed_s in which it was not failed, from 0 to 1."}
+        recent_outages:
+          type: array
+          description: The last 20, oldest first. One that is under way has no end.
+          items:
+            type: object
+            required: [start, end, downtime_s, reason]
+            properties: {start: *time, end: *maybe_number, downtime_s: *number, reason: *text}
+    Switch:
+      type: object
+      required: [dpid, maintenance, links]
+      properties:
+        <<: *maintenance_terms
+        dpid: *dpid
+        name: *text
+        maintenance: *flag
+        links: {type: array, items: {$ref: "#/components/schemas/LinkState"}}
+        warnings: *unsaved
     Event:
       type: object
       required: [id, time, type, reason]
       properties:
+        <<: *names
         id: *count
         time: *time
         type:
           enum: [link_failed, link_recovered, link_lossy, link_unobserved, link_observed, link_flapping,
                  link_added, link_removed, miswiring, maintenance_started, maintenance_ended,
-                 switch_connected, switch_disconnected, switch_error, switch_suspect, role_changed,
+                 switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,
                  rules_repaired, rules_removed, plan_changed]
         reason: *text
         link: *link
         direction: *direction
         dpid: *dpid
+        name: {type: string, description: The name of that switch.}
+        until: {type: number, description: When the maintenance ends by itself.}
+        note: *text
         plan_id: *text
     Peer:
       type: object

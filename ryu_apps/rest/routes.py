@@ -21,6 +21,7 @@ from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.topology import Port, link_from_json, parse_dpid
 from ryu_apps.rest import metrics
+from ryu_apps.rest.event_query import event_filter
 from ryu_apps.rest.http import (
     LARGE_BODY,
     SMALL_BODY,
@@ -65,7 +66,7 @@ class Routes:
         self._layouts = Layouts()
         self._uploads = 0
         self.signs_peers = bool(runtime.settings.secret or runtime.settings.token)
-        end = "/diag/links/{dpid}/{port}"
+        end, switch = "/diag/links/{dpid}/{port}", "/diag/switches/{dpid}"
         self.table: dict[str, dict[str, Callable[..., Any]]] = {
             "/diag/status": {"GET": lambda _: api.status()},
             "/diag/verify": {"POST": self._verify},
@@ -73,7 +74,7 @@ class Routes:
             "/diag/measure": {"POST": self._measure},
             "/diag/search": {"GET": lambda _: {"search": api.last_search()}},
             "/diag/topology": {
-                "GET": lambda _: _large(api.plan().topology.to_json),
+                "GET": lambda _: _large(api.topology().to_json),
                 "PUT": partial(self._upload, api.put_topology),
                 "DELETE": lambda _: call(api.forget_topology()),
             },
@@ -83,8 +84,13 @@ class Routes:
             },
             "/diag/layout": {"GET": lambda _: self._layouts.of(api.plan().topology)},
             "/diag/links": {"GET": lambda _: _large(dict, {"links": call(api.links())})},
-            end: {"DELETE": lambda _, *end: call(api.remove_link(_port(*end)))},
+            end: {
+                "GET": lambda _, *end: call(api.history(_port(*end))),
+                "DELETE": lambda _, *end: call(api.remove_link(_port(*end))),
+            },
             f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
+            f"{switch}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
+            f"{switch}/name": dict.fromkeys(("PUT", "DELETE"), self._name),
             "/diag/events": {"GET": self._events},
             "/diag/events/stream": {"GET": self._stream},
             "/diag/rules": dict.fromkeys(("PUT", "DELETE"), self._rules),
@@ -140,17 +146,31 @@ class Routes:
         finally:
             self._uploads -= 1
 
-    def _maintenance(self, request: Any, dpid: str, port: str) -> object:
-        return self._call(self._api.set_maintenance(_port(dpid, port), request.method == "PUT"))
+    def _maintenance(self, request: Any, dpid: str, port: str | None = None) -> object:
+        target = parse_dpid(dpid) if port is None else _port(dpid, port)
+        on = request.method == "PUT"
+        options = read_options(request, ("seconds", "note")) if on else {}
+        return self._call(self._api.set_maintenance(target, on, **options))
+
+    def _name(self, request: Any, dpid: str) -> object:
+        name = None
+        if (
+            request.method == "PUT"
+            and (name := read_options(request, ["name"]).get("name")) is None
+        ):
+            raise InputError('the body must give the name, as in {"name": "core-1"}')
+        return self._call(self._api.set_name(parse_dpid(dpid), name))
 
     def _events(self, request: Any) -> object:
-        events = self._call(self._api.events(_parameter(request, "after") or 0))
+        wanted, after = event_filter(request.query_string), _parameter(request, "after") or 0
+        events = list(filter(wanted.matches, self._call(self._api.events(after))))
         limit = _parameter(request, "limit")
         return {"events": events if limit is None else events[max(0, len(events) - limit) :]}
 
     def _stream(self, request: Any) -> object:
         resumed = whole_number(request.headers.get("Last-Event-ID") or None, "Last-Event-ID")
-        return self._streams.open(_parameter(request, "after") if resumed is None else resumed)
+        after = _parameter(request, "after") if resumed is None else resumed
+        return self._streams.open(after, event_filter(request.query_string))
 
     def _rules(self, request: Any) -> object:
         return self._call(self._api.set_purged(request.method == "DELETE"))
@@ -164,8 +184,8 @@ class Routes:
         return response
 
     def _metrics(self, request: Any) -> object:
-        links = self._call(self._api.links())
-        body = off_loop(metrics.render, self._api.status(), links, self._api.switch_names())
+        summary = self._api.link_summary(metrics.MAX_LISTED)
+        body = off_loop(metrics.render, self._api.status(), summary)
         return Response(body, headerlist=[("Content-Type", metrics.CONTENT_TYPE)])
 
 

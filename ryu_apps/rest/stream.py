@@ -9,6 +9,7 @@ from typing import Any
 from webob import Response
 
 from diag_core.control.context import Busy
+from diag_core.control.events import EventFilter
 from ryu_apps.runtime.loop import Runtime
 from ryu_apps.runtime.threads import Flag
 
@@ -22,17 +23,17 @@ class Streams:
         self._api = runtime.api
         self._open = 0
 
-    def open(self, after: int | None) -> Any:
+    def open(self, after: int | None, wanted: EventFilter) -> Any:
         if self._open >= MAX_STREAMS:
             raise Busy(f"{MAX_STREAMS} event streams are already open")
         newest = self._api.last_event_id()
         # An id from the future was given by a controller whose state is gone.
         start = newest if after is None else after if after <= newest else 0
-        response = Response(app_iter=self._follow(start), content_type="text/event-stream")
+        response = Response(app_iter=self._follow(start, wanted), content_type="text/event-stream")
         response.headers["X-Accel-Buffering"] = "no"
         return response
 
-    def _follow(self, after: int) -> Iterator[bytes]:
+    def _follow(self, after: int, wanted: EventFilter) -> Iterator[bytes]:
         news = Flag()
         self._runtime.readers.add(news)
         self._open += 1
@@ -42,7 +43,10 @@ class Streams:
                 news.clear()
                 for event in self._runtime.call(self._api.events(after)):
                     after = event["id"]
-                    yield f"id: {after}\ndata: {json.dumps(event)}\n\n".encode()
+                    if wanted.matches(event):
+                        yield f"id: {after}\ndata: {json.dumps(event)}\n\n".encode()
+                    else:  # or a run of such events would keep the heartbeat from coming
+                        yield b": skipped\n\n"
                 if not news.wait(_HEARTBEAT):
                     yield b": still here\n\n"
         finally:

@@ -2,43 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from collections.abc import Iterable, Iterator, Mapping, Set
+from typing import Any
 
 from diag_core.control.events import EventLog
+from diag_core.control.monitoring.history import History
+from diag_core.control.monitoring.link_record import STATES, LinkRecord, State
+from diag_core.control.scheduler import Clock
 from diag_core.link_source import Condition
 from diag_core.search.measure import Reading
-from diag_core.topology import Link, Port, link_from_json
+from diag_core.topology import Link
 from diag_core.verdict import Failure, Status, Verdict
 
-State = Literal["healthy", "failed", "lossy", "unknown"]
-STATES: tuple[State, ...] = get_args(State)
-
-# From its third failure in a minute, a link must stay well for 2 s, then 4 s and so on.
-_FLAP_WINDOW = 60.0
-_FLAP_FAILURES = 3
-_FIRST_HOLD_DOWN = 2.0
-_LONGEST_HOLD_DOWN = 60.0
-
 _EVENTS = {"failed": "link_failed", "lossy": "link_lossy", "healthy": "link_recovered"}
+_WORST_FIRST: tuple[State, ...] = ("failed", "lossy", "unknown", "healthy")
 _HIDDEN = "no probe from this domain reaches it"
-
-
-@dataclass
-class _Record:
-    since: float
-    state: State = "unknown"
-    reason: str = "no probe has crossed it yet"
-    failure: Failure | None = None
-    reading: Reading | None = None
-    announced: State = "healthy"  # what the events last said; never unknown
-    maintenance: bool = False
-    as_of: float = float("-inf")  # when the search behind the state began
-    failed_at: list[float] = field(default_factory=list)
-    hold_down: float = 0.0  # how long a flapping link must stay well
-    well_since: float | None = None
 
 
 class LinkStates:
@@ -47,21 +25,28 @@ class LinkStates:
     `now` and `began` are from a monotonic clock. Evidence older than a link's state is ignored.
     """
 
-    def __init__(self, events: EventLog, time: Callable[[], float]) -> None:
+    def __init__(self, events: EventLog, clock: Clock) -> None:
         self.suspects: tuple[int, ...] = ()
         self.revision = 0  # rises with each change of a `condition`, or of the suspects
+        self.history = History(clock)
         self._events = events
-        self._time = time
-        self._records: dict[Link, _Record] = {}
+        self._time = clock.time
+        self._records: dict[Link, LinkRecord] = {}
+        # The links by state and maintenance, so that no question about a few walks them all.
+        self._groups: dict[tuple[State, bool], dict[Link, None]] = {
+            (state, maintenance): {} for maintenance in (False, True) for state in _WORST_FIRST
+        }
+        self._in_trouble: set[Link] = set()  # those whose last event was no recovery
         self._flapping: set[Link] = set()
         self._held: set[Link] = set()  # flapping links that carry probes again
 
     def cover(self, links: Iterable[Link]) -> None:
         """Follow a new topology. The links that stay keep their records."""
         old, stamp = self._records, self._time()
-        self._records = {link: old.get(link) or _Record(stamp) for link in links}
+        self._index(old.get(link) or LinkRecord(link, stamp) for link in links)
         self._flapping &= self._records.keys()
         self._held &= self._records.keys()
+        self.history.keep_only(self._records)
         self.suspects = ()
         self.revision += 1
 
@@ -75,7 +60,16 @@ class LinkStates:
         return Condition(record.state, record.maintenance, one_way)
 
     def in_state(self, state: State) -> list[Link]:
-        return [link for link, record in self._records.items() if record.state == state]
+        return sorted([*self._groups[state, False], *self._groups[state, True]])
+
+    def is_under_maintenance(self, link: Link) -> bool:
+        return link in self._records and self._records[link].maintenance
+
+    def not_healthy(self) -> Iterator[Link]:
+        """The failed links first, and those under maintenance last."""
+        for (state, _), links in self._groups.items():
+            if state != "healthy":
+                yield from links
 
     def apply(self, verdict: Verdict, began: float, now: float, complete: bool) -> bool:
         """Take in a verdict, and return whether it differed from the states before it.
@@ -87,9 +81,9 @@ class LinkStates:
         for link, record in self._records.items():
             before = record.state
             if link in failures:
-                differed |= before != "failed" or record.well_since is not None
+                differed |= before != "failed" or link in self._held
             elif link in verdict.healthy:
-                differed |= before in ("failed", "unknown") and record.well_since is None
+                differed |= before in ("failed", "unknown") and link not in self._held
             elif complete:
                 differed |= before == "healthy"
             else:
@@ -134,13 +128,13 @@ class LinkStates:
         """A carrier proves nothing, but it ends the ground for calling the link failed."""
         record = self._records[link]
         record.as_of = now
-        if record.state == "failed" and not record.hold_down:
+        if record.state == "failed" and not record.flaps.hold_down:
             self._set(link, "unknown", "its ports are up again, but no probe has crossed it yet")
 
     def measured(self, readings: Mapping[Link, Reading], began: float) -> None:
         for link, reading in readings.items():
             record = self._records[link]
-            failed_meanwhile = any(when >= began for when in record.failed_at)
+            failed_meanwhile = any(when >= began for when in record.flaps.failed_at)
             if record.state in ("failed", "unknown") or failed_meanwhile:
                 continue
             if reading.loss and reading.state == "lossy":
@@ -156,11 +150,10 @@ class LinkStates:
             self._prove(link, now)
 
     def end_flapping(self, now: float) -> None:
-        """A link that has stayed dead for a minute has stopped flapping."""
-        for link in sorted(self._flapping - self._held):
-            record = self._records[link]
-            if now - record.failed_at[-1] >= _FLAP_WINDOW:
-                record.hold_down = 0.0
+        for link in sorted(self._flapping):
+            flaps = self._records[link].flaps
+            flaps.settle(now)
+            if not flaps.hold_down:
                 self._flapping.remove(link)
 
     def expire(self, reason: str) -> None:
@@ -170,95 +163,84 @@ class LinkStates:
             self._set(link, "unknown", reason)
         self._summarize("link_unobserved", links, f"{{}} cannot be seen: {reason}")
 
-    def set_maintenance(self, link: Link, on: bool) -> None:
-        record = self._records[link]
-        if record.maintenance != on:
-            record.maintenance = on
-            self.revision += 1
-            kind = "maintenance_started" if on else "maintenance_ended"
-            self._events.add(kind, "the operator said so", link)
+    def set_maintenance(self, links: Set[Link]) -> None:
+        """From now on these links are under maintenance, and no others."""
+        for link in sorted(self._under_maintenance() ^ (self._records.keys() & links)):
+            record = self._records[link]
+            self._move(record, record.state, link in links)
             self._announce(link)
 
+    def count(self, state: State, maintenance: bool) -> int:
+        return len(self._groups[state, maintenance])
+
     def counts(self) -> dict[State, int]:
-        counted = Counter(record.state for record in self._records.values())
-        return {state: counted[state] for state in STATES}
+        return {state: self.count(state, False) + self.count(state, True) for state in STATES}
 
     def status(self) -> tuple[Status, str | None]:
         """The state of the whole network, leaving out links under maintenance."""
-        watched = [record for record in self._records.values() if not record.maintenance]
-        if any(record.state in ("failed", "lossy") for record in watched):
+        if self.count("failed", False) or self.count("lossy", False):
             return "failed", None
-        if unknown := [record for record in watched if record.state == "unknown"]:
-            count = f"{len(unknown)} of {len(self._records)} links"
-            return "inconclusive", f"the state of {count} is unknown: {unknown[0].reason}"
+        if unknown := self._groups["unknown", False]:
+            count, example = f"{len(unknown)} of {len(self._records)} links", next(iter(unknown))
+            reason = self._records[example].reason
+            return "inconclusive", f"the state of {count} is unknown: {reason}"
         return "healthy", None
 
     def describe(self, link: Link) -> dict[str, Any]:
-        record = self._records[link]
-        entry = {**link.to_json(), "state": record.state, "reason": record.reason}
-        if record.state == "failed" and record.failure:
-            entry |= record.failure._replace(reason=record.reason).to_json()
-        elif record.reading:
-            figures = record.reading.to_json()
-            entry |= {key: figures[key] for key in ("loss", "rtt_ms") if figures[key] is not None}
-        flags = {"maintenance": record.maintenance, "flapping": bool(record.hold_down)}
-        return {**entry, "since": record.since, **flags}
+        return self._records[link].describe()
 
     def to_json(self) -> list[dict[str, Any]]:
-        """What must outlive the process. That a link is healthy is proved anew."""
-        return [
-            {**self.describe(link), "announced": record.announced}
-            for link, record in self._records.items()
-            if record.maintenance or record.announced != "healthy"
-        ]
+        """What must outlive the process."""
+        links = sorted(self._in_trouble | self._under_maintenance())
+        return [self._records[link].to_json() for link in links]
 
-    def restore(self, entries: Iterable[Mapping[str, Any]]) -> None:
-        for entry in entries:
-            link = link_from_json(entry)
-            record = self._records[link] = _Record(float(entry["since"]))
-            record.maintenance, record.announced = entry["maintenance"], entry["announced"]
-            if entry["state"] in ("failed", "lossy"):
-                record.state, record.reason = entry["state"], entry["reason"]
-            if record.state == "failed":
-                arc = link.arcs[Port(**entry["src"]) != link.src]
-                record.failure = Failure(arc, entry["direction"], record.reason)
+    def restore(self, entries: Iterable[Mapping[str, Any]], history: list[Any]) -> None:
+        self.history.restore(history)
+        self._index(map(LinkRecord.from_json, entries))
+        for link, record in self._records.items():
+            self.history.on_state(link, record.state, record.maintenance, record.reason)
+
+    def _index(self, records: Iterable[LinkRecord]) -> None:
+        self._records = {record.link: record for record in records}
+        self._groups = {key: {} for key in self._groups}
+        self._in_trouble = set()
+        for link, record in self._records.items():
+            self._groups[record.state, record.maintenance][link] = None
+            if record.announced != "healthy":
+                self._in_trouble.add(link)
+
+    def _under_maintenance(self) -> set[Link]:
+        return {link for state in STATES for link in self._groups[state, True]}
 
     def _fail(self, failure: Failure, now: float) -> None:
         link = failure.link
         record = self._records[link]
-        is_new = record.state != "failed" or record.well_since is not None
+        is_new = record.state != "failed" or link in self._held
         self.revision += failure != record.failure
-        record.failure, record.reading, record.well_since = failure, None, None
+        record.failure, record.reading, record.flaps.well_since = failure, None, None
         self._held.discard(link)
         self._set(link, "failed", failure.reason)
-        if is_new and not record.maintenance:
-            recent = [when for when in record.failed_at[-15:] if now - when < _FLAP_WINDOW]
-            record.failed_at = [*recent, now]
-            if (excess := len(record.failed_at) - _FLAP_FAILURES) >= 0:
-                if not record.hold_down:
-                    reason = f"it failed {len(record.failed_at)} times within a minute"
-                    self._events.add("link_flapping", reason, link)
-                record.hold_down = min(_LONGEST_HOLD_DOWN, _FIRST_HOLD_DOWN * 2**excess)
-                self._flapping.add(link)
+        if is_new and not record.maintenance and record.flaps.on_failure(now):
+            self._flapping.add(link)
+            reason = f"it failed {len(record.flaps.failed_at)} times within a minute"
+            self._events.add("link_flapping", reason, link)
 
     def _prove(self, link: Link, now: float) -> None:
         record = self._records[link]
-        if record.hold_down:
-            if record.well_since is None:
-                record.well_since = now
-            if now - record.well_since < record.hold_down:
-                record.reason = f"it is flapping, and must carry probes for {record.hold_down:g} s"
+        if link in self._flapping:
+            if record.flaps.is_held(now):
+                hold_down = record.flaps.hold_down
+                record.reason = f"it is flapping, and must carry probes for {hold_down:g} s"
                 self._held.add(link)
                 return
-            record.hold_down, record.well_since = 0.0, None
-            self._flapping.discard(link)
+            self._flapping.remove(link)
             self._held.discard(link)
         if record.state in ("failed", "unknown"):
             self._set(link, "healthy", "probes cross it both ways")
 
     def _hide(self, link: Link, reason: str) -> None:
         record = self._records[link]
-        record.well_since = None
+        record.flaps.well_since = None
         self._held.discard(link)
         if record.state == "failed":
             record.reason = f"it was failed when last seen; now {reason}"
@@ -267,17 +249,26 @@ class LinkStates:
 
     def _set(self, link: Link, state: State, reason: str) -> None:
         record = self._records[link]
-        if record.state != state:
-            record.state, record.since = state, self._time()
-            self.revision += 1
         record.reason = reason
+        if record.state != state:
+            record.since = self._time()
+            self._move(record, state, record.maintenance)
         self._announce(link)
+
+    def _move(self, record: LinkRecord, state: State, maintenance: bool) -> None:
+        """The one place where a link's state or maintenance changes."""
+        del self._groups[record.state, record.maintenance][record.link]
+        record.state, record.maintenance = state, maintenance
+        self._groups[state, maintenance][record.link] = None
+        self.revision += 1
+        self.history.on_state(record.link, state, maintenance, record.reason)
 
     def _announce(self, link: Link) -> None:
         record = self._records[link]
         if record.maintenance or record.state in ("unknown", record.announced):
             return
         record.announced = record.state
+        (self._in_trouble.discard if record.state == "healthy" else self._in_trouble.add)(link)
         if record.state == "failed" and (failure := record.failure):
             self._events.add("link_failed", record.reason, failure.arc, direction=failure.direction)
         else:

@@ -26,7 +26,7 @@ export class Actions {
 
   toggleMaintenance({ src, now }) {
     const method = now.maintenance ? "DELETE" : "PUT";
-    this.#attempt("maintenance", () => request(method, maintenancePath(src)));
+    this.#attempt("maintenance", () => request(method, maintenancePath(src, now.maintenance_dpid)));
   }
 
   #search(kind) {

@@ -53,4 +53,5 @@ export async function request(method, path, signal) {
 export const hex = (dpid) => `0x${BigInt(dpid).toString(16)}`;
 
 // In hex, because the controller would read a decimal dpid of 16 digits as hex.
-export const maintenancePath = (end) => `links/${hex(end.dpid)}/${end.port}/maintenance`;
+export const maintenancePath = (end, dpid) =>
+  `${dpid == null ? `links/${hex(end.dpid)}/${end.port}` : `switches/${hex(dpid)}`}/maintenance`;

@@ -18,6 +18,8 @@ function describeLink({ network, connection }, { now }) {
     name && ` (${name})`,
   ];
   const oneWay = now.direction === "src_to_dst";
+  const { maintenance_dpid: dpid } = now;
+  const whose = dpid == null ? "" : `switch ${switchName(network, dpid)}'s `;
   const toggle = { id: "maintenance", disabled: connection !== "live" && "" };
   return [
     heading(linkName(network, now)),
@@ -29,10 +31,12 @@ function describeLink({ network, connection }, { now }) {
       [oneWay ? "Lost from" : "Between"]: end(now.src),
       [oneWay ? "To" : "And"]: end(now.dst),
       Ports: `${portKey(now.src)}-${portKey(now.dst)}`,
+      Until: now.maintenance_until && clock(now.maintenance_until),
+      Note: now.maintenance_note,
       Loss: now.loss != null && percent(now.loss),
       "Round trip": now.rtt_ms != null && milliseconds(now.rtt_ms),
     }),
-    html("button", toggle, now.maintenance ? "End maintenance" : "Start maintenance"),
+    html("button", toggle, now.maintenance ? `End ${whose}maintenance` : "Start maintenance"),
   ];
 }
 

@@ -4,6 +4,16 @@ const URGENCY = ["failed", "lossy", "unknown", "healthy"];
 
 export const portKey = (end) => `${end.dpid}:${end.port}`;
 
+/** A link's ends, each with the names that an answer gives beside it. */
+export function namedEnds(ends, names = ends) {
+  const end = (side) => ({
+    ...ends[side],
+    name: names[`${side}_name`],
+    port_name: names[`${side}_port_name`],
+  });
+  return { src: end("src"), dst: end("dst") };
+}
+
 export class Network {
   switches = new Map(); // by the dpid's digits
   links = new Map(); // by "dpid:port-dpid:port"
@@ -41,8 +51,8 @@ export class Network {
     for (const state of states) {
       const link = this.find(state);
       if (!link) continue;
-      link.now = state;
-      for (const end of [state.src, state.dst]) if (end.name) this.#add(end.dpid).name = end.name;
+      link.now = { ...state, ...namedEnds(state) };
+      for (const end of [link.now.src, link.now.dst]) this.#add(end.dpid).name = end.name;
     }
     const rank = ({ now }) => 2 * URGENCY.indexOf(now.state) + !(now.flapping || now.maintenance);
     this.worstFirst = [...this.links.values()].sort((one, other) => rank(one) - rank(other));

@@ -1,6 +1,7 @@
 // The latest events, newest first. One of a type that the page does not know shows all the same.
 
 import { byId, fill, html } from "./dom.js";
+import { namedEnds } from "./network.js";
 import { clock, explanation, linkButton, milliseconds, portNames } from "./words.js";
 import { sentence, switchButton } from "./words.js";
 
@@ -19,9 +20,11 @@ const TONES = {
 export function showTimeline({ events, network }) {
   const row = (event) => {
     const { time, type, direction, dpid, rtt_ms: roundTrip } = event;
-    const link = event.link && { ...event.link, direction };
+    const link = event.link && { ...namedEnds(event.link, event), direction };
     const facts = [
       link && portNames(network, link),
+      event.note,
+      event.until && `Until ${clock(event.until)}`,
       roundTrip != null && `Round trip ${milliseconds(roundTrip)}`,
     ];
     return html(

@@ -1,9 +1,11 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 
 from diag_core.control.events import MAX_EVENTS, EventLog
 from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.names import Names
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
 from diag_core.verdict import Failure, Verdict
@@ -24,14 +26,18 @@ def verdict(*failed, hidden=(), direction="both"):
     )
 
 
+def clock(time):
+    return SimpleNamespace(time=lambda: time, monotonic=lambda: 0.0)
+
+
 @pytest.fixture
 def log():
-    return EventLog(lambda: 1000.0, lambda notice: None)
+    return EventLog(lambda: 1000.0, lambda notice: None, Names())
 
 
 @pytest.fixture
 def links(log):
-    links = LinkStates(log, lambda: 1000.0)
+    links = LinkStates(log, clock(1000.0))
     links.cover(LINKS)
     links.apply(verdict(), 0, 0, complete=True)
     return links
@@ -118,20 +124,20 @@ def test_a_measurement_does_not_vouch_for_a_link_that_was_hidden_meanwhile(links
 
 
 def test_what_happens_under_maintenance_is_told_only_if_it_lasts(links, log):
-    links.set_maintenance(A, True)
+    links.set_maintenance({A})
     links.apply(verdict(A), 1, 1, complete=True)
     links.apply(verdict(), 2, 2, complete=True)
     links.apply(verdict(A), 3, 3, complete=True)
-    links.set_maintenance(A, False)
-    assert types(log) == ["maintenance_started", "maintenance_ended", "link_failed"]
+    links.set_maintenance(set())
+    assert types(log) == ["link_failed"]
 
 
 def test_failures_and_maintenance_are_restored_but_health_is_not(links):
     links.apply(verdict(A, direction="src_to_dst"), 1, 1, complete=True)
-    links.set_maintenance(B, True)
-    later = EventLog(lambda: 2000.0, lambda notice: None)
-    restored = LinkStates(later, lambda: 2000.0)
-    restored.restore(json.loads(json.dumps(links.to_json())))
+    links.set_maintenance({B})
+    later = EventLog(lambda: 2000.0, lambda notice: None, Names())
+    restored = LinkStates(later, clock(2000.0))
+    restored.restore(json.loads(json.dumps(links.to_json())), [])
     restored.cover(LINKS)
     assert restored.describe(A) == links.describe(A)
     assert (restored.state(B), restored.describe(B)["maintenance"]) == ("unknown", True)

@@ -6,6 +6,7 @@ from itertools import pairwise
 from diag_core.control.context import Context
 from diag_core.control.events import MAX_EVENTS, EventLog
 from diag_core.control.messages import Done, Start
+from diag_core.control.names import Names
 from diag_core.control.settings import Settings
 from diag_core.control.webhook import LAST_RETRY, TIMEOUT, Webhook
 
@@ -19,7 +20,7 @@ class Rig:
         self.moment, self.saved_id, self.posts = 0.0, 0, []
         self.answer = lambda event: 204  # or an error, or None for silence
         self.context = Context(self, bytes, print)
-        self.events = EventLog(self.time, lambda _: self.webhook.on_event())
+        self.events = EventLog(self.time, lambda _: self.webhook.on_event(), Names())
         settings = Settings(webhook="http://me:hush@hooks.example:81/hush", **settings)
         self.webhook = Webhook(self.context, settings, self.events, self)
         self.events.restore(stored[0])

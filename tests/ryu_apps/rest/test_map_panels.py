@@ -18,6 +18,7 @@ LOSSY, FAILED, SLOW = TOPOLOGY.links[0], TOPOLOGY.links[200], TOPOLOGY.links[100
 NAME, PORT = "<b>core</b>", '"><img src=x>'
 SYMPTOM = {"kind": "size", "mtu": 1400, "text": "carries packets up to <i>1,400</i> bytes"}
 SENTENCE = "Carries packets up to <i>1,400</i> bytes"
+NAMES = {each.dpid: each.name for each in TOPOLOGY.switches} | {LOSSY.src.dpid: NAME}
 PLACES = """[
   [...it.querySelectorAll('.switch')].map(s => [s.dataset.switch, s.getCTM().e, s.getCTM().f]),
   [...it.querySelectorAll('.label, .urgent')]
@@ -27,18 +28,18 @@ PLACES = """[
 
 def link_state(link):
     state = {**link.to_json(), "state": "healthy", "since": 1}
+    state |= {f"{side}_name": NAMES[end.dpid] for side, end in link._asdict().items()}
     if link == LOSSY:
         state |= {"state": "lossy", "loss": 0, "symptom": SYMPTOM}
-        state["src"] |= {"name": NAME, "port_name": PORT}
-        state["dst"] |= {"port_name": "s17-eth1"}
+        state |= {"src_port_name": PORT, "dst_port_name": "s17-eth1"}
     return state | ({"state": "failed", "direction": "both"} if link == FAILED else {})
 
 
-GONE = {"src": {"dpid": 998, "port": 1, "name": "Oslo"}, "dst": {"dpid": 999, "port": 2}}
+GONE = {"src": {"dpid": 998, "port": 1}, "dst": {"dpid": 999, "port": 2}}
 EVENTS = [
     {"type": "link_lossy", "link": LOSSY.to_json(), "symptom": SYMPTOM, "reason": SYMPTOM["text"]},
     {"type": "link_slow", "link": SLOW.to_json(), "rtt_ms": 45.5, "reason": "its delay rose"},
-    {"type": "link_removed", "link": GONE, "reason": "it was forgotten"},
+    {"type": "link_removed", "link": GONE, "src_name": "Oslo", "reason": "it was forgotten"},
     {"type": "fan_stopped", "dpid": 1},
 ]
 ANSWERS = {

@@ -1,7 +1,9 @@
-import pytest
+from collections import Counter
+
 from prometheus_client.parser import text_string_to_metric_families
 
-from ryu_apps.rest.metrics import MAX_LISTED, render
+from diag_core.control.monitoring.link_record import STATES
+from ryu_apps.rest.metrics import render
 from tests.deploy.tools import promtool
 
 BIG = 2**64 - 1
@@ -24,9 +26,15 @@ def link(src, dst, state="healthy", **more):
     return {**ends, "state": state, "maintenance": False, "flapping": False, **more}
 
 
-def scrape(links, names=None, **status):
+def summary(links, suspects=()):
+    counted = Counter((each["state"], each["maintenance"]) for each in links)
+    counts = {(state, on): counted[state, on] for state in STATES for on in (False, True)}
+    return {"counts": counts, "links": links, "suspects": suspects}
+
+
+def scrape(links, **status):
     """A function from a metric's name and some labels to the samples that have them."""
-    text = render(STATUS | status, links, names or {}).decode()
+    text = render(STATUS | status, summary(links)).decode()
     samples = [s for family in text_string_to_metric_families(text) for s in family.samples]
 
     def select(name, **labels):
@@ -59,42 +67,14 @@ def test_there_are_metrics_before_there_is_a_plan():
 
 def test_a_link_keeps_its_labels_whichever_way_it_fails():
     name = 'a"} 1\n\\ü'
-    turned = link(BIG, 1, "failed", direction="src_to_dst")
-    (sample,) = scrape([turned], {1: name})("link_state")
+    turned = link(BIG, 1, "failed", direction="src_to_dst", dst_name=name, src_port_name="eth1")
+    (sample,), (ports,) = map(scrape([turned]), ("link_state", "link_info"))
+    assert ports.labels == {"link": f"1:2-{BIG}:1", "src_port": "", "dst_port": "eth1"}
     expected = {"link": f"1:2-{BIG}:1", "src": name, "dst": str(BIG), "state": "failed"}
     assert sample.labels == {**expected, "maintenance": "false"}
 
 
-def test_a_suspect_switch_is_under_maintenance_if_all_its_links_are():
-    links = [link(1, 2, "failed", maintenance=True), link(2, 3, "failed")]
-    samples = scrape(links, suspect_switches=[1, 2])("switch_suspect")
-    assert {s.labels["dpid"]: s.labels["maintenance"] for s in samples} == {
-        "1": "true",
-        "2": "false",
-    }
-
-
-@pytest.mark.parametrize(("count", "listed"), [(MAX_LISTED, MAX_LISTED), (MAX_LISTED + 1, 0)])
-def test_healthy_links_have_series_only_in_a_small_network(count, listed):
-    select = scrape([link(n, n + 1) for n in range(count)])
-    assert len(select("link_state")) == listed
-    assert values(select("links_omitted")) == [count - listed]
-
-
-@pytest.mark.parametrize(
-    "rest", [{"state": "unknown"}, {"state": "failed", "maintenance": True}], ids=str
-)
-def test_series_are_bounded_and_those_that_alert_come_first(rest):
-    links = [link(n, n + 1, **rest) for n in range(65534)]
-    links += [link(70000, 70001, "failed"), link(70001, 70002, flapping=True)]
-    select = scrape(links, suspect_switches=list(range(5000)))
-    assert len(select("link_state")) == len(select("switch_suspect")) == MAX_LISTED
-    assert len(select("link_state", state="failed", maintenance="false")) == 1
-    assert sum(values(select("link_flapping"))) == 1
-    assert sum(values(select("links"))) == 65536
-
-
 def test_promtool_accepts_every_metric():
     links = [link(1, 2, "lossy", loss=0.05, rtt_ms=3)]
-    text = render(STATUS | {"suspect_switches": [1]}, links, {1: '<b>"\n'})
+    text = render(STATUS, summary(links, [{"dpid": 1, "name": '<b>"\n', "maintenance": False}]))
     assert promtool("check", "metrics", text=text.decode()) == ""

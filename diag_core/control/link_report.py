@@ -1,0 +1,76 @@
+"""Links and switches as the operator sees them: with names, maintenance and history."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+from diag_core.control.monitoring.link_record import STATES
+from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.names import Names
+from diag_core.control.operator_state import OperatorState
+from diag_core.topology import Link, Port, Topology
+
+Json = dict[str, Any]
+
+
+@dataclass
+class LinkReport:
+    _links: LinkStates
+    _operator: OperatorState
+    _names: Names
+
+    def link(self, link: Link) -> Json:
+        return self._annotated(self._links.describe(link))
+
+    def history(self, link: Link) -> Json:
+        return self.link(link) | self._links.history.describe(link)
+
+    def switch(self, dpid: int, topology: Topology | None) -> Json:
+        maintenance = self._operator.maintenance.get(dpid)
+        terms = maintenance.to_json() if maintenance else {}
+        arcs = topology.arcs_from.get(dpid, ()) if topology else ()
+        return {
+            "dpid": dpid,
+            **self._names.of_switch(dpid),
+            "maintenance": maintenance is not None,
+            **{f"maintenance_{key}": value for key, value in terms.items()},
+            "links": [self.link(arc.link) for arc in arcs],
+        }
+
+    def verdict(self, answer: Json) -> Json:
+        """A search's answer. Maintenance changes no verdict, but each link at fault shows it."""
+        blamed = (key for key in ("failed_links", "lossy_links") if key in answer)
+        return answer | {key: list(map(self._annotated, answer[key])) for key in blamed}
+
+    def named(self, topology: Topology) -> Topology:
+        if not (given := self._operator.names):
+            return topology
+        switches = (s._replace(name=given.get(s.dpid, s.name)) for s in topology.switches)
+        return replace(topology, switches=tuple(switches))
+
+    def summary(self, topology: Topology | None, most: int) -> Json:
+        """Counts, and up to `most` links and suspects. The work does not grow with the network."""
+        links, arcs_from = self._links, topology.arcs_from if topology else {}
+        listed: Iterable[Link] = topology.links if topology else ()
+        if sum(links.counts().values()) > most:
+            listed = islice(links.not_healthy(), most)
+        suspects = [
+            {
+                "dpid": dpid,
+                **self._names.of_switch(dpid),
+                "maintenance": all(links.is_under_maintenance(a.link) for a in arcs_from[dpid]),
+            }
+            for dpid in links.suspects[:most]
+        ]
+        counts = {(state, on): links.count(state, on) for state in STATES for on in (False, True)}
+        return {"counts": counts, "links": list(map(self.link, listed)), "suspects": suspects}
+
+    def _annotated(self, entry: Json) -> Json:
+        ends = Link(Port(**entry["src"]), Port(**entry["dst"]))  # as a one-way failure has them
+        entry = entry | self._names.of_link(ends)
+        if self._links.is_under_maintenance(link := Link.between(*ends)):
+            entry |= {"maintenance": True, **self._operator.describe(link)}
+        return entry

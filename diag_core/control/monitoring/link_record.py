@@ -1,0 +1,54 @@
+"""What is known of one link, as it is shown and stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+from diag_core.control.monitoring.flapping import Flaps
+from diag_core.search.measure import Reading
+from diag_core.topology import Link, Port, link_from_json
+from diag_core.verdict import Failure
+
+State = Literal["healthy", "failed", "lossy", "unknown"]
+STATES: tuple[State, ...] = get_args(State)
+
+
+@dataclass(slots=True)
+class LinkRecord:
+    link: Link
+    since: float
+    state: State = "unknown"
+    reason: str = "no probe has crossed it yet"
+    failure: Failure | None = None
+    reading: Reading | None = None
+    announced: State = "healthy"  # what the events last said; never unknown
+    maintenance: bool = False
+    as_of: float = float("-inf")  # when the search behind the state began
+    flaps: Flaps = field(default_factory=Flaps)
+
+    def describe(self) -> dict[str, Any]:
+        entry = {**self.link.to_json(), "state": self.state, "reason": self.reason}
+        if self.state == "failed" and self.failure:
+            entry |= self.failure._replace(reason=self.reason).to_json()
+        elif self.reading:
+            figures = self.reading.to_json()
+            entry |= {key: figures[key] for key in ("loss", "rtt_ms") if figures[key] is not None}
+        flags = {"maintenance": self.maintenance, "flapping": bool(self.flaps.hold_down)}
+        return {**entry, "since": self.since, **flags}
+
+    def to_json(self) -> dict[str, Any]:
+        return {**self.describe(), "announced": self.announced}
+
+    @staticmethod
+    def from_json(entry: Mapping[str, Any]) -> LinkRecord:
+        """That a link is healthy is proved anew."""
+        record = LinkRecord(link_from_json(entry), float(entry["since"]))
+        record.maintenance, record.announced = bool(entry["maintenance"]), entry["announced"]
+        if entry["state"] in ("failed", "lossy"):
+            record.state, record.reason = entry["state"], entry["reason"]
+        if record.state == "failed":
+            arc = record.link.arcs[Port(**entry["src"]) != record.link.src]
+            record.failure = Failure(arc, entry["direction"], record.reason)
+        return record
