@@ -30,6 +30,7 @@ class Run:
         self._random = self.cluster.random
         self._network = self.cluster.network
         self._links = self._network.topology.links
+        self._is_rolling_out = False
         self._oracle = Oracle(self.cluster)
         self._upsets = Upsets(self.world, self._oracle)
 
@@ -43,6 +44,7 @@ class Run:
         while self.cluster.now < seconds:
             episode = self._random.choice(episodes)
             self._tell(episode.__name__)
+            self._is_rolling_out = episode == self.smaller_topology
             episode()
             self._converge()
             self._pause(3)
@@ -163,7 +165,7 @@ class Run:
         if is_first:
             change()
             self._pause(0.3)
-        upset = self._upsets.choose()
+        upset = self._upsets.choose(self._is_rolling_out)
         self._tell(upset.__name__)
         with upset():
             if not is_first:

@@ -20,21 +20,25 @@ class Upsets:
         self._oracle = oracle
         self._switches = list(world.cluster.network.switches.values())
 
-    def choose(self) -> Upset:
+    def choose(self, during_rollout: bool) -> Upset:
         choices = [
             self.controller_stall,
             self.network_stall,
-            self.switch_restart,
             self.reconnection,
+            self.half_open_connection,
             self.controller_crash,
             self.full_disk,
             self.unreachable_peer,
         ]
-        # A foreign switch that stops forwarding while its controller sees nothing wrong is a cut,
-        # for all that anyone can tell, once it has outlasted the grace.
-        if len(self._cluster.controllers) == 1 or self._world.grace > 1:
+        # A foreign switch that stops forwarding for longer than the grace is a cut, for all that
+        # anyone can tell, unless a peer says otherwise. And it gets back only its owner's plan.
+        is_alone = len(self._cluster.controllers) == 1
+        is_covered = is_alone or self._world.has_peers or not during_rollout
+        if is_covered:
+            choices.append(self.switch_restart)
+        if is_alone or (is_covered and self._world.grace > 1):
             choices += [self.switch_stall, self.wiped_flows]
-        return self._random.choice([*choices, self.half_open_connection])
+        return self._random.choice(choices)
 
     def controller_stall(self) -> AbstractContextManager[None]:
         return self._frozen([self._random.choice(self._cluster.controllers)])
