@@ -22,7 +22,7 @@ lab: install
 	$(BIN)/python -m diag_cli.lab $(if $(NETWORK),"$$NETWORK")
 
 simulate: .venv/ready
-	$(BIN)/python -m diag_core.simulator $(if $(HOURS),--hours "$$HOURS")
+	$(BIN)/python -m benchmarks.simulate $(if $(HOURS),--hours "$$HOURS")
 
 reproduce: .venv/ready
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)

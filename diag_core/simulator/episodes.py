@@ -124,6 +124,7 @@ class Run:
     def dead_controller(self) -> None:
         process = self._random.choice(self.cluster.controllers)
         link = self._random.choice(self._links)
+        self.cluster.run(1.5)  # a peer's last report would otherwise leave doubts behind
         self._tell(f"controller {process.settings.controller_id} dies")
         process.crash()
         self._pause(8)

@@ -1,5 +1,6 @@
 """A real controller whose every answer is held to the description, and mock switches for it."""
 
+import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -76,6 +77,13 @@ class Controller(LocalController):
             return self.wait_ready(120)
         finally:
             self.domain = frozenset()
+
+
+def manager_from(folder, source):
+    """An executable that runs this Python in place of `ryu-manager`."""
+    (path := folder / "manager").write_text(f"#!{sys.executable}\n{source}")
+    path.chmod(0o755)
+    return path
 
 
 def last_words(controller):

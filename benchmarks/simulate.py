@@ -1,4 +1,4 @@
-"""`python -m diag_core.simulator`: run seeds until they add up to some simulated hours."""
+"""`make simulate`: run seeds until they add up to some simulated hours."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def play(seed: int, verbose: bool = False) -> tuple[float, str | None]:
     try:
         run.play(SECONDS_A_SEED)
     except Exception as error:
-        replay = f"python -m diag_core.simulator --seed {seed}"
+        replay = f"python -m benchmarks.simulate --seed {seed}"
         problem = f"seed {seed}: {type(error).__name__} {error}; to replay it: {replay}"
     if verbose:
         print(run.world, *sorted(_lines(run), key=lambda line: float(line.split()[0])), sep="\n")
@@ -35,7 +35,7 @@ def _lines(run: Run) -> list[str]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m diag_core.simulator", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.simulate", description=__doc__)
     parser.add_argument("--hours", type=float, default=10, help="simulated hours (default: 10)")
     parser.add_argument("--first", type=int, default=0, help="the first seed (default: 0)")
     parser.add_argument("--seed", type=int, help="replay this seed alone, and print its story")

@@ -1,0 +1,45 @@
+"""The core has no framework, network, thread or clock, and its decisions touch no disk."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import diag_core
+
+CORE = Path(diag_core.__file__).parent
+NEVER = {
+    *("eventlet", "greenlet", "os_ken", "ryu", "ryu_apps", "diag_cli", "mininet_topos"),
+    *("socket", "ssl", "http", "select", "selectors", "subprocess", "asyncio", "etcd3gw"),
+    *("threading", "_thread", "multiprocessing", "concurrent", "time", "datetime", "logging"),
+}
+NOT_IN_CONTROL = {"os", "random", "secrets", "uuid", "shutil", "fcntl", "tempfile"}
+DISK = {"open", "read_file", "replace_file", "read_bytes", "write_bytes", "read_text", "write_text"}
+
+
+def offences(source, forbidden, calls=()):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from forbidden & {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            yield from forbidden & {node.module.partition(".")[0]}
+        elif isinstance(node, ast.Call):
+            name = getattr(node.func, "id", getattr(node.func, "attr", None))
+            yield from {name} & {"__import__", "import_module", *calls}
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden", "calls"), [("", NEVER, ()), ("control", NOT_IN_CONTROL, DISK)]
+)
+def test_the_core_does_no_io(folder, forbidden, calls):
+    found = {
+        str(path.relative_to(CORE)): names
+        for path in (CORE / folder).rglob("*.py")
+        if (names := sorted(offences(path.read_text(), forbidden, calls)))
+    }
+    assert found == {}
+
+
+def test_the_check_sees_each_way_in():
+    source = "import os.path\ndef f():\n    from time import sleep\n    Path().read_text()"
+    assert sorted(offences(source, {"os", "time"}, DISK)) == ["os", "read_text", "time"]
