@@ -3,14 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from diag_core.ring import Lane
 from diag_core.topology import Arc
 
 
+class Traffic(NamedTuple):
+    """What a probe looks like to a link. No shared rule matches any of it."""
+
+    size: int = 0  # bytes of the IP packet; 0 for as few as possible
+    dscp: int = 48  # CS6, network control
+    flow: int | None = None  # None for a random one each time that the probe is sent
+
+
+PLAIN = Traffic()  # cuts are judged by these alone
+
+
 @dataclass(frozen=True)
-class Direct:
+class _Probe:
+    traffic: Traffic = field(default=PLAIN, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Direct(_Probe):
     """Goes one way along a lane to a position in the domain. A lap is `len(lane)` hops."""
 
     lane: Lane
@@ -30,7 +47,7 @@ class Direct:
 
 
 @dataclass(frozen=True)
-class Bounce:
+class Bounce(_Probe):
     """Goes `depth` hops along a lane, meets a bounce-back rule and retraces its steps."""
 
     lane: Lane
@@ -55,7 +72,7 @@ class Bounce:
 
 
 @dataclass(frozen=True)
-class Routed:
+class Routed(_Probe):
     """Carries its path as a stack of VLAN tags, and is as long as if it had `padding` more."""
 
     path: tuple[Arc, ...]
@@ -82,7 +99,7 @@ class Routed:
 
 
 @dataclass(frozen=True)
-class Control:
+class Control(_Probe):
     """Crosses no link: it shows that a switch still takes our probes and hands them back."""
 
     origin: int

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hmac
 import struct
 
+from diag_core.probe import PLAIN, Traffic
 from diag_core.rules import header
 from diag_core.rules.compiler import Packet
 from diag_core.rules.header import Header, Stage
@@ -16,22 +17,23 @@ _IPV4 = struct.Struct("!BBHHHBBHII")
 _UDP = struct.Struct("!HHHH")
 _PAYLOAD_AT = 14 + _IPV4.size + _UDP.size
 _FRAME_BYTES = _PAYLOAD_AT + NONCE_BYTES + MAC_BYTES
-_DSCP_NETWORK_CONTROL = 48 << 2
+SMALLEST_PACKET = _FRAME_BYTES - 14
 _DONT_FRAGMENT = 0x4000
 _SPENT = header.eth_src(Stage.SPENT).to_bytes(6, "big")
 _PROBE_PREFIX = header.eth_dst(0).to_bytes(6, "big")[:3]
 
 
 def max_vlan_tags(mtu: int) -> int:
-    return (mtu - (_FRAME_BYTES - 14)) // 4
+    return (mtu - SMALLEST_PACKET) // 4
 
 
-def seal(packet: Packet, nonce: bytes, key: bytes) -> bytes:
+def seal(packet: Packet, nonce: bytes, key: bytes, traffic: Traffic = PLAIN) -> bytes:
     """The frame to inject."""
     head = packet.header
-    payload_bytes = NONCE_BYTES + MAC_BYTES + packet.padding
+    padding = max(packet.padding, traffic.size - SMALLEST_PACKET)
+    payload_bytes = NONCE_BYTES + MAC_BYTES + padding
     eth_dst = head.eth_dst.to_bytes(6, "big")
-    ip = _ipv4(head, _IPV4.size + _UDP.size + payload_bytes)
+    ip = _ipv4(head, _IPV4.size + _UDP.size + payload_bytes, traffic.dscp)
     udp = _UDP.pack(head.udp_src, head.udp_dst, _UDP.size + payload_bytes, 0)
     return b"".join(
         [
@@ -43,7 +45,7 @@ def seal(packet: Packet, nonce: bytes, key: bytes) -> bytes:
             udp,
             nonce,
             sign(key, eth_dst + ip[12:] + udp[:4] + nonce),
-            bytes(packet.padding),
+            bytes(padding),
         ]
     )
 
@@ -59,7 +61,7 @@ def unseal(frame: bytes, key: bytes) -> bytes | None:
     if len(frame) < 14 + int.from_bytes(frame[16:18], "big"):
         return None
     nonce = frame[_PAYLOAD_AT : _PAYLOAD_AT + NONCE_BYTES]
-    # The MAC covers what no rule rewrites: the plan, both positions, the controller, the nonce.
+    # The MAC covers what no rule rewrites: the plan, both positions, the sender, flow and nonce.
     expected = sign(key, frame[:6] + frame[26:38] + nonce)
     given = frame[_PAYLOAD_AT + NONCE_BYTES : _FRAME_BYTES]
     return nonce if hmac.compare_digest(given, expected) else None
@@ -69,9 +71,9 @@ def sign(key: bytes, message: bytes) -> bytes:
     return hmac.digest(key, message, "sha256")[:MAC_BYTES]
 
 
-def _ipv4(head: Header, length: int) -> bytes:
+def _ipv4(head: Header, length: int, dscp: int) -> bytes:
     def pack(checksum: int) -> bytes:
-        before = (0x45, _DSCP_NETWORK_CONTROL, length, 0, _DONT_FRAGMENT, head.ttl)
+        before = (0x45, dscp << 2, length, 0, _DONT_FRAGMENT, head.ttl)
         return _IPV4.pack(*before, header.IP_PROTO_UDP, checksum, head.ipv4_src, head.ipv4_dst)
 
     # The ones' complement sum of 16-bit words is their value modulo 0xFFFF.

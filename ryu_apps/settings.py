@@ -70,6 +70,12 @@ def _flag(text: str) -> bool:
     return text.lower() in ("true", "yes", "on", "1")
 
 
+def _classes(text: str) -> tuple[int, ...]:
+    if not (words := text.replace(",", " ").split()):
+        raise ValueError(f"expected DSCP values such as 0, 46, not {text!r}")
+    return tuple(dict.fromkeys(int(_number(int, 0, 63)(word)) for word in words))
+
+
 def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
@@ -124,5 +130,6 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "min_timeout": _number(float, 0.001, 60),
     "probe_rate": _number(float, 10, 1_000_000),
     "mtu": _number(int, 576, 65000),
+    "classes": _classes,
 }
 KEYS = _PARSERS.keys()

@@ -27,6 +27,7 @@ from diag_core.control.monitoring.searches import Searches
 from diag_core.control.monitoring.views import Views
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
+from diag_core.control.partial.variety import Variety
 from diag_core.control.persistence import Folder, Store
 from diag_core.control.planning.auto_replan import AutoReplan
 from diag_core.control.planning.discovery import Discovery
@@ -81,8 +82,9 @@ class Node:
         prober = self._prober = Prober(context, settings, domain)
         views = self._views = Views(context, settings, domain, foreign, reports, links)
         searches = self._searches = Searches(context, settings, rollout, prober, views, links)
+        variety = Variety(settings)
         monitor = self._monitor = Monitor(
-            context, settings, rollout, domain, prober, views, searches, links
+            context, settings, rollout, domain, prober, views, searches, links, variety
         )
         self._ports = PortWatcher(context, rollout, domain, links)
         webhook = self._webhook = Webhook(context, settings, events, store)

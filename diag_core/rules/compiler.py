@@ -79,7 +79,8 @@ class Compiler:
             Field("ip_proto", header.IP_PROTO_UDP),
             Field("udp_dst", self._udp_dst),
         )
-        stamp_bits = sum(map(len, rings)).bit_length()
+        self._length = sum(map(len, rings))
+        stamp_bits = self._length.bit_length()
         self._tags = {lane: tag_lane(lane, stamp_bits) for ring in rings for lane in ring.lanes}
         self._visits: dict[int, tuple[Ring, list[int]]] = {}
         for ring in rings:
@@ -107,20 +108,21 @@ class Compiler:
 
     def loopbacks(self, dpid: int, controller_id: int) -> list[Rule]:
         """One controller's rules: one for each position and lane, and one for control probes."""
-        matches: list[tuple[Field, ...]] = [
-            (*self._arriving(lane, position), Field("ipv4_src", header.address(lane, position)))
-            for lane, positions in self._positions(dpid)
-            for position in positions
-        ]
+        ours = Field("udp_src", controller_id)
+        matches: list[tuple[Field, ...]] = []
+        for lane, positions in self._positions(dpid):
+            for position in positions:
+                source, has_id = header.source(lane, position, self._length, controller_id)
+                match = (*self._arriving(lane, position), Field("ipv4_src", source))
+                matches.append(match if has_id else (*match, ours))
         if not matches:
             return []
-        matches.append((*self._of_plan, Field("eth_src", header.eth_src(Stage.CONTROL))))
+        matches.append((*self._of_plan, Field("eth_src", header.eth_src(Stage.CONTROL)), ours))
         if self._labels:
             routed = Field("eth_src", header.eth_src(Stage.ROUTED))
-            matches.append((*self._of_plan, routed, Field("vlan_vid", 0)))
+            matches.append((*self._of_plan, routed, Field("vlan_vid", 0), ours))
         mark = cookie(Kind.LOOPBACK, self.plan_key, controller_id)
-        ours = Field("udp_src", controller_id)
-        return [Rule(dpid, mark, Priority.LOOPBACK, (*m, ours), _HAND_BACK) for m in matches]
+        return [Rule(dpid, mark, Priority.LOOPBACK, match, _HAND_BACK) for match in matches]
 
     def guards(self, dpid: int, ports: Iterable[int]) -> list[Rule]:
         """A rule that drops this plan's probes for each of the ports that has no link."""
@@ -138,9 +140,12 @@ class Compiler:
         """Compile every static rule, and count them by kind."""
         return Counter(rule.kind for dpid in self._visits for rule in self.static_rules(dpid))
 
-    def packet(self, probe: Probe, controller_id: int) -> Packet:
+    def packet(self, probe: Probe, controller_id: int, flow: int = 0) -> Packet:
+        """`flow` serves if the probe names none."""
+        flow = (flow if probe.traffic.flow is None else probe.traffic.flow) % header.FLOWS
+        source = header.SOURCE_PREFIX | (flow if probe.hops else 0)
         blank = Header(
-            self._eth_dst.value, 0, header.NOWHERE, header.NOWHERE, controller_id, self._udp_dst, 1
+            self._eth_dst.value, 0, source, header.NOWHERE, controller_id, self._udp_dst, 1
         )
         if isinstance(probe, Control):
             head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))
@@ -150,9 +155,11 @@ class Compiler:
             stack = self._labels.stack(probe.path)
             head = blank._replace(eth_src=header.eth_src(Stage.ROUTED), vlans=stack)
             return Packet(head, probe.path[0].src, probe.path[-1].dst, 4 * probe.padding)
-        return self._ring_packet(probe, blank)
+        return self._ring_packet(probe, blank, controller_id, flow)
 
-    def _ring_packet(self, probe: Direct | Bounce, blank: Header) -> Packet:
+    def _ring_packet(
+        self, probe: Direct | Bounce, blank: Header, controller_id: int, flow: int
+    ) -> Packet:
         lane, start = probe.lane, probe.start
         if isinstance(probe, Bounce):
             target = header.address(lane, start + probe.depth)
@@ -160,9 +167,11 @@ class Compiler:
         else:
             target = header.NOWHERE
             home_lane, home = lane, (start + probe.hops) % len(lane)
+        source, has_id = header.source(home_lane, home, self._length, controller_id)
         head = blank._replace(
             eth_src=self._leaving(lane, start),
-            ipv4_src=header.address(home_lane, home),
+            ipv4_src=source,
+            udp_src=header.FIRST_FLOW_PORT + flow if has_id else controller_id,
             ipv4_dst=target,
             ttl=1 + sum(self._tags[each].decrements for each in lane.ring.lanes),
         )

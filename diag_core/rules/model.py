@@ -35,7 +35,8 @@ class Kind(IntEnum):
     REVERSE_BOUNCE_BACK = 0x13
     SOURCE_ROUTE = 0x20
     GUARD = 0x30
-    LOOPBACK = 0x40
+    OLD_LOOPBACK = 0x40  # matched a source in 10/8; removed wherever it is found
+    LOOPBACK = 0x41
     DISCOVERY = 0x50
 
 
@@ -97,6 +98,10 @@ def of_plan(plan_key: int) -> Cookie:
 
 def of_kind(kind: Kind, plan_key: int, kind_mask: int = 0xFF) -> Cookie:
     return Cookie(cookie(kind, plan_key), _MAGIC_MASK | kind_mask << 40 | _PLAN_MASK)
+
+
+def old_loopbacks(controller_id: int) -> Cookie:
+    return Cookie(cookie(Kind.OLD_LOOPBACK, 0, controller_id), (1 << 64) - 1 - _PLAN_MASK)
 
 
 class Rule(NamedTuple):

@@ -26,7 +26,7 @@ class Table:
         self.capacity = 10**9
         self._flows: dict[tuple[int, tuple[Field, ...]], Installed] = {}
         self._by_port: dict[int | None, list[Installed]] = {}
-        self._cache: dict[tuple[int, bytes], Installed | None] = {}
+        self._cache: dict[tuple[int, bytes], list[tuple[int | None, Installed]]] = {}
 
     def __len__(self) -> int:
         return len(self._flows)
@@ -56,14 +56,21 @@ class Table:
         return [Flow(Entry.of_rule(each.rule), now - each.added_at, each.packets) for each in flows]
 
     def lookup(self, in_port: int, frame: bytes) -> Installed | None:
-        key = in_port, frame[:14] + frame[26:38] if frame[12:14] == _IPV4 else frame[:42]
+        """The cache leaves out the source port, which differs from each frame to the next."""
+        is_ipv4 = frame[12:14] == _IPV4
+        key = in_port, frame[:14] + frame[26:34] + frame[36:38] if is_ipv4 else frame[:42]
         if key not in self._cache:
             if len(self._cache) >= _MAX_CACHED:
                 self._cache.clear()
             self._cache[key] = self._search(in_port, fields_of(frame))
-        return self._cache[key]
+        at = 34 if is_ipv4 else 38
+        for port, flow in self._cache[key]:
+            if port is None or port == int.from_bytes(frame[at : at + 2], "big"):
+                return flow
+        return None
 
-    def _search(self, in_port: int, fields: dict[str, int]) -> Installed | None:
+    def _search(self, in_port: int, fields: dict[str, int]) -> list[tuple[int | None, Installed]]:
+        """The flows that may take a frame, best first, each with any source port that it needs."""
         if in_port not in self._by_port:
             only = Field("in_port", in_port)
             self._by_port[in_port] = [
@@ -72,13 +79,19 @@ class Table:
                 if all(field == only for field in flow.rule.match if field.name == "in_port")
             ]
         fields["in_port"] = in_port
+        found = []
         for flow in self._by_port[in_port]:
+            port = None
             for name, value, mask in flow.rule.match:
-                if name not in fields or fields[name] & (-1 if mask is None else mask) != value:
+                if name == "udp_src" and name in fields:
+                    port = value
+                elif name not in fields or fields[name] & (-1 if mask is None else mask) != value:
                     break
             else:
-                return flow
-        return None
+                found.append((port, flow))
+                if port is None:
+                    break
+        return found
 
     def _on_change(self) -> None:
         self._by_port.clear()

@@ -5,7 +5,7 @@ from os_ken.lib.packet import ipv4, packet_utils, udp
 from os_ken.lib.packet.packet import Packet
 
 from diag_core.plan import Options, make_plan
-from diag_core.probe import Bounce, Routed
+from diag_core.probe import Bounce, Routed, Traffic
 from diag_core.rules import header
 from diag_core.wire import max_vlan_tags, seal, unseal
 from tests.networks import network, paper
@@ -23,7 +23,18 @@ def test_a_probe_is_a_well_formed_datagram():
     parsed = Packet(SENT)
     assert packet_utils.checksum(SENT[14:34]) == 0
     assert parsed.get_protocol(ipv4.ipv4).total_length == len(SENT) - 14
-    assert parsed.get_protocol(udp.udp).src_port == 7
+    assert parsed.get_protocol(udp.udp).src_port >= 49152
+    assert parsed.get_protocol(ipv4.ipv4).src.startswith("240.")
+
+
+def test_a_probe_takes_the_size_class_and_flow_that_it_is_given():
+    traffic = Traffic(size=1400, dscp=46, flow=5)
+    probe = Bounce(PLAN.rings[0].forward, 2, 5, traffic=traffic)
+    frame = seal(PLAN.compiler.packet(probe, 7, flow=9), NONCE, KEY, traffic)
+    ip, datagram = Packet(frame).get_protocol(ipv4.ipv4), Packet(frame).get_protocol(udp.udp)
+    assert (len(frame), ip.total_length, ip.tos >> 2, datagram.src_port) == (1414, 1400, 46, 49157)
+    assert packet_utils.checksum(frame[14:34]) == 0
+    assert unseal(RETURNED[:12] + frame[12:], KEY) == NONCE
 
 
 def test_only_a_looped_back_probe_with_our_key_gives_its_nonce():

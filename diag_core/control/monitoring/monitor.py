@@ -20,6 +20,7 @@ from diag_core.control.monitoring.prober import Prober, ProbeTracker
 from diag_core.control.monitoring.search_runner import Replanned
 from diag_core.control.monitoring.searches import Searches
 from diag_core.control.monitoring.views import Views
+from diag_core.control.partial.variety import Variety
 from diag_core.control.planning.rollout import ActivePlan, Rollout
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
@@ -57,6 +58,7 @@ class Monitor:
         views: Views,
         searches: Searches,
         links: LinkStates,
+        variety: Variety,
     ) -> None:
         self._context = context
         self._interval = settings.monitor_interval
@@ -67,6 +69,7 @@ class Monitor:
         self._views = views
         self._searches = searches
         self._links = links
+        self._variety = variety
         self._budget = Budget(self._interval)
         self._search_wanted = Flag(context)
         self._watches: list[Watch] = []
@@ -144,7 +147,7 @@ class Monitor:
             return False
         if (watch := next(self._ticks, None)) is None:
             return True
-        tracker = self._prober.track(active.plan)
+        tracker = self._prober.track(active.plan, self._variety)
         self._lingering.append(_Tick(self._context.now(), active, watch, tracker))
         check = holds(active.timing, watch.returning, watch.lost)
         return await self._searches.run_with(tracker, active, check)
@@ -174,6 +177,7 @@ class Monitor:
         verdict = await searches.run("monitor", active, localize(plan, active.timing, query))
         is_news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", plan, verdict, began)
+        self._variety.follow(verdict.watch)
         self._watches = list(in_ticks(verdict.watch))
         self._ticks, self._calm_ticks = cycle(self._watches), 0
         now = self._context.now()

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from diag_core.control.context import Context
 from diag_core.control.messages import UNKNOWN_COOKIE
+from diag_core.control.partial.variety import Variety
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain
 from diag_core.plan import Plan
 from diag_core.probe import Probe
-from diag_core.rules.compiler import Packet
+from diag_core.rules.compiler import Compiler
 from diag_core.rules.model import Kind, cookie
 from diag_core.search.requests import Arrival, SendProbes
 from diag_core.topology import Port
@@ -39,25 +40,27 @@ class Prober:
         self._gap = 1 / settings.probe_rate
         self._free_at = 0.0
 
-    def track(self, plan: Plan) -> ProbeTracker:
-        return ProbeTracker(self._context, self, self._domain, plan)
+    def track(self, plan: Plan, variety: Variety | None = None) -> ProbeTracker:
+        """With `variety`, probes go as it dresses them, and are reported as they were given."""
+        return ProbeTracker(self._context, self, self._domain, plan, variety)
 
     async def wait_turn(self, not_before: float) -> None:
         """All searches share one rate, so that together they cannot overrun a switch."""
         now = self._context.now()
         self._free_at = max(self._free_at, now - _BURST * self._gap) + self._gap
-        self.sent += 1
         if (delay := max(self._free_at, not_before) - now) >= _SHORTEST_SLEEP:
             await self._context.sleep(delay)
-        elif self.sent % _BURST == 0:
+        elif self.sent % _BURST == _BURST - 1:
             await self._context.sleep(0)
 
-    def inject(self, tracker: ProbeTracker, probe: Probe, packet: Packet) -> bytes:
+    def inject(self, tracker: ProbeTracker, probe: Probe, compiler: Compiler) -> bytes:
         """Return the probe's nonce."""
+        self.sent += 1
         nonce = self._context.random_bytes(NONCE_BYTES)
+        packet = compiler.packet(probe, self.controller_id, int.from_bytes(nonce[:4], "big"))
         self._pending[nonce] = _Sent(tracker, probe, packet.home, self._context.now())
         if switch := self._domain.get(probe.origin):
-            switch.send_packet(packet.exit.port, seal(packet, nonce, self._key))
+            switch.send_packet(packet.exit.port, seal(packet, nonce, self._key, probe.traffic))
         return nonce
 
     def abandon(self, nonce: bytes) -> None:
@@ -80,13 +83,17 @@ class Prober:
 class ProbeTracker:
     """The probes of one search."""
 
-    def __init__(self, context: Context, prober: Prober, domain: Domain, plan: Plan) -> None:
+    def __init__(
+        self, context: Context, prober: Prober, domain: Domain, plan: Plan, variety: Variety | None
+    ) -> None:
         self.sent = 0
         self.cookie = cookie(Kind.LOOPBACK, plan.key, prober.controller_id)
         self._context = context
         self._prober = prober
         self._domain = domain
         self._compiler = plan.compiler
+        self._variety = variety
+        self._copies: dict[bytes, list[bytes]] = {}  # of which only the first to return counts
         self._outstanding: dict[bytes, Probe] = {}
         self._awaited: dict[bytes, Probe] = {}
         self._arrivals: list[Arrival] = []
@@ -95,22 +102,29 @@ class ProbeTracker:
 
     async def send(self, batch: SendProbes) -> list[Arrival]:
         prober, began = self._prober, self._context.now()
-        packets = {p: self._compiler.packet(p, prober.controller_id) for p in set(batch.probes)}
         self._awaited = dict(self._outstanding) if batch.drain else {}
         part = -(-len(batch.probes) // batch.parts)
         for number, probe in enumerate(batch.probes):
             if number and number % part == 0:
-                await self._domain.drain({each.origin for each in packets}, batch.timeout)
+                await self._domain.drain({each.origin for each in batch.probes}, batch.timeout)
             await prober.wait_turn(began + batch.spread * number / len(batch.probes))
-            nonce = prober.inject(self, probe, packets[probe])
-            self._outstanding[nonce] = self._awaited[nonce] = probe
-            self.sent += 1
+            self._awaited |= dict.fromkeys(self.inject(probe), probe)
         self._all_back.clear()
         for pause in batch.waits(lambda: set(self._awaited.values())):
             await self._all_back.wait_awake(pause)
         if not batch.steers:
-            self._given_up.update(probe for probe in packets if probe.hops)
+            self._given_up.update(probe for probe in batch.probes if probe.hops)
         return self.take_arrivals()
+
+    def inject(self, probe: Probe) -> list[bytes]:
+        """Send one probe now, and return the nonce of each copy."""
+        copies = self._variety.dress(probe) if self._variety else [probe]
+        nonces = [self._prober.inject(self, each, self._compiler) for each in copies]
+        self._outstanding |= dict.fromkeys(nonces, probe)
+        if len(nonces) > 1:
+            self._copies |= dict.fromkeys(nonces, nonces)
+        self.sent += len(nonces)
+        return nonces
 
     def take_arrivals(self) -> list[Arrival]:
         arrivals, self._arrivals = self._arrivals, []
@@ -118,9 +132,14 @@ class ProbeTracker:
         return arrivals
 
     def arrive(self, nonce: bytes, arrival: Arrival) -> None:
-        self._arrivals.append(arrival)
-        del self._outstanding[nonce]
-        self._awaited.pop(nonce, None)
+        probe = self._outstanding.pop(nonce)
+        if self._variety:
+            self._variety.on_return(*arrival)
+        if not (copies := self._copies.pop(nonce, [nonce])):
+            return
+        self._arrivals.append(Arrival(probe, arrival.rtt))
+        while copies:
+            self._awaited.pop(copies.pop(), None)
         if not self._awaited:
             self._all_back.set()
 

@@ -81,6 +81,11 @@ class FlowTable:
         gone = sorted(guarded.difference(ports))
         return [DeleteFlows(guards, (Field("in_port", port),)) for port in gone]
 
+    def delete_old_loopbacks(self, controller_id: int) -> list[DeleteFlows]:
+        """Those that an earlier release left under our id. Other controllers may need theirs."""
+        old = model.old_loopbacks(controller_id)
+        return [DeleteFlows(old)] if any(old.selects(e.cookie) for e in self._held) else []
+
 
 def delete_plans(keys: Iterable[int]) -> list[DeleteFlows]:
     return [DeleteFlows(model.of_plan(key)) for key in sorted(keys)]

@@ -199,6 +199,7 @@ class SwitchSession:
         groups = desired.rules(self.dpid, self.ports)
         tidying = [m for key in groups for m in table.delete_guards_but(self.ports, key)]
         if self._swept is not desired:  # once only: another controller may put them back
+            tidying += table.delete_old_loopbacks(desired.controller_id)
             tidying += delete_plans(desired.retired & self.plans_held.keys())
             self._swept = desired
         if tidying:

@@ -1,0 +1,1 @@
+"""Finds links that half work, and links that have become slow."""
