@@ -63,7 +63,17 @@ def test_an_unknown_key_is_refused():
         read_settings({"wsapi_port": "80"}, {})
 
 
+@pytest.mark.parametrize("url", ["a/hush", "ftp://a/hush", "http://a/é/hush", "http://a hush"])
+def test_a_bad_webhook_is_refused_but_not_shown(url):
+    with pytest.raises(InputError, match="webhook: expected one URL") as caught:
+        read_settings({"webhook": url}, {})
+    assert "hush" not in str(caught.value)
+
+
 def test_credentials_are_never_shown():
+    assert "hush" not in repr(
+        read_settings({"webhook": "http://a/hush", "webhook_secret": "hush"}, {})
+    )
     assert "hush" not in repr(read_settings({"token": "hush", "secret": "hush"}, {}))
     with pytest.raises(InputError, match=r"token: expected printable ASCII characters only$"):
         read_settings({"token": "hüsh"}, {})

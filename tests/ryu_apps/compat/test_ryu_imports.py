@@ -17,7 +17,14 @@ from ryu_apps.compat import alias
 from tests.ryu_apps.rig import OSKEN, USUAL, VERSIONS, needs_osken
 
 APP = Path(__file__).with_name("web_app.py")
-FLAGS = "from ryu import cfg\ncfg.CONF.register_cli_opt(cfg.StrOpt('colour'))"
+IDLE_TIMEOUT = 1  # seconds, in place of REST's 30
+FLAGS = f"""
+from ryu import cfg
+from ryu_apps.rest import server
+cfg.CONF.register_cli_opt(cfg.StrOpt("colour"))
+assert server._IDLE_TIMEOUT
+server._IDLE_TIMEOUT = {IDLE_TIMEOUT}
+"""
 
 
 @pytest.mark.parametrize(("manager", "framework"), VERSIONS)
@@ -36,6 +43,7 @@ def test_routes_websockets_flags_and_a_prompt_end(tmp_path, manager, framework):
                 controller.get(path)
         url = f"ws://127.0.0.1:{controller.rest_port}/rpc"
         with closing(websocket.create_connection(url, 20, http_no_proxy=["127.0.0.1"])) as client:
+            time.sleep(1.5 * IDLE_TIMEOUT)
             client.send(json.dumps({"jsonrpc": "2.0", "id": 1, "method": "count_links"}))
             assert json.loads(client.recv()) == {"jsonrpc": "2.0", "id": 1, "result": 0}
             assert (tmp_path / "pid").read_text() == str(controller.pid)
