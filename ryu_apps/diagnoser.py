@@ -33,6 +33,8 @@ class Diagnoser(framework.App):
         sys.setswitchinterval(_SWITCH_INTERVAL)
         try:
             settings = read_settings(framework.config_section("ringdiag"), os.environ)
+            if settings.private_packet_ins:
+                neighbours.check_none_needs_packet_ins()
             rest = RestServer(settings, *framework.rest_address())
             self.runtime = Runtime(settings)
         except InputError as error:

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
+from diag_core.errors import InputError
 from diag_core.neighbours import is_our_packet, sparing_ours
 from diag_core.rules.model import Cookie
 from diag_core.wire import looks_like_probe
@@ -20,6 +21,16 @@ def keep_apart() -> None:
     """Call it once every app exists."""
     hide_packet_ins(lambda message: is_our_packet(message.cookie, bytes(message.data)))
     _spare_our_rules()
+
+
+def check_none_needs_packet_ins() -> None:
+    """A connection with an id of its own gets no packet-in from other apps' rules."""
+    observers = framework.running_app("ofp_event").observers[ofp_event.EventOFPPacketIn]
+    if others := sorted(observers.keys() - {framework.DIAGNOSER}):
+        raise InputError(
+            f"with `private_packet_ins`, the app {others[0]} would get no packet-ins. "
+            "Run it in a process of its own, or turn the setting off."
+        )
 
 
 def hide_packet_ins(is_hidden: Callable[[Any], bool]) -> None:

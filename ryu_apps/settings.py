@@ -120,6 +120,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "state_dir": _path,
     "withdraw_lossy": _flag,
     "withdraw_maintenance": _flag,
+    "private_packet_ins": _flag,
     "webhook": _webhook,
     "webhook_secret": _credential,
     "token": _credential,

@@ -26,5 +26,6 @@ class Settings:
     classes: tuple[int, ...] = (0, 46)
     withdraw_lossy: bool = False
     withdraw_maintenance: bool = False
+    private_packet_ins: bool = False
     webhook: str = field(default="", repr=False)
     webhook_secret: str = field(default="", repr=False)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eventlet.queue import LightQueue
 
 from diag_core.control.messages import Command, Done
 from ryu_apps.framework import ofproto
-from ryu_apps.runtime import openflow
+from ryu_apps.runtime import openflow, private
 from ryu_apps.runtime.threads import spawn
 
 
@@ -22,13 +22,18 @@ class _Question:
 
 
 class Connection:
-    def __init__(self, number: int, datapath: Any, finish: Callable[[Done], None]) -> None:
+    def __init__(
+        self, number: int, datapath: Any, finish: Callable[[Done], None], is_private: bool
+    ) -> None:
         self.number = number
         self._datapath = datapath
         self._finish = finish
         self._is_open = True
         self._outbox = LightQueue()
         self._questions: dict[int, _Question] = {}  # by transaction id
+        self._is_private = is_private
+        if is_private:
+            self._outbox.put(openflow.TAKE_OUR_ID.pack(0))
         spawn(self._write)
 
     def send(self, command: Command) -> None:
@@ -38,6 +43,8 @@ class Connection:
         datapath = self._datapath
         xid = datapath.xid = datapath.xid % ofproto.MAX_XID + 1  # other apps draw on it too
         self._questions[xid] = _Question(job_id)
+        if self._is_private:
+            commands = [private.for_switch(command) for command in commands]
         messages = (*map(openflow.encode, commands), openflow.BARRIER)
         self._outbox.put(b"".join(each.pack(xid) for each in messages))
 
@@ -55,6 +62,8 @@ class Connection:
         elif message.msg_type == ofproto.OFPT_BARRIER_REPLY:
             del self._questions[message.xid]
             answer = openflow.read_answer(question.errors, question.parts)
+            if self._is_private:
+                answer = replace(answer, flows=private.for_core(answer.flows))
             self._finish(Done(question.job_id, answer))
 
     def take_reply(self, xid: int, body: bytes) -> bool:

@@ -34,7 +34,7 @@ T = TypeVar("T")
 class Runtime:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.switches = Switches(self._feed)
+        self.switches = Switches(self._feed, settings.private_packet_ins)
         self.readers: set[Any] = set()  # flags that each event sets
         self.link_readers: set[Any] = set()  # flags that each change of `findings` sets
         self._folder = DiskFolder(state_folder(settings))

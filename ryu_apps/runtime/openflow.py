@@ -34,6 +34,16 @@ _OXM = {
 }
 _BARE_ACTIONS = {"dec_ttl": ofproto.OFPAT_DEC_NW_TTL, "pop_vlan": ofproto.OFPAT_POP_VLAN}
 
+# Open vSwitch's extensions: a connection takes an id, and an action sends packet-ins to that id.
+_NICIRA, _CONNECTION_ID = 0x2320, 0x52D1
+_NXT_SET_CONTROLLER_ID = _NXAST_CONTROLLER = 20
+_TO_OUR_ID = struct.pack(
+    "!HHIHHHBx",
+    *(ofproto.OFPAT_EXPERIMENTER, 16, _NICIRA, _NXAST_CONTROLLER),
+    *(ofproto.OFPCML_NO_BUFFER, _CONNECTION_ID, ofproto.OFPR_ACTION),
+)
+PRIVATE = -1  # the port that stands for that action
+
 
 class Message(NamedTuple):
     """A message that has yet to be given its transaction id."""
@@ -54,6 +64,10 @@ ASK_ROLE = Message(
 LIST_PORTS = Message(
     ofproto.OFPT_MULTIPART_REQUEST,
     struct.pack(ofproto.OFP_MULTIPART_REQUEST_PACK_STR, ofproto.OFPMP_PORT_DESC, 0),
+)
+TAKE_OUR_ID = Message(
+    ofproto.OFPT_EXPERIMENTER,
+    struct.pack("!II6xH", _NICIRA, _NXT_SET_CONTROLLER_ID, _CONNECTION_ID),
 )
 
 
@@ -121,9 +135,9 @@ def read_flows(part: bytes) -> Iterator[Flow]:
             return
         rest, at = part[at + _FLOW.size - 4 : at + size], at + size
         outputs = tuple(
-            int.from_bytes(action[4:8], "big")
+            PRIVATE if action == _TO_OUR_ID else int.from_bytes(action[4:8], "big")
             for instruction in _of_type(ofproto.OFPIT_APPLY_ACTIONS, rest[(match_size + 7) & ~7 :])
-            for action in _of_type(ofproto.OFPAT_OUTPUT, instruction[8:])
+            for action in _of_type(ofproto.OFPAT_OUTPUT, instruction[8:], _TO_OUR_ID)
         )
         entry = Entry(cookie, priority, _in_port(rest[4:match_size]), outputs)
         yield Flow(entry, seconds + nanos / 1e9, packets)
@@ -163,10 +177,10 @@ def _is_blocked(config: int, state: int) -> bool:
     return bool(config & _BLOCKING or state & ofproto.OFPPS_BLOCKED)
 
 
-def _of_type(wanted: int, items: bytes) -> Iterator[bytes]:
+def _of_type(wanted: int, items: bytes, or_equal: bytes | None = None) -> Iterator[bytes]:
     while len(items) >= _TYPE_AND_SIZE.size:
         kind, size = _TYPE_AND_SIZE.unpack_from(items)
-        if kind == wanted:
+        if kind == wanted or items[:size] == or_equal:
             yield items[:size]
         items = items[max(size, _TYPE_AND_SIZE.size) :]
 
@@ -210,6 +224,8 @@ def _oxm(field: Field) -> bytes:
 
 @lru_cache(maxsize=1024)
 def _action(action: Action) -> bytes:
+    if action == ("output", PRIVATE):
+        return _TO_OUR_ID
     if action.name == "output":
         body = struct.pack("!IH", action.value, ofproto.OFPCML_NO_BUFFER)
         return _padded(ofproto.OFPAT_OUTPUT, body)

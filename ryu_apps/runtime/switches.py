@@ -13,8 +13,9 @@ from ryu_apps.runtime.connection import Connection, address_of
 
 
 class Switches:
-    def __init__(self, feed: Callable[[messages.Input], None]) -> None:
+    def __init__(self, feed: Callable[[messages.Input], None], is_private: bool) -> None:
         self._feed = feed
+        self._is_private = is_private
         self._numbers = count(1)
         self._by_datapath: dict[Any, Connection] = {}
         self._by_number: dict[int, Connection] = {}
@@ -32,7 +33,7 @@ class Switches:
             self._feed(messages.Rejected(reason))
 
     def on_connected(self, datapath: Any) -> None:
-        connection = Connection(next(self._numbers), datapath, self._feed)
+        connection = Connection(next(self._numbers), datapath, self._feed, self._is_private)
         self._by_datapath[datapath] = self._by_number[connection.number] = connection
         ports = {number: openflow.read_port(port) for number, port in datapath.ports.items()}
         self._feed(messages.Connected(connection.number, datapath.id, address_of(datapath), ports))

@@ -3,18 +3,21 @@
 import importlib.util
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
 from diag_core.plan import plan_from_json
 from diag_core.probe import Direct
-from diag_core.rules.model import VLAN_PRESENT, Kind, of_kind
+from diag_core.rules.model import ALL_OURS, VLAN_PRESENT, Kind, of_kind
 from diag_core.wire import seal
+from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import (
     await_failed,
     await_healthy,
     between,
     blamed,
+    events,
     localize,
     named,
     start_all,
@@ -45,6 +48,7 @@ def test_beside_a_learning_switch_and_ofctl_rest(network):
     apps = ["ryu_apps/diagnoser.py", "ryu.app.simple_switch_13", "ryu.app.ofctl_rest"]
     [controller] = start_all(bed, [None], apps=apps, exhaustive=True)
     await_healthy(controller)
+    assert "packet in" not in controller.log  # the learning switch logs each
     assert bed.ping(4, 7, count=3, timeout=5) == 3
     flow = {"dpid": 1, "cookie": 7, "priority": 9, "match": {"eth_type": 0x86DD}, "actions": []}
     controller.post("/stats/flowentry/add", flow)
@@ -60,8 +64,8 @@ def test_beside_a_learning_switch_and_ofctl_rest(network):
     )
     time.sleep(2)
     probes = status(controller)["counters"]["probes_sent"] - probes
-    # A lap is 12 hops, and its flooded copy goes one hop further on each port.
-    assert 0 < bed.packets_sent() - sent < (probes + 10) * (12 + 3)
+    # A lap is 12 hops, and no copy of it is flooded.
+    assert 0 < bed.packets_sent() - sent < (probes + 10) * 12
 
     link = between(bed, 3, 7)
     bed.cut(link)
@@ -71,8 +75,36 @@ def test_beside_a_learning_switch_and_ofctl_rest(network):
     await_healthy(controller)
     assert blamed(controller) == [link]
     assert bed.ping(4, 7, count=3, timeout=5) == 3
+
+    ours = bed.flows(1, str(ALL_OURS))
+    assert set(before[1]) <= set(theirs()[1])
+    controller.delete("/stats/flowentry/clear/1")
+    wait_for(lambda: bed.flows(1) == ours, "the other apps' flows alone to go")
+    assert events(controller, "rules_repaired") == []
+
+    before = theirs()
     controller.delete("/diag/rules")
     assert all(set(before[dpid]) <= set(flows) for dpid, flows in theirs().items())
+
+
+def test_private_packet_ins_reach_no_other_controller(network):
+    bed = network("ring,3")
+    other = bed.start_controller(apps=[Path(__file__).with_name("spy.py")])
+    [controller] = start_all(bed, [None], topology=None, private_packet_ins=True)
+    await_healthy(controller)
+    bed.cut(link := between(bed, 1, 2))
+    await_failed(controller, link)
+    bed.heal(link)
+    assert other.get("/spy")["senders"] == {}
+
+    for is_private in (False, True):  # each run must replace the rules of the last
+        controller.settings["private_packet_ins"] = is_private
+        controller.restart()
+        controller.wait_ready()
+        await_healthy(controller)
+        assert ("id=21201" in str(bed.flows(1))) == is_private
+        wait_for(lambda: other.get("/spy")["senders"], "the other controller to get a probe")
+    other.kill()
 
 
 def test_probe_shaped_frames_from_a_host_stay_off_the_links(network):

@@ -80,6 +80,7 @@ def test_what_stops_the_start_is_said_in_one_line(tmp_path):
         "garbled.conf": (["--config-file", "garbled.conf"], {}),
         "absent.conf": (["--config-file", "absent.conf"], {}),
         "port is a number up to 65535": (["--ofp-tcp-listen-port", "70000"], {}),
+        "Router would get no packet-ins": (["ryu_apps.router"], {"private_packet_ins": True}),
         "No module named 'absent_app'": (["absent_app"], {}),
     }
 

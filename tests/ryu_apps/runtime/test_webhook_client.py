@@ -11,7 +11,7 @@ from threading import Event, Thread
 
 import pytest
 
-from mininet_topos.faults import RandomLoss
+from diag_core.link_faults import RandomLoss
 from mininet_topos.mock import MockNetwork
 from mininet_topos.testbed import wait_for
 from tests.ryu_apps.rig import PAPER, Controller
