@@ -142,6 +142,9 @@ def test_the_router_through_maintenance_lost_carriers_and_switches(network):
         controller.put(f"/diag/links/{link.src.dpid}/{link.src.port}/maintenance", {})
         await_links(controller, links - {first})  # to withdraw both would split the ring
     await_pings(bed, (1, 2), (3, 4))
+    bed.cut(second)  # under maintenance, this raises no event
+    await_links(controller, links - {second})
+    bed.heal(second)
     bed.cut_carrier(third := between(bed, 2, 3))
     await_links(controller, links - {third})  # both are needed now
     await_pings(bed, (2, 3))
