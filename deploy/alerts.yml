@@ -10,7 +10,10 @@ groups:
         expr: max without (instance) (ringdiag_link_state{state="failed", maintenance="false"})
         labels: {severity: critical}
         annotations:
-          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} has failed.
+          summary: >-
+            The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} has failed.
+            {{- range printf `topk(1, ringdiag_link_info{link=%q, network=%q, src_port!="", dst_port!=""})` $labels.link $labels.network | query }}
+            Its ports are {{ .Labels.src_port }} and {{ .Labels.dst_port }}.{{ end }}
 
       - alert: RingdiagSwitchSuspect
         expr: max without (instance) (ringdiag_switch_suspect{maintenance="false"})
@@ -23,13 +26,19 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} loses packets.
+          summary: >-
+            The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} loses packets.
+            {{- range printf `topk(1, ringdiag_link_info{link=%q, network=%q, src_port!="", dst_port!=""})` $labels.link $labels.network | query }}
+            Its ports are {{ .Labels.src_port }} and {{ .Labels.dst_port }}.{{ end }}
 
       - alert: RingdiagLinkFlapping
         expr: max without (instance) (ringdiag_link_flapping{maintenance="false"}) == 1
         labels: {severity: warning}
         annotations:
-          summary: The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} is flapping.
+          summary: >-
+            The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} is flapping.
+            {{- range printf `topk(1, ringdiag_link_info{link=%q, network=%q, src_port!="", dst_port!=""})` $labels.link $labels.network | query }}
+            Its ports are {{ .Labels.src_port }} and {{ .Labels.dst_port }}.{{ end }}
 
       - alert: RingdiagLinksUnobserved
         expr: min without (instance) (ringdiag_links{state="unknown", maintenance="false"}) > 0

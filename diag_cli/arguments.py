@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
-from diag_cli.terminal import escape
+from diag_cli.terminal import escape, say
+from diag_cli.times import read_duration, read_moment
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -15,11 +17,21 @@ _EXIT_STATUS = (
     "3 inconclusive or no controller"
 )
 _LONGEST_TIMEOUT = 86400
+_UNSET = argparse.SUPPRESS
+_LINK = "DPID:PORT, the name of a port, or two switches as A,B"
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         super().error(escape(message))
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # slow to import
+
+        say(f"ringdiag {version('ringdiag')}")
+        parser.exit()
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,12 +42,16 @@ def parser() -> argparse.ArgumentParser:
         epilog=_EXIT_STATUS,
         allow_abbrev=False,
     )
+    root.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    # These may stand before the command or after it, so a command gives them no default.
+    root.add_argument("--json", action="store_true", help="print JSON")
+    _connection_flags(root, None, "the command's own")
     commands = root.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(module=module)
-        added.add_argument("--json", action="store_true", help="print JSON")
+        added.add_argument("--json", action="store_true", default=_UNSET, help="print JSON")
         return added
 
     commands.add_parser("run", help="start the controller, with Ryu's flags and any apps")
@@ -54,6 +70,11 @@ def parser() -> argparse.ArgumentParser:
     _strategy(localize)
     for each in (verify, localize):
         each.add_argument("--steps", action="store_true", help="show each round's probes")
+        each.add_argument(
+            "--ignore-maintenance",
+            action="store_true",
+            help="leave links under maintenance out of the exit status",
+        )
         _connection(each, timeout=120)
 
     measure = command("measure", "remote", "estimate each link's loss and round-trip time")
@@ -70,12 +91,61 @@ def parser() -> argparse.ArgumentParser:
     watch.add_argument(
         "--after", type=_whole(0), metavar="ID", help="start after this event; 0 for all history"
     )
+    _event_filters(watch)
     _connection(watch, timeout=30)
+
+    _operating(command)
 
     purge = command("purge", "remote", "remove ringdiag's rules from the controller's switches")
     purge.add_argument("--undo", action="store_true", help="install the rules again")
     _connection(purge, timeout=120)
     return root
+
+
+def _operating(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    def verb(name: str, summary: str, timeout: int = 15) -> argparse.ArgumentParser:
+        _connection(added := command(name, "operate", summary), timeout)
+        return added
+
+    verb("links", "list the links, with their states and their ports' names").add_argument(
+        "--state",
+        action="append",
+        choices=("healthy", "failed", "lossy", "unknown"),
+        help="only links in this state; may be repeated",
+    )
+    history = verb("history", "show a link's outages, downtime and availability")
+    history.add_argument("link", metavar="LINK", help=_LINK)
+
+    _event_filters(events := verb("events", "list past events"))
+    for flag in ("--since", "--until"):
+        summary = "an age such as 2h, or a local time such as 2027-01-15T08:00"
+        events.add_argument(flag, type=read_moment, metavar="TIME", help=summary)
+    events.add_argument("--last", type=_whole(1), metavar="N", help="only the newest N")
+
+    add = verb("maintenance", "raise no alarm for a link, or for a switch's links").add_argument
+    summary = f"a switch, or a link: {_LINK}; with none, list what is under maintenance"
+    add("target", nargs="?", metavar="SWITCH|LINK", help=summary)
+    summary = "end by itself after this long, as in 30m, 2h or 7d"
+    add("--for", dest="seconds", type=read_duration, metavar="DURATION", help=summary)
+    add("--note", metavar="TEXT", help="why, for whoever looks")
+    add("--end", action="store_true", help="end the maintenance now")
+
+    add = verb("name", "give a switch a name").add_argument
+    add("switch", metavar="SWITCH", help="its dpid, or its present name")
+    add("name", nargs="?", metavar="NAME")
+    add("--clear", action="store_true", help="take the name away")
+
+    forget = verb("forget", "remove a link from the topology, or start the topology afresh", 300)
+    summary = f"{_LINK}; with none, the whole topology, with its history and maintenance"
+    forget.add_argument("link", nargs="?", metavar="LINK", help=summary)
+
+
+def _event_filters(command: argparse.ArgumentParser) -> None:
+    summary = "only events of this type, as in link_failed; may be repeated"
+    command.add_argument("--type", action="append", default=[], help=summary)
+    about = command.add_mutually_exclusive_group()
+    about.add_argument("--link", help=f"only events of this link: {_LINK}")
+    about.add_argument("--switch", help="only events of this switch and its links")
 
 
 def _planning(command: argparse.ArgumentParser) -> None:
@@ -123,16 +193,16 @@ def _strategy(command: argparse.ArgumentParser) -> None:
 
 
 def _connection(command: argparse.ArgumentParser, timeout: int) -> None:
-    add = command.add_argument
+    command.set_defaults(usual_timeout=timeout)
+    _connection_flags(command, _UNSET, str(timeout))
+
+
+def _connection_flags(command: argparse.ArgumentParser, default: object, timeout: str) -> None:
+    add = partial(command.add_argument, default=default)
     add("--url", help=f"the controller (default: $RINGDIAG_URL, or else {DEFAULT_URL})")
     add("--token-file", metavar="PATH", help="holds the token (default: $RINGDIAG_TOKEN)")
-    add(
-        "--timeout",
-        type=_seconds,
-        default=timeout,
-        metavar="SECONDS",
-        help="how long the controller may be silent (default %(default)s)",
-    )
+    summary = f"how long the controller may be silent (default: {timeout})"
+    add("--timeout", type=_seconds, metavar="SECONDS", help=summary)
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -17,7 +17,7 @@ from urllib.error import URLError
 from urllib.parse import urlsplit
 
 from diag_cli.arguments import DEFAULT_URL
-from diag_cli.exits import NoAnswer
+from diag_cli.exits import NoAnswer, NotFound
 from diag_cli.names import Names
 from diag_core.errors import InputError
 from diag_core.topology import read_file, topology_from_json
@@ -26,6 +26,10 @@ from diag_core.topology.values import at
 
 _MOST_EVENT_BYTES = 2**20
 _NOT_OUR_FAULT = {404, 408, 409, 429}  # the request was right, but came at a bad time
+_HOW_TO_CONNECT = (
+    "start one with `ringdiag run`, or give its address in --url or RINGDIAG_URL "
+    "(it listens on its own loopback unless --wsapi-host says otherwise)"
+)
 _VISIBLE_ASCII = re.compile("[!-~]+")
 
 
@@ -45,7 +49,7 @@ class Client:
     @staticmethod
     def from_arguments(args: Namespace) -> Client:
         url = os.environ.get("RINGDIAG_URL") or DEFAULT_URL if args.url is None else args.url
-        return Client(url, _token(args.token_file), args.timeout)
+        return Client(url, _token(args.token_file), args.timeout or args.usual_timeout)
 
     def get(self, path: str) -> dict[str, Any]:
         return self.request("GET", path)
@@ -109,6 +113,8 @@ class Client:
                 cause = f"silent for {self._timeout:g} s; --timeout allows more"
             elif isinstance(cause, IncompleteRead):
                 cause = "the connection closed in the middle of the answer"
+            elif isinstance(cause, ConnectionRefusedError):
+                cause = f"{cause.strerror}; {_HOW_TO_CONNECT}"
             words = getattr(cause, "strerror", None) or cause
             raise NoAnswer(f"no answer from a controller at {self.url}: {words}") from None
         except HTTPException:
@@ -126,7 +132,8 @@ class Client:
             return InputError(f"{error[:1000]} (give the token in RINGDIAG_TOKEN or --token-file)")
         if 400 <= status < 500 and status not in _NOT_OUR_FAULT:
             return InputError(error[:1000])
-        return NoAnswer(f"{self.url} answers {path} with HTTP {status}: {error[:1000]}")
+        message = f"{self.url} answers {path} with HTTP {status}: {error[:1000]}"
+        return NotFound(message, error[:1000]) if status == 404 else NoAnswer(message)
 
     def _stranger(self, sign: str) -> NoAnswer:
         return NoAnswer(f"{self.url} does not look like ringdiag: {sign}")

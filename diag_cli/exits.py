@@ -12,3 +12,11 @@ OF_STATUS = {"healthy": HEALTHY, "failed": FAILED, "inconclusive": INCONCLUSIVE}
 
 class NoAnswer(Exception):
     """No controller gave a usable answer. The message says why."""
+
+
+class NotFound(NoAnswer):
+    """The controller has no such thing, or none yet."""
+
+    def __init__(self, message: str, words: str) -> None:
+        super().__init__(message)
+        self.words = words  # the controller's own

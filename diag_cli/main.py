@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             return launch("ringdiag run", words[1:], "ryu_apps.diagnoser")
         args = parser().parse_args(words)
+        if args.command == "run":
+            raise InputError("run must be the first word; the flags after it are Ryu's")
         # Imported only now, so that no command waits for what another needs.
         module = importlib.import_module(f"diag_cli.{args.module}")
         status: int = getattr(module, args.command)(args)

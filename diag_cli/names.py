@@ -49,6 +49,9 @@ class Names:
 
     # Typing
 
+    def is_switch(self, text: str) -> bool:
+        return bool(self._meanings(text))
+
     def find_switch(self, text: str) -> int:
         meanings = sorted(self._meanings(text) or self._meanings(text.strip()))
         if not meanings:
@@ -111,6 +114,12 @@ class Names:
             if (dpid := parse_dpid(text)) in self._names:
                 return named | {dpid}
         return named
+
+
+def port_names(link: Mapping[str, Any]) -> str:
+    """What the switches call a link's ports, or "" if neither has said."""
+    names = [link.get(f"{side}_port_name") for side in ("src", "dst")]
+    return ", ".join(name or "?" for name in names) if any(names) else ""
 
 
 def _splits(text: str, separator: str) -> list[list[str]]:

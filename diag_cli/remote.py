@@ -12,7 +12,7 @@ from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, counted, progress, say, say_json
 from diag_core.errors import InputError
-from diag_core.topology import topology_from_json
+from diag_core.topology import Link, link_from_json, topology_from_json
 
 
 def verify(args: Namespace) -> int:
@@ -60,14 +60,43 @@ def purge(args: Namespace) -> int:
 def _diagnose(args: Namespace, options: dict[str, object]) -> int:
     client = Client.from_arguments(args)
     answer = _work(client, args.command, {**options, "steps": args.steps or None})
+    excused = _under_maintenance(client, answer) if args.ignore_maintenance else set()
+    with client.reading():
+        if excused and args.command == "verify" and _status_without(answer, excused) != "failed":
+            # It stopped at the first failure, and the other links are what is asked about.
+            answer = _work(client, "localize", {"steps": args.steps or None})
+        status = _status_without(answer, excused) if excused else answer["status"]
 
     def report() -> Iterator[str]:
         names = Names() if answer["status"] == "healthy" and not args.steps else client.names()
         if answer.get("steps"):
             yield from _steps(client, answer, names)
         yield from reports.verdict(answer, names)
+        if status != answer["status"]:
+            yield from ("", f"{status}, apart from the links under maintenance")
 
-    return _show(args, client, answer, report)
+    with client.reading():
+        exit_status = exits.OF_STATUS[status]
+        _print(args, answer, report)
+    return exit_status
+
+
+def _under_maintenance(client: Client, answer: Answer) -> set[Link]:
+    with client.reading():
+        if answer["status"] == "healthy" or not answer["plan_id"]:
+            return set()
+        return {link_from_json(k) for k in client.get("/diag/links")["links"] if k["maintenance"]}
+
+
+def _status_without(answer: Answer, excused: set[Link]) -> str:
+    """A link that a failure under maintenance hides is still not known to work."""
+    failed = set(map(link_from_json, answer["failed_links"]))
+    unsure = set(map(link_from_json, [*answer["unobserved_links"], *answer.get("lossy_links", [])]))
+    if failed - excused:
+        return "failed"
+    if unsure - excused:
+        return "inconclusive"
+    return "healthy" if failed or unsure else str(answer["status"])
 
 
 def _steps(client: Client, answer: Answer, names: Names) -> Iterable[str]:

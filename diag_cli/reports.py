@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
 from typing import Any
 
-from diag_cli.names import Names
+from diag_cli.names import Names, port_names
 from diag_cli.terminal import counted, table
+from diag_cli.times import moment
 
 Answer = Mapping[str, Any]
 
@@ -18,18 +18,24 @@ _DIRECTIONS = {"both": "both ways", "src_to_dst": "one way", "unknown": "not kno
 def verdict(answer: Answer, names: Names) -> Iterator[str]:
     failed, unobserved = answer.get("failed_links", []), answer.get("unobserved_links", [])
     yield _headline(answer)
-    if failed:
-        rows = [(names.link(link), _direction(link), link.get("reason", "")) for link in failed]
-        yield from _section(("FAILED LINK", "DIRECTION", "REASON"), rows)
-    if unobserved:
-        yield from _section(
-            ("UNOBSERVED LINK",), [(names.link(link),) for link in unobserved], True
+    rows = [
+        (
+            names.link(link),
+            _direction(link),
+            port_names(link),
+            link.get("reason", ""),
+            maintenance_terms(link, names),
         )
+        for link in failed
+    ]
+    yield from section(("FAILED LINK", "DIRECTION", "PORTS", "REASON", "MAINTENANCE"), rows)
+    if unobserved:
+        yield from section(("UNOBSERVED LINK",), [(names.link(link),) for link in unobserved], True)
     yield from _suspects(answer, names)
 
 
 def measurement(answer: Answer, names: Names) -> Iterator[str]:
-    yield _headline(answer)
+    yield _headline(answer, answer["links"])
     rows = [
         (
             names.link(link),
@@ -41,33 +47,65 @@ def measurement(answer: Answer, names: Names) -> Iterator[str]:
         )
         for link in answer["links"]
     ]
-    yield from _section(("LINK", "STATE", "LOSS", "95% INTERVAL", "RTT MS", "SAMPLES"), rows)
+    yield from section(("LINK", "STATE", "LOSS", "95% INTERVAL", "RTT MS", "SAMPLES"), rows)
 
 
 def status(
     answer: Answer, links: Sequence[Answer], peers: Sequence[Answer], names: Names
 ) -> Iterator[str]:
-    yield _headline(answer)
+    yield _headline(answer, [link for link in links if not link["maintenance"]])
     yield from table(_overview(answer, names), indent="  ")
 
-    header = ("LINK", "STATE", "SINCE", "REASON")
     notable = [k for k in links if k["state"] != "healthy" or k["maintenance"] or k["flapping"]]
     for unknown in (False, True):
         chosen = [link for link in notable if (link["state"] == "unknown") == unknown]
-        yield from _section(header, [_link_row(link, names) for link in chosen], unknown)
+        yield from link_table(chosen, names, shorten=unknown)
     yield from _suspects(answer, names)
 
     waiting = [switch for switch in answer["switches"] if switch["state"] != "ready"]
     rows = [(names.switch(s["dpid"]), s["state"], s.get("reason", "")) for s in waiting]
-    yield from _section(("SWITCH", "STATE", "REASON"), rows)
+    yield from section(("SWITCH", "STATE", "REASON"), rows)
     cables = [
         (names.link(each["found"]), ", ".join(map(names.link, each["expected"])) or "no link")
         for each in answer.get("miswiring", [])
     ]
-    yield from _section(("MISWIRED CABLE", "EXPECTED"), cables)
-    yield from _section(("PEER", "STATE"), [(peer["url"], _peer_state(peer)) for peer in peers])
+    yield from section(("MISWIRED CABLE", "EXPECTED"), cables)
+    yield from section(("PEER", "STATE"), [(peer["url"], _peer_state(peer)) for peer in peers])
     for kind in ("error", "warning"):
-        yield from _section((kind.upper(),), [(text,) for text in answer[f"{kind}s"]])
+        yield from section((kind.upper(),), [(text,) for text in answer[f"{kind}s"]])
+    yield from _next_step(answer, links)
+
+
+def link_table(links: Sequence[Answer], names: Names, shorten: bool = False) -> Iterator[str]:
+    rows = [
+        (
+            names.link(link),
+            state_words(link),
+            port_names(link),
+            moment(link["since"]),
+            "" if link["state"] == "healthy" else link.get("reason", ""),
+            maintenance_terms(link, names),
+        )
+        for link in links
+    ]
+    return section(("LINK", "STATE", "PORTS", "SINCE", "REASON", "MAINTENANCE"), rows, shorten)
+
+
+def state_words(link: Answer) -> str:
+    state = link["state"]
+    if state == "failed" and link.get("direction", "unknown") != "unknown":
+        state += f" {_direction(link)}"
+    return ", ".join([state, *(mark for mark in ("maintenance", "flapping") if link[mark])])
+
+
+def maintenance_terms(subject: Answer, names: Names) -> str:
+    if not subject.get("maintenance"):
+        return ""
+    until, dpid, note = (subject.get(f"maintenance_{key}") for key in ("until", "dpid", "note"))
+    whose = "" if dpid is None else f"with switch {names.switch(dpid)}, "
+    return f"{whose}until {moment(until) if until else 'it is ended'}" + (
+        f": {note}" if note else ""
+    )
 
 
 def event(answer: Answer, names: Names) -> str:
@@ -75,7 +113,14 @@ def event(answer: Answer, names: Names) -> str:
         subject = names.link({**answer["link"], "direction": answer.get("direction")})
     else:
         subject = names.switch(answer["dpid"]) if "dpid" in answer else answer.get("plan_id", "")
-    words = [_moment(answer["time"], "milliseconds"), answer["type"], subject, answer.get("reason")]
+    ports, until = port_names(answer), answer.get("until")
+    words = [
+        moment(answer["time"], "milliseconds"),
+        answer["type"],
+        subject,
+        ports and f"({ports})",
+    ]
+    words += [answer.get("reason"), until and f"until {moment(until)}", answer.get("note")]
     return "  ".join(word for word in words if word)
 
 
@@ -91,14 +136,17 @@ def rules(answer: Answer, installed: bool, names: Names) -> Iterator[str]:
         yield "the controller has no switch"
 
 
-def _headline(answer: Answer) -> str:
+def _headline(answer: Answer, links: Sequence[Answer] = ()) -> str:
+    """REST's `status` is `failed` for a lossy link too, which would mislead a reader."""
+    is_lossy = {link["state"] for link in links} & {"failed", "lossy"} == {"lossy"}
+    word = "lossy" if is_lossy and answer["status"] == "failed" else answer["status"]
     costs = [
         counted(answer[f"{noun}s"], noun) for noun in ("probe", "round") if f"{noun}s" in answer
     ]
     if "elapsed_ms" in answer:
         costs.append(f"{answer['elapsed_ms']:.1f} ms")
     cost = f" ({', '.join(costs)})" if costs else ""
-    return f"{answer['status']}{cost}" + (f": {answer['reason']}" if answer.get("reason") else "")
+    return f"{word}{cost}" + (f": {answer['reason']}" if answer.get("reason") else "")
 
 
 def _overview(answer: Answer, names: Names) -> Iterator[tuple[str, str]]:
@@ -118,10 +166,16 @@ def _overview(answer: Answer, names: Names) -> Iterator[tuple[str, str]]:
         yield "monitor", f"every {interval:g} s" if interval else "off"
 
 
-def _link_row(link: Answer, names: Names) -> tuple[str, ...]:
-    state = [link["state"], *(mark for mark in ("maintenance", "flapping") if link[mark])]
-    since = _moment(link["since"], "seconds")
-    return names.link(link), ", ".join(state), since, link.get("reason", "")
+def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
+    """Discovery cannot tell a cable that has failed from one that was taken away."""
+    failed = [link for link in links if link["state"] == "failed" and not link["maintenance"]]
+    if failed and answer.get("topology_source") == "discovery":
+        end = failed[0]["src"]
+        yield ""
+        yield (
+            f"If a link is gone for good, `ringdiag forget {Names().switch(end['dpid'])}:"
+            f"{end['port']}` removes it. If this is another network, run `ringdiag forget`."
+        )
 
 
 def _peer_state(peer: Answer) -> str:
@@ -134,16 +188,18 @@ def _peer_state(peer: Answer) -> str:
 
 def _suspects(answer: Answer, names: Names) -> Iterator[str]:
     rows = [(names.switch(dpid),) for dpid in answer.get("suspect_switches", [])]
-    return _section(("SUSPECT SWITCH",), rows)
+    return section(("SUSPECT SWITCH",), rows)
 
 
-def _section(
+def section(
     header: Sequence[str], rows: Sequence[Sequence[object]], shorten: bool = False
 ) -> Iterator[str]:
+    """A table after an empty line. An empty column is left out, and so is an empty table."""
     shown = rows[:_MOST_LISTED] if shorten else rows
     if shown:
         yield ""
-        yield from table([header, *shown])
+        columns = [column for column in zip(header, *shown, strict=True) if set(column[1:]) != {""}]
+        yield from table(zip(*columns, strict=True))
     if len(shown) < len(rows):
         yield f"and {len(rows) - len(shown)} more; --json lists them all"
 
@@ -154,7 +210,3 @@ def _direction(link: Answer) -> str:
 
 def _figure(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
-
-
-def _moment(seconds: float, precision: str) -> str:
-    return datetime.fromtimestamp(seconds).isoformat(" ", precision)

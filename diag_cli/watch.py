@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from urllib.parse import urlencode
 
 from diag_cli import exits, reports
 from diag_cli.client import Client, json_object
 from diag_cli.names import Names
+from diag_cli.operate import event_query
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, counted, say, say_json
+from diag_core.control.event_filter import parse_event_filter
 
 _RETRY_SECONDS = 1.0
 
@@ -18,7 +21,7 @@ _RETRY_SECONDS = 1.0
 def watch(args: Namespace) -> int:
     client = Client.from_arguments(args)
     feed = _Feed(client, args.after)
-    for number, event in enumerate(feed, start=1):
+    for number, event in enumerate(filter(_wanted(client, args), feed), start=1):
         with client.reading():
             if args.json:
                 say_json(event, indent=None)
@@ -27,6 +30,14 @@ def watch(args: Namespace) -> int:
         if number == args.count:
             break
     return exits.HEALTHY
+
+
+def _wanted(client: Client, args: Namespace) -> Callable[[Answer], bool]:
+    """Filtered here, since the feed must see every id to know that it has missed none."""
+    if not (query := event_query(client, args)):
+        return lambda event: True
+    client.get(f"/diag/events?limit=0&{urlencode(query)}")  # it refuses an unknown type
+    return parse_event_filter(urlencode(query)).matches
 
 
 class _Feed:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from diag_core.errors import InputError
 from ryu_apps import framework, neighbours
 from ryu_apps.framework import handler, ofp_event, ofproto
+from ryu_apps.log_format import add_timestamps
 from ryu_apps.rest.server import RestServer
 from ryu_apps.runtime.loop import Runtime
 from ryu_apps.settings import read_settings
@@ -31,6 +32,7 @@ class Diagnoser(framework.App):
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
+        add_timestamps()  # the manager may be Ryu's own
         try:
             settings = read_settings(framework.config_section("ringdiag"), os.environ)
             if settings.private_packet_ins:

@@ -15,6 +15,7 @@ import eventlet
 from ryu_apps import framework
 from ryu_apps.config_file import mend_parser
 from ryu_apps.framework import CONF, PACKAGE, cfg, hub, module
+from ryu_apps.log_format import add_timestamps
 
 _OUR_APPS = ("diagnoser.py", "topology.py", "router.py")
 # Ryu loads the app behind an API only if the first module to import the API is an app.
@@ -57,6 +58,7 @@ def read_flags(prog: str, arguments: Sequence[str]) -> None:
     finally:
         parser.parse_args = plain
     log.init_log()
+    add_timestamps()
     if CONF.pid_file:
         Path(CONF.pid_file).write_text(str(os.getpid()))
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable, Mapping
-from math import inf
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from diag_core.control.names import Names
 from diag_core.control.notices import EventAdded
@@ -53,25 +52,6 @@ class EventLog:
 
     def after(self, event_id: int) -> list[Event]:
         return [event for event in self._events if event["id"] > event_id]
-
-
-class EventFilter(NamedTuple):
-    """An event must meet every condition that is given."""
-
-    types: Collection[str] = ()
-    dpid: int | None = None  # about this switch, or one of its links
-    port: int | None = None  # about the link on this port of that switch
-    since: float = -inf
-    until: float = inf
-
-    def matches(self, event: Mapping[str, Any]) -> bool:
-        if self.types and event["type"] not in self.types:
-            return False
-        subjects = event["link"].values() if "link" in event else [event]
-        return self.since <= event["time"] <= self.until and any(
-            self.dpid in (None, each.get("dpid")) and self.port in (None, each.get("port"))
-            for each in subjects
-        )
 
 
 def log_line(event: Event) -> str:

@@ -16,7 +16,7 @@ from diag_core.control.persistence import Store
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
-from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.domain import NO_SWITCH, Domain
 from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind
 
 
@@ -44,6 +44,8 @@ class StatusReport:
             status, reason = "inconclusive", rollout.why_no_plan()
         elif status == "healthy" and (stale := self.monitor.why_stale()):
             status, reason = "inconclusive", stale
+        elif status == "inconclusive" and not any(domain):
+            reason = NO_SWITCH
         ring = str(of_kind(Kind.RING, plan.key, RING_KINDS)) if plan else None
         return {
             "ready": bool(plan) and domain.is_ready(),

@@ -14,6 +14,7 @@ import yaml
 from webob import Response
 
 from diag_core.control.context import Busy
+from diag_core.control.event_filter import EventFilter, parse_event_filter
 from diag_core.control.monitoring.searches import Kind
 from diag_core.errors import InputError
 from diag_core.plan import plan_to_json
@@ -21,7 +22,6 @@ from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.topology import Port, link_from_json, parse_dpid
 from ryu_apps.rest import metrics
-from ryu_apps.rest.event_query import event_filter
 from ryu_apps.rest.http import (
     LARGE_BODY,
     SMALL_BODY,
@@ -162,7 +162,7 @@ class Routes:
         return self._call(self._api.set_name(parse_dpid(dpid), name))
 
     def _events(self, request: Any) -> object:
-        wanted, after = event_filter(request.query_string), _parameter(request, "after") or 0
+        wanted, after = _event_filter(request), _parameter(request, "after") or 0
         events = list(filter(wanted.matches, self._call(self._api.events(after))))
         limit = _parameter(request, "limit")
         return {"events": events if limit is None else events[max(0, len(events) - limit) :]}
@@ -170,7 +170,7 @@ class Routes:
     def _stream(self, request: Any) -> object:
         resumed = whole_number(request.headers.get("Last-Event-ID") or None, "Last-Event-ID")
         after = _parameter(request, "after") if resumed is None else resumed
-        return self._streams.open(after, event_filter(request.query_string))
+        return self._streams.open(after, _event_filter(request))
 
     def _rules(self, request: Any) -> object:
         return self._call(self._api.set_purged(request.method == "DELETE"))
@@ -200,6 +200,21 @@ def _pattern(template: str) -> re.Pattern[str]:
 
 def _parameter(request: Any, name: str) -> int | None:
     return whole_number(dict(parse_qsl(request.query_string)).get(name), name)
+
+
+def _event_filter(request: Any) -> EventFilter:
+    """A misspelt type is refused: an empty answer would pass for good news."""
+    wanted = parse_event_filter(request.query_string)
+    for kind in wanted.types:
+        if kind not in (known := off_loop(_event_types)):
+            raise InputError(f"{kind[:80]!r} is no type of event; they are {', '.join(known)}")
+    return wanted
+
+
+@cache
+def _event_types() -> list[str]:
+    event = json.loads(_description())["components"]["schemas"]["Event"]
+    return list(event["properties"]["type"]["enum"])
 
 
 def _large(make: Callable[..., object], *arguments: object) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 from webob import Response
 
 from diag_core.control.context import Busy
-from diag_core.control.events import EventFilter
+from diag_core.control.event_filter import EventFilter
 from ryu_apps.runtime.loop import Runtime
 from ryu_apps.runtime.threads import Flag
 

@@ -17,6 +17,20 @@ tests:
             exp_annotations: {summary: "The link 1:1-2:1 between Oslo and Rome has failed."}
       - {alertname: RingdiagLinkFailed, eval_time: 1m, exp_alerts: []}
 
+  - name: an alert names the ports, which only some controllers know
+    interval: 1m
+    input_series:
+      - {series: 'ringdiag_link_state{link="1:1-2:1", network="n", src="1", dst="2", state="failed", maintenance="false"}', values: 1}
+      - {series: 'ringdiag_link_info{link="1:1-2:1", network="n", instance="a", src_port="s1-eth1"}', values: 1}
+      - {series: 'ringdiag_link_info{link="1:1-2:1", network="n", instance="b", src_port="s1-eth1", dst_port="s2-eth1"}', values: 1}
+      - {series: 'ringdiag_link_info{link="1:1-2:1", network="a", src_port="x", dst_port="y"}', values: 1}
+    alert_rule_test:
+      - alertname: RingdiagLinkFailed
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: critical, link: "1:1-2:1", network: "n", src: "1", dst: "2", state: failed, maintenance: "false"}
+            exp_annotations: {summary: "The link 1:1-2:1 between 1 and 2 has failed. Its ports are s1-eth1 and s2-eth1."}
+
   - name: a healthy network raises nothing, whatever happens under maintenance
     interval: 1m
     input_series:

@@ -65,7 +65,7 @@ def test_the_status_shows_all_that_is_amiss():
         "domain s1, s2",
         "links 8 healthy, 1 failed",
         "s2:2 -- s3:1 healthy, maintenance",
-        "s7:1 -> s4:2 failed",
+        "s7:1 -> s4:2 failed one way",
         "s2 refused full",
         "s1:1 -- s3:1 s1:1 -- s2:1",
         "a has confirmed the same plan",
@@ -75,3 +75,8 @@ def test_the_status_shows_all_that_is_amiss():
         "a warning",
     }
     assert not any("s5" in line for line in shown)
+
+    lossy = link(1, 1, 2, 1, **usual | {"state": "lossy"})
+    answer |= {"status": "failed", "reason": None}
+    headlines = [next(reports.status(answer, k, [], NAMES)) for k in ([lossy], [lossy, *links])]
+    assert headlines == ["lossy", "failed"]

@@ -15,7 +15,7 @@ from diag_core.control.persistence import Store
 from diag_core.control.planning.retirement import Retirement
 from diag_core.control.scheduler import Lock
 from diag_core.control.settings import Settings
-from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.domain import NO_SWITCH, Domain
 from diag_core.errors import InputError
 from diag_core.plan import Options, Plan
 from diag_core.search.timing import Timing
@@ -77,9 +77,15 @@ class Rollout:
         return self.current.plan.plan_id if self.current else None
 
     def why_no_plan(self) -> str:
-        cause = "no topology was given, and discovery has not settled on one"
         if self.error or self.working_since is not None:
             cause = self.error or "it is being made"
+        elif not any(self._domain):
+            cause = NO_SWITCH
+        else:
+            cause = (
+                "discovery has not settled on a topology; if this lasts, check that two switches "
+                "with a cable between them are connected and ready, or set `topology` to a file"
+            )
         return f"there is no plan yet: {cause}"
 
     @asynccontextmanager

@@ -17,6 +17,10 @@ from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
 from diag_core.topology import Link, Port, Topology
 
+NO_SWITCH = (
+    "no switch is connected; point the switches at this controller's OpenFlow port "
+    "(6653 by default), with OpenFlow 1.3"
+)
 _CHECK_INTERVAL = 1.0
 _CHECKS_A_SECOND = 50  # over all switches
 _OUTSIDE: tuple[State, ...] = ("slave", "conflict")
@@ -94,7 +98,11 @@ class Domain:
         for dpid, number in link:
             if (switch := self.get(dpid)) and switch.ports and switch.state != "silent":
                 if not (port := switch.ports.get(number)):
-                    return f"switch {dpid} has no port {number}"
+                    cure = f"ringdiag forget {dpid if dpid < 2**32 else hex(dpid)}:{number}"
+                    return (
+                        f"switch {dpid} has no port {number}; "
+                        f"if the link is gone for good, run `{cure}`"
+                    )
                 if not port.is_up:
                     return f"switch {dpid} reports port {number} down"
         return None

@@ -5,6 +5,7 @@ import pytest
 from diag_core.control.api import NotFound
 from diag_core.control.events import log_line
 from diag_core.errors import InputError
+from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,
@@ -141,6 +142,15 @@ def test_only_a_known_switch_takes_a_name_or_maintenance_and_a_name_is_one_line(
     for name in ("", " ", "a\nb", "\x1b[31m", "x" * 81, 7):
         with pytest.raises(InputError, match="a name is"):
             controller.call(controller.api.set_name(1, name))
+
+
+def test_with_no_switch_the_status_says_so_with_a_plan_or_without():
+    for discovers in (True, False):
+        cluster = Cluster(KITE)
+        controller = cluster.add(discovers=discovers)
+        controller.switches.clear()
+        cluster.run(3)
+        assert "no switch is connected; point the switches" in controller.api.status()["reason"]
 
 
 def test_a_note_cannot_forge_a_line_of_the_log():

@@ -76,6 +76,30 @@ def test_maintenance_and_the_history(shared):
     assert shared.get("/diag/events?limit=0")["events"] == []
 
 
+def test_a_switch_takes_maintenance_and_a_name_and_events_are_filtered(shared):
+    since = shared.last_event()
+    answer = shared.put("/diag/switches/7/maintenance", {"seconds": 60, "note": "firmware"})
+    assert [link["maintenance_dpid"] for link in answer["links"]] == [7, 7]
+    assert shared.get("/diag/links/7/1")["maintenance_note"] == "firmware"
+    shared.delete("/diag/switches/7/maintenance")
+    assert shared.put("/diag/switches/1/name", {"name": "Oslo"})["name"] == "Oslo"
+    assert 'src="Oslo"' in shared.get("/metrics")
+    for method in ("PUT", "DELETE"):
+        shared.request(method, "/diag/links/1/1/maintenance")
+    assert shared.delete("/diag/switches/1/name").get("name") == PAPER.switches[0].name
+
+    def found(query):
+        events = shared.get(f"/diag/events?after={since}&{query}")["events"]
+        return [event["id"] - since for event in events]
+
+    third = shared.get(f"/diag/events?after={since}")["events"][2]["time"]
+    assert found("type=switch_named,maintenance_ended") == [2, 3, 5, 6]
+    assert found("link=2:1") == found("link=1:1-2:1") == [4, 5]
+    assert found("dpid=1") == found(f"since={third}") == [3, 4, 5, 6]
+    assert found(f"until={third}&type=maintenance_started&limit=1") == [1]
+    assert found("until=2001-01-01T00:00+01:00") == []
+
+
 def test_a_topology_of_any_format_a_removal_and_the_way_back(shared):
     rows = [f"- {json.dumps(link.to_json())}" for link in SMALLER.links]
     assert shared.put("/diag/topology", "\n".join(["links:", *rows]).encode("utf-16"))["ready"]
@@ -131,6 +155,15 @@ WRONG = [
     ("DELETE /diag/links/1/8", None, 404, "no link on port 8 of switch 1"),
     ("DELETE /diag/links/one/1", None, 400, "dpid"),
     ("PUT /diag/links/1/x/maintenance", None, 400, "the port is a whole number"),
+    ("PUT /diag/links/1/1/maintenance", {"second": 60}, 400, "they are seconds, note"),
+    ("PUT /diag/switches/1/maintenance", {"seconds": "2h"}, 400, "seconds is a number"),
+    ("PUT /diag/switches/99/maintenance", None, 404, "no link on switch 99"),
+    ("PUT /diag/switches/1/name", {}, 400, "must give the name"),
+    ("GET /diag/links/1/8", None, 404, "no link on port 8 of switch 1"),
+    ("GET /diag/events?type=link_faild", None, 400, "they are link_failed,"),
+    ("GET /diag/events?link=3", None, 400, "as in 3:2"),
+    ("GET /diag/events?link=3:2&dpid=3", None, 400, "not both"),
+    ("GET /diag/events/stream?since=nan", None, 400, "since is seconds since 1970"),
     ("GET /diag/map/none.js", None, 404, "no such file"),
     ("POST /diag/peer", {}, 403, "not signed"),
 ]

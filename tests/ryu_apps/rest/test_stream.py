@@ -29,6 +29,12 @@ def make_two_events(controller):
     controller.delete("/diag/links/1/1/maintenance")
 
 
+def test_a_stream_can_be_filtered(shared, unplugged):
+    with stream(shared, query="?type=maintenance_ended") as response:
+        make_two_events(shared)
+        assert next(events(response))["type"] == "maintenance_ended"
+
+
 def test_a_stream_starts_with_what_is_new_and_resumes_where_it_stopped(shared, unplugged):
     make_two_events(shared)
     newest = shared.last_event()

@@ -1,0 +1,80 @@
+"""Lists of links, their history and their maintenance, as lines for people."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from diag_cli import reports
+from diag_cli.names import Names, port_names
+from diag_cli.reports import Answer
+from diag_cli.terminal import counted, table
+from diag_cli.times import duration, moment
+from diag_core.topology import Port
+
+
+def links(chosen: Sequence[Answer], names: Names) -> list[str]:
+    return list(reports.link_table(chosen, names))[1:]
+
+
+def history(answer: Answer, names: Names) -> Iterator[str]:
+    observed = f"over {duration(answer['observed_s'])} observed"
+    share = answer["availability"]
+    facts = [
+        ("ports", port_names(answer)),
+        ("state", f"{reports.state_words(answer)}, since {moment(answer['since'])}"),
+        ("reason", answer.get("reason")),
+        ("maintenance", reports.maintenance_terms(answer, names)),
+        ("outages", str(answer["outages"])),
+        ("downtime", duration(answer["downtime_s"])),
+        ("availability", "not yet observed" if share is None else f"{_percent(share)} {observed}"),
+    ]
+    yield names.link(answer)
+    yield from table([fact for fact in facts if fact[1]], indent="  ")
+    rows = [
+        (
+            moment(outage["start"]),
+            "not yet" if outage["end"] is None else moment(outage["end"]),
+            duration(outage["downtime_s"]),
+            outage["reason"],
+        )
+        for outage in answer["recent_outages"]
+    ]
+    yield from reports.section(("FAILED", "RECOVERED", "DOWNTIME", "REASON"), rows)
+    if earlier := answer["outages"] - len(rows):
+        yield f"and {counted(earlier, 'earlier outage')}"
+
+
+def maintenance(answer: Answer, names: Names, ended: bool) -> Iterator[str]:
+    """The answer is a link, or a switch with its links."""
+    is_switch = "dpid" in answer
+    subject = f"switch {names.switch(answer['dpid'])}" if is_switch else names.link(answer)
+    if not answer["maintenance"]:
+        yield f"{subject} is not under maintenance"
+    else:
+        still = "still " if ended else ""
+        yield f"{subject} is {still}under maintenance {reports.maintenance_terms(answer, names)}"
+    if is_switch:
+        yield from reports.link_table(answer["links"], names)
+    elif ended and "maintenance_dpid" in answer:
+        switch = Names().switch(answer["maintenance_dpid"])
+        yield f"`ringdiag maintenance {switch} --end` ends that"
+
+
+def forgotten(answer: Answer, end: Port | None) -> Iterator[str]:
+    plan = answer["plan"]
+    size = f"the plan has {counted(plan['links'], 'link')}" if plan else "there is no plan"
+    if end:
+        yield f"forgot the link on port {end.port} of switch {Names().switch(end.dpid)}; {size}"
+    elif plan:
+        yield f"went back to the topology file; {size}"
+    else:
+        yield "forgot the topology; discovery starts afresh: see `ringdiag status`"
+
+
+def _percent(share: float) -> str:
+    """A link that has been down is never shown as 100%.
+
+    >>> _percent(1), _percent(0.99999999), _percent(0.5)
+    ('100%', '99.999%', '50%')
+    """
+    return f"{100 if share == 1 else min(round(100 * share, 3), 99.999):g}%"
