@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from diag_core.control.monitoring.flapping import Flaps
+from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
 from diag_core.topology import Link, Port, link_from_json
 from diag_core.verdict import Failure
@@ -48,6 +49,9 @@ class LinkRecord:
         record.maintenance, record.announced = bool(entry["maintenance"]), entry["announced"]
         if entry["state"] in ("failed", "lossy"):
             record.state, record.reason = entry["state"], entry["reason"]
+        if record.state == "lossy" and "loss" in entry:
+            share, rtt = float(entry["loss"]), entry.get("rtt_ms")
+            record.reading = Reading("lossy", Loss(share, share, share), rtt and rtt / 1000)
         if record.state == "failed":
             arc = record.link.arcs[Port(**entry["src"]) != record.link.src]
             record.failure = Failure(arc, entry["direction"], record.reason)
