@@ -16,7 +16,7 @@ from time import monotonic
 from benchmarks import install
 from benchmarks.live import cost, detection, grey, outage, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
-from benchmarks.reproduce.page import Page, Section
+from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import from_folder, from_topohub
 from diag_core.errors import InputError
 from mininet_topos.testbed import BedError, unavailable
@@ -33,7 +33,7 @@ PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
 
 
 def main(argv: Sequence[str] | None = None, page_path: Path = PAGE) -> int:
-    """Exit with 1 after a wrong verdict or a miss. A missed target is a result, for the page."""
+    """Exit with 1 after a wrong verdict or a miss. A missed target is a result, and is printed."""
     parser = _parser()
     args = parser.parse_args(argv)
     try:
@@ -47,11 +47,14 @@ def main(argv: Sequence[str] | None = None, page_path: Path = PAGE) -> int:
         parser.error(f"the test bed cannot start: {reason}")
     setting = Setting(networks, zoo.source, Path(mkdtemp(prefix="ringdiag-bench-")), args.seed)
     print(f"Logs and fault schedules are kept in {setting.evidence}", file=sys.stderr)
-    faults = [_run(part, page, partial(PARTS[part], setting, args)) for part in args.only]
+    faults = [
+        _run(part, page, partial(PARTS[part], setting, args), command_line(parser, args, part))
+        for part in args.only
+    ]
     return 1 if any(faults) else 0
 
 
-def _run(part: str, page: Page, measure: Callable[[], Section]) -> Sequence[str]:
+def _run(part: str, page: Page, measure: Callable[[], Section], command: str) -> Sequence[str]:
     print(f"Running the part `{part}`...", file=sys.stderr, flush=True)
     began = monotonic()
     try:
@@ -60,7 +63,7 @@ def _run(part: str, page: Page, measure: Callable[[], Section]) -> Sequence[str]
         faults: Sequence[str] = [f"it broke off: {error}"]
     else:
         faults = section.faults
-        print(page.put(part, section, monotonic() - began), flush=True)
+        print(page.put(part, section, monotonic() - began, command), flush=True)
     for fault in faults:
         print(f"fault in `{part}`: {fault}", file=sys.stderr)
     return faults

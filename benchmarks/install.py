@@ -81,6 +81,8 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
             "no echo request waits for over a twentieth of a replan",
             f"{stall:.1%} at most",
             stall <= 0.05,
+            f"{result.dropped} connections dropped, and no echo request waited for more than "
+            f"{stall:.1%} of a replan.",
         ),
     ]
     return Section(blocks, plot, targets, ["connections dropped"] if result.dropped else [])

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.reproduce import failures, latency, rules, scale
-from benchmarks.reproduce.page import Page, Section
+from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import Zoo, from_folder, from_topohub
 from diag_core.errors import InputError
 
@@ -24,7 +24,7 @@ PARTS: dict[str, Callable[[Zoo], Section]] = {
 
 
 def main(argv: Sequence[str] | None = None, page_path: Path = PAGE) -> int:
-    """Exit with 1 after a wrong verdict. A missed target is a result, and the page shows it."""
+    """Exit with 1 after a wrong verdict. A missed target is a result, and is printed."""
     parser = ArgumentParser(prog="python -m benchmarks.reproduce", description=__doc__)
     parser.add_argument(
         "--zoo",
@@ -40,17 +40,17 @@ def main(argv: Sequence[str] | None = None, page_path: Path = PAGE) -> int:
         try:
             page = Page(page_path, args.only)
             zoo = from_folder(args.zoo) if args.zoo else from_topohub(Path(scratch))
-            faults = [fault for part in args.only for fault in _run(part, zoo, page)]
+            faults = [_run(part, zoo, page, command_line(parser, args, part)) for part in args.only]
         except InputError as error:
             parser.error(str(error))
-    return 1 if faults else 0
+    return 1 if any(faults) else 0
 
 
-def _run(part: str, zoo: Zoo, page: Page) -> Sequence[str]:
+def _run(part: str, zoo: Zoo, page: Page, command: str) -> Sequence[str]:
     print(f"Measuring the part `{part}`...", file=sys.stderr, flush=True)
     start = time.monotonic()
     section = PARTS[part](zoo)
-    print(page.put(part, section, time.monotonic() - start), flush=True)
+    print(page.put(part, section, time.monotonic() - start, command), flush=True)
     for fault in section.faults:
         print(f"wrong verdict: {fault}", file=sys.stderr)
     return section.faults

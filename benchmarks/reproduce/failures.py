@@ -148,4 +148,5 @@ def _by_cuts(trials: Sequence[Trial]) -> Iterator[list[object]]:
 
 def _target(claim: str, trials: Sequence[Trial], strategy: StrategyName) -> Target:
     right = [not trial.fault for trial in trials if trial.strategy == strategy]
-    return Target(f"{claim}, every time", f"{sum(right):,} of {len(right):,}", all(right))
+    count = f"{sum(right):,} of {len(right):,}"
+    return Target(f"{claim}, every time", count, all(right), f"In {count} searches, {claim}.")

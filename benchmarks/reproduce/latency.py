@@ -174,10 +174,14 @@ def _table(rows: Sequence[Row], length: int, sets: int) -> str:
 def _default_targets(default: dict[str, list[Cost]]) -> Iterator[Target]:
     for name, costs in default.items():
         worst = _worst(costs)
-        yield Target(
-            f"default search, {name}: the worst of {len(costs)} cuts takes at most "
-            f"{_PUBLISHED_BEST / 2} s",
+        measured = (
             f"{worst.seconds:.3f} s, with up to {worst.rounds} rounds, {worst.messages} messages "
-            f"and {worst.probes} probes in all",
+            f"and {worst.probes} probes in all"
+        )
+        subject = f"default search, {name}: the worst of {len(costs)} cuts takes"
+        yield Target(
+            f"{subject} at most {_PUBLISHED_BEST / 2} s",
+            measured,
             worst.seconds <= _PUBLISHED_BEST / 2,
+            f"The {subject} {measured}.",
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import re
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,9 +19,12 @@ from diag_core.errors import InputError
 
 
 class Target(NamedTuple):
+    """The command prints whether it is met. The page has only its `fact`, if it has one."""
+
     claim: str
     measured: str
     met: bool
+    fact: str = ""  # a sentence, for a figure that no table holds
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,16 @@ def share(count: int, total: int) -> str:
     return f"{count:,} of {total:,} ({count / total:.1%})"
 
 
+def command_line(parser: ArgumentParser, args: Namespace, part: str) -> str:
+    """What repeats one part. `ZOO` stands for the folder, which differs between machines."""
+    words = [parser.prog, "--only", part]
+    for name, value in vars(args).items():
+        if name != "only" and value != parser.get_default(name):
+            values = ["ZOO"] if name == "zoo" else value if isinstance(value, list) else [value]
+            words += [f"--{name.replace('_', '-')}", *map(str, values)]
+    return " ".join(words)
+
+
 class Page:
     def __init__(self, path: Path, parts: Iterable[str]) -> None:
         """Check the markers now, and not after minutes of measuring."""
@@ -51,21 +65,24 @@ class Page:
         for part in parts:
             self._around(part)
 
-    def put(self, part: str, section: Section, seconds: float) -> str:
-        """Replace one part's figures and plot, and return its text."""
+    def put(self, part: str, section: Section, seconds: float, command: str) -> str:
+        """Replace one part's figures and plot. Return its text, and how the targets fared."""
         image = f"img/evaluation-{part}.svg"
         section.plot.save(self._path.parent / image)
-        targets = [(t.claim, t.measured, "yes" if t.met else "**no**") for t in section.targets]
+        before, after = self._around(part)
+        # The top of the page names the machine, so only another one needs naming here.
+        is_named = _hardware() in " ".join(before.partition("\n## ")[0].split())
+        machine = "" if is_named else f", on {_hardware()}"
         blocks = [
             *section.blocks,
+            "\n".join(f"- {target.fact}" for target in section.targets if target.fact),
             f"![{section.plot.title}]({image})",
-            table(["target", "measured", "met"], targets),
-            f"Measured in {seconds:.0f} s on {_hardware()}.",
+            f"Made by `{command}` in {seconds:,.0f} s{machine}.",
         ]
-        text = "\n\n".join(blocks)
-        before, after = self._around(part)
+        text = "\n\n".join(filter(None, blocks))
         self._path.write_text(f"{before}\n\n{text}\n\n{after}", encoding="utf-8")
-        return text
+        targets = [(t.claim, t.measured, "yes" if t.met else "**no**") for t in section.targets]
+        return f"{text}\n\n{table(['target', 'measured', 'met'], targets)}"
 
     def _around(self, part: str) -> tuple[str, str]:
         start, end = f"<!-- measured: {part} -->", f"<!-- end: {part} -->"

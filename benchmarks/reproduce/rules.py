@@ -116,10 +116,10 @@ def _walk_targets(default: Sequence[Outcome], fewest: Sequence[Outcome]) -> Iter
 
 def _time_target(runs: Sequence[Run]) -> Target:
     wall, cpu = median(run.wall for run in runs), median(run.cpu for run in runs)
+    took = f"{wall:.2f} s ({cpu:.2f} s of CPU); the slowest {max(run.wall for run in runs):.2f} s"
+    claim = "the median network plans in under 1 s, with process start"
     return Target(
-        "the median network plans in under 1 s, with process start",
-        f"{wall:.2f} s ({cpu:.2f} s of CPU); the slowest {max(run.wall for run in runs):.2f} s",
-        wall < 1,
+        claim, took, wall < 1, f"With its start, `ringdiag plan` takes a median of {took}."
     )
 
 
@@ -131,8 +131,9 @@ def _reference_targets(zoo: Zoo, runs: Sequence[Run]) -> Iterator[Target]:
             if network.gml:
                 counts.append(len(load_topology(network.gml).links) == reference["links"])
     for claim, agree in (
-        ("default: L is the reference's shortest walk", lengths),
-        ("each GML file loads with the reference's count of links", counts),
+        ("the default ring is as short as the reference's", lengths),
+        ("the GML file loads with the reference's count of links", counts),
     ):
         if agree:
-            yield Target(claim, f"{sum(agree)} of {len(agree)}", all(agree))
+            count = f"{sum(agree)} of {len(agree)}"
+            yield Target(claim, count, all(agree), f"On {count} networks, {claim}.")

@@ -92,8 +92,10 @@ def _targets(results: dict[str, list[Result]]) -> Iterator[Target]:
     gap = max(_excess(result, "length") for result in every) - 1
     yield Target("L is within 5% of a lower bound", f"{gap:.2%} at most", gap <= 0.05)
     factors = {name: growth(*found[-2:]) for name, found in results.items()}
+    measured = ", ".join(f"{name} {factor:.1f}" for name, factor in factors.items())
     yield Target(
         "the last tenfold step in links costs at most 15 times the CPU time",
-        ", ".join(f"{name} {factor:.1f}" for name, factor in factors.items()),
+        measured,
         max(factors.values()) <= 15,
+        f"The last tenfold step in links multiplies the CPU time by: {measured}.",
     )

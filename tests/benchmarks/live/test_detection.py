@@ -15,7 +15,7 @@ def test_the_target_compares_medians_and_only_ringdiag_can_be_at_fault(setting):
         ("Abilene", LLDP): Result("theirs", [9, 10, 30], strays=["their stray"]),
     }
     section = summarize(setting, results)
-    assert [target[1:] for target in section.targets] == [
+    assert [target[1:3] for target in section.targets] == [
         ("1/40.0", True),
         ("1/20.0", False),
         ("2 faults", False),

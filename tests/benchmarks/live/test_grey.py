@@ -33,4 +33,4 @@ def test_every_row_must_meet_the_target(setting, right, met):
         ("Abilene", "one switch", "ring"): [trial()] * right + [trial("healthy")] * (20 - right),
     }
     (target,) = grey.summarize(setting, results, []).targets
-    assert target[1:] == (f"{right} of 20 at worst", met)
+    assert target[1:3] == (f"{right} of 20 at worst", met)

@@ -37,7 +37,7 @@ def test_each_kind_of_wrong_verdict_is_seen(named, healthy, exact, expected):
 def test_exhaustive_finds_more_than_the_ring_search(zoo_folder):
     section = failures.measure(from_folder(zoo_folder), samples=10, other_samples=1)
     assert not section.faults
-    assert [target[1:] for target in section.targets] == [("32 of 32", True)] * 2
+    assert [target[1:3] for target in section.targets] == [("32 of 32", True)] * 2
     ring, exhaustive = (sum(y for _, y in points) for points in section.plot.series.values())
     assert 2 <= ring < exhaustive <= 8
 
@@ -46,5 +46,5 @@ def test_a_search_that_drops_failures_is_caught(zoo_folder, monkeypatch):
     localize = Simulator.localize
     monkeypatch.setattr(Simulator, "localize", lambda *args: replace(localize(*args), failures=()))
     section = failures.measure(from_folder(zoo_folder), samples=1, other_samples=0)
-    assert [target[1:] for target in section.targets] == [("0 of 2", False)] * 2
+    assert [target[1:3] for target in section.targets] == [("0 of 2", False)] * 2
     assert section.faults[0].startswith("K4, domain ")

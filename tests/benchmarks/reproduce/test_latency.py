@@ -24,7 +24,7 @@ def test_binary_search_travels_the_papers_best_and_worst_case(position, hops):
 def test_a_small_ring_stays_within_the_papers_bounds():
     section = latency.measure(side=6, stretches=4)
     assert not section.faults
-    assert section.targets[0][1:] == ("12 of 12 rows", True)
+    assert section.targets[0][1:3] == ("12 of 12 rows", True)
 
 
 @pytest.mark.parametrize(("messages", "travel"), [(8, 1.0), (7, 1.1)])

@@ -20,7 +20,7 @@ def test_one_part_rewrites_its_own_figures_alone(
     page, zoo_folder, monkeypatch, capsys, part, faults, status
 ):
     plot = Plot("A title", "x", "y", {"series": [(1, 2), (3, 4)]}, {"level": 3}, log="xy")
-    section = Section(["New figures."], plot, [Target("a | b", "2", False)], faults)
+    section = Section(["New figures."], plot, [Target("a | b", "2", False, "It is 2.")], faults)
     monkeypatch.setitem(PARTS, part, lambda _: section)
     old = page.read_text()
     assert main(["--zoo", str(zoo_folder), "--only", part], page) == status
@@ -29,12 +29,15 @@ def test_one_part_rewrites_its_own_figures_alone(
     inside, _, after = rest.partition(f"<!-- end: {part} -->")
     assert old.startswith(before) and old.endswith(after)
     assert inside.strip().startswith("New figures.")
-    assert r"| a \| b | 2 | **no** |" in inside
+    assert f"`python -m benchmarks.reproduce --only {part} --zoo ZOO`" in inside
+    assert "- It is 2." in inside and "**no**" not in inside
+    printed = capsys.readouterr()
+    assert r"| a \| b | 2 | **no** |" in printed.out
     assert (
         "A title"
         in ElementTree.parse(page.parent / f"img/evaluation-{part}.svg").getroot().itertext()
     )
-    assert all(fault in capsys.readouterr().err for fault in faults)
+    assert all(fault in printed.err for fault in faults)
 
 
 def test_a_folder_without_networks_is_named(page, tmp_path, capsys):

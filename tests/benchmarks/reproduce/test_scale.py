@@ -15,7 +15,7 @@ def test_each_size_gets_a_row(monkeypatch):
     rows = [line.split(" | ") for line in section.blocks[1].splitlines()[2:]]
     assert [(row[1], row[5]) for row in rows] == [("3", "6"), ("30", "60")]
     assert rows[1][-1].endswith("L = 60 |")
-    assert section.targets[2][1:] == ("0.00% at most", True)
+    assert section.targets[2][1:3] == ("0.00% at most", True)
 
 
 def test_eulerize_is_not_tried_past_its_first_time_out(monkeypatch):
