@@ -19,7 +19,8 @@ from diag_core.topology.values import parse_port
 
 def links(args: Namespace) -> int:
     client = Client.from_arguments(args)
-    return _list(args, client, lambda link: not args.state or link["state"] in args.state)
+    none = f"no link is {' or '.join(args.state or ())}"
+    return _list(args, client, lambda link: not args.state or link["state"] in args.state, none)
 
 
 def history(args: Namespace) -> int:
@@ -92,17 +93,17 @@ def forget(args: Namespace) -> int:
     return _changed(args, client, answer, lambda: link_reports.forgotten(answer, end))
 
 
-def _list(
-    args: Namespace, client: Client, wanted: Callable[[Answer], bool], none: str = "no links"
-) -> int:
+def _list(args: Namespace, client: Client, wanted: Callable[[Answer], bool], none: str) -> int:
     with client.reading():
-        chosen = list(filter(wanted, client.get("/diag/links")["links"]))
-    return _show(
-        args,
-        client,
-        {"links": chosen},
-        lambda: link_reports.links(chosen, client.names()) if chosen else [none],
-    )
+        every = client.get("/diag/links")["links"]
+        chosen = list(filter(wanted, every))
+
+    def report() -> list[str]:
+        if not every:
+            return [client.get("/diag/status").get("reason", "the topology has no link")]
+        return link_reports.links(chosen, client.names()) if chosen else [none]
+
+    return _show(args, client, {"links": chosen}, report)
 
 
 def _names(client: Client) -> Names:

@@ -169,8 +169,10 @@ def _overview(answer: Answer, names: Names) -> Iterator[tuple[str, str]]:
 def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
     """Discovery cannot tell a cable that has failed from one that was taken away."""
     failed = [link for link in links if link["state"] == "failed" and not link["maintenance"]]
-    if failed and answer.get("topology_source") == "discovery":
-        end = failed[0]["src"]
+    if failed and not answer["switches"]:
+        yield from ("", "No switch is connected, so these are the states that were last seen.")
+    elif failed and answer.get("topology_source") == "discovery":
+        end = min(failed, key=lambda link: "ringdiag forget" not in link.get("reason", ""))["src"]
         yield ""
         yield (
             f"If a link is gone for good, `ringdiag forget {Names().switch(end['dpid'])}:"

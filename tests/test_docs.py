@@ -1,14 +1,19 @@
 """The manual is held to the product."""
 
+import ast
 import re
+import shlex
 import subprocess
 import sys
 from dataclasses import fields
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
+from diag_cli.arguments import parser
 from diag_core.control.settings import Settings
+from diag_core.control.switches.session import State
 from diag_core.plan import Options
 from tests.ryu_apps.rest.contract import DESCRIPTION
 
@@ -20,6 +25,10 @@ REFERENCE = (ROOT / "docs/reference.md").read_text()
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def examples(page):
+    return "\n".join(re.findall(r"(?ms)^```(?:sh|console)\n.*?^```|^ {4}[^\n]*", page.read_text()))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -40,6 +49,30 @@ def test_every_event_type_is_explained():
     page = (ROOT / "docs/monitoring.md").read_text()
     types = DESCRIPTION["components"]["schemas"]["Event"]["properties"]["type"]["enum"]
     assert [kind for kind in types if f"`{kind}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_of_the_examples_are_understood(page):
+    for words in re.findall(r"(?m)^(?:\$ | {4}|\S*bin/)?ringdiag (?!run)(.*)", examples(page)):
+        assert parser().parse_args(shlex.split(words, comments=True)).module
+
+
+def test_troubleshooting_has_every_switch_state_and_quotes_real_messages():
+    page = (ROOT / "docs/troubleshooting.md").read_text()
+    rows = [re.findall("`(.*?)`", cell) for cell in re.findall(r"(?m)^\| (.*?) \|", page)]
+    quoted = {text for row in rows for text in row}
+    assert quoted >= set(get_args(State))
+    messages = "\n".join(
+        re.sub(r"\{.*?\}", "N", ast.unparse(node))
+        if isinstance(node, ast.JoinedStr)
+        else str(node.value)
+        for package in ("diag_cli", "diag_core", "ryu_apps")
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.JoinedStr | ast.Constant)
+    )
+    missing = {text for text in quoted if text.replace(" P", " N") not in messages}
+    assert missing <= {"Connection refused"}  # the system's words
 
 
 def test_the_public_python_example_runs():

@@ -25,6 +25,13 @@ def test_flags_may_stand_before_the_command_and_those_after_it_win(ringdiag, ser
     assert "first word" in ringdiag("--url", server.url, "run").err
 
 
+def test_an_empty_list_says_why(ringdiag, server):
+    server.answers["GET /diag/links"] = [{"links": []}, {"links": [{**A, "state": "healthy"}]}]
+    server.answers["GET /diag/status"] = {"reason": "there is no plan yet"}
+    shown = [ringdiag("links", "--state", "failed", "--url", server.url).out for _ in range(2)]
+    assert shown == ["there is no plan yet\n", "no link is failed\n"]
+
+
 def test_a_refused_connection_says_what_to_do(ringdiag):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
