@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
 from benchmarks import install
-from benchmarks.live import cost, detection, grey, outage, soak
+from benchmarks.live import cost, detection, flow_cache, grey, outage, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import from_folder, from_topohub
@@ -26,6 +26,7 @@ PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "detection": lambda setting, args: detection.measure(setting, args.trials, args.lldp_trials),
     "outage": lambda setting, args: outage.measure(setting, args.trials),
     "cost": lambda setting, args: cost.measure(setting, args.seconds),
+    "cache": lambda setting, args: flow_cache.measure(),
     "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
     "grey": lambda setting, args: grey.measure(setting, args.trials),
     "install": lambda setting, args: install.measure(),

@@ -20,7 +20,8 @@ _FRAME_BYTES = _PAYLOAD_AT + NONCE_BYTES + MAC_BYTES
 SMALLEST_PACKET = _FRAME_BYTES - 14
 _DONT_FRAGMENT = 0x4000
 _SPENT = header.eth_src(Stage.SPENT).to_bytes(6, "big")
-_PROBE_PREFIX = header.eth_dst(0).to_bytes(6, "big")[:3]
+_NO_PLAN = header.eth_dst(0).to_bytes(6, "big")  # where discovery frames go
+_PROBE_PREFIX = _NO_PLAN[:3]
 
 
 def max_vlan_tags(mtu: int) -> int:
@@ -51,7 +52,7 @@ def seal(packet: Packet, nonce: bytes, key: bytes, traffic: Traffic = PLAIN) -> 
 
 
 def looks_like_probe(frame: bytes) -> bool:
-    return frame.startswith(_PROBE_PREFIX)
+    return frame.startswith(_PROBE_PREFIX) and not frame.startswith(_NO_PLAN)
 
 
 def unseal(frame: bytes, key: bytes) -> bytes | None:

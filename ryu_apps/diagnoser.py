@@ -44,6 +44,7 @@ class Diagnoser(framework.App):
             raise SystemExit(2) from None
         self._switches = self.runtime.switches
         framework.divert_replies(self._switches.take_reply)
+        framework.fold_auxiliaries(self._switches.datapath_of)
         framework.mute_failed_hellos()
         neighbours.keep_apart()
         super().start()

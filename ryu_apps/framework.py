@@ -70,6 +70,30 @@ def divert_replies(take: Callable[[Any, int, bytes], bool]) -> None:
     messages.msg = divert
 
 
+def fold_auxiliaries(main_of: Callable[[int], Any]) -> None:
+    """Give the packet-ins of a switch's auxiliary connections to its main one, found by dpid.
+
+    Ryu would take each for the switch connecting again. Its handshake is left unfinished instead,
+    so that it answers echoes and no app hears of it.
+    """
+    messages = module("ofproto.ofproto_parser")
+    parse = messages.msg
+
+    def fold(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
+        message = parse(datapath, version, kind, size, xid, data)
+        if getattr(message, "auxiliary_id", 0):
+            datapath.auxiliary_of = message.datapath_id
+            return None
+        if not (message and kind == ofproto.OFPT_PACKET_IN and hasattr(datapath, "auxiliary_of")):
+            return message
+        if main := main_of(datapath.auxiliary_of):
+            message.datapath = main
+            main.ofp_brick.send_event_to_observers(ofp_event.ofp_msg_to_ev(message), main.state)
+        return None
+
+    messages.msg = fold
+
+
 def mute_failed_hellos() -> None:
     """Ryu would log each try of a switch that has no version in common with us."""
     logging.getLogger("OFPHandler").addFilter(lambda record: record.funcName != "_hello_failed")

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from diag_core.control.settings import Settings
+from diag_core.discovery.exclusion import parse_patterns
 from diag_core.errors import InputError
 from diag_core.plan import Options
 from diag_core.rules.model import MAX_CONTROLLER_ID
@@ -111,6 +112,7 @@ def _is_url(text: str) -> bool:
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "topology": _path,
+    "discovery_exclude": parse_patterns,
     "controller_id": _number(int, 1, MAX_CONTROLLER_ID),
     "mode": _one_of(*MODES),
     "walk": _one_of(*GOALS),

@@ -80,3 +80,10 @@ def test_the_public_python_example_runs():
     output = subprocess.check_output([sys.executable, "-c", example], cwd=ROOT, text=True)
     assert "'verification': 9" in output
     assert "'src': {'dpid': 1, 'port': 1}, 'dst': {'dpid': 2, 'port': 1}" in output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_step_that_connects_a_bridge_makes_it_secure(page):
+    for paragraph in page.read_text().split("\n\n"):
+        if re.search(r"(?m)^\s*(sudo )?(ovs-vsctl set-controller|mn .*--controller)", paragraph):
+            assert re.search("fail_?mode=secure", paragraph, re.IGNORECASE), paragraph

@@ -14,6 +14,7 @@ from diag_core.rules.model import Cookie, Field, Rule
 from diag_core.topology import Topology
 
 UNKNOWN_COOKIE = 2**64 - 1  # a switch may give this where it cannot name the rule
+TABLE_FULL = "its flow table is full"  # one of a switch's errors
 
 # Commands to a switch
 
@@ -252,6 +253,15 @@ class RoleChanged:
 
 
 @dataclass(frozen=True)
+class PacketOutRefused:
+    """For one that was sent alone, and not as part of a question."""
+
+    connection: int
+    port: int
+    reason: str
+
+
+@dataclass(frozen=True)
 class PacketIn:
     connection: int
     in_port: int
@@ -259,4 +269,13 @@ class PacketIn:
     frame: bytes
 
 
-Input = Done | Connected | Disconnected | Rejected | PortChanged | RoleChanged | PacketIn
+Input = (
+    Done
+    | Connected
+    | Disconnected
+    | Rejected
+    | PortChanged
+    | RoleChanged
+    | PacketOutRefused
+    | PacketIn
+)

@@ -40,11 +40,15 @@ from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.webhook import Webhook
+from diag_core.discovery.frames import looks_like_greeting
 from diag_core.topology import Port
 
 T = TypeVar("T")
 
-_ALARMING = ("link_failed", "link_lossy", "link_flapping", "miswiring", "switch_error")
+_ALARMING = (
+    *("link_failed", "link_lossy", "link_flapping", "switch_error"),
+    *("miswiring", "shared_segment", "cable_looped"),
+)
 _SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
 
 
@@ -92,7 +96,9 @@ class Node:
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
             *(discovery, events, store),
-            more_warnings=[auto_replan.warnings, domain.warnings, peers.warnings, webhook.warnings],
+            more_warnings=[
+                part.warnings for part in (auto_replan, discovery, domain, peers, webhook)
+            ],
         )
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, events),
@@ -109,9 +115,16 @@ class Node:
         domain = self._domain
         match message:
             case messages.PacketIn(connection, in_port, cookie, frame):
-                if switch := domain.of(connection):
-                    self._prober.on_packet_in(Port(switch.dpid, in_port), cookie, frame)
-                    self._discovery.on_packet_in(Port(switch.dpid, in_port), frame)
+                if not (switch := domain.of(connection)):
+                    return
+                at, self_test = Port(switch.dpid, in_port), switch.self_test
+                if looks_like_greeting(frame):
+                    self_test.on_packet_in(cookie, frame)
+                    self._discovery.on_packet_in(at, frame)
+                else:
+                    self._prober.on_packet_in(at, self_test.cookie(cookie), frame)
+            case messages.PacketOutRefused():
+                domain.on_packet_out_refused(message)
             case messages.Done():
                 self._context.on_done(message)
             case messages.RoleChanged(connection, is_slave):

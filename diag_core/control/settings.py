@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from diag_core.discovery.exclusion import PortPattern
 from diag_core.plan import Options
 
 
@@ -29,3 +30,4 @@ class Settings:
     private_packet_ins: bool = False
     webhook: str = field(default="", repr=False)
     webhook_secret: str = field(default="", repr=False)
+    discovery_exclude: tuple[PortPattern, ...] = ()

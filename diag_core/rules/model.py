@@ -38,6 +38,8 @@ class Kind(IntEnum):
     OLD_LOOPBACK = 0x40  # matched a source in 10/8; removed wherever it is found
     LOOPBACK = 0x41
     DISCOVERY = 0x50
+    GREETING = 0x51
+    TRIAL = 0x60
 
 
 RING_KINDS = 0xFC  # the mask under which those four are one kind

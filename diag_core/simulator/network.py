@@ -17,6 +17,7 @@ from diag_core.topology import Arc, Link, Port, Topology
 CUT = RandomLoss(1.0)
 
 _TTL_AT = 22
+_LINK_LOCAL = bytes.fromhex("0180c20000")  # no bridge forwards these addresses
 _MAX_HOPS = 10**6
 _LEAP = 0.001  # seconds of a frame's journey that are followed in one go
 
@@ -37,6 +38,7 @@ class Network:
         self.hop_time = 0.00005
         self.distance: dict[Port, float] = {}  # seconds that a port's frames take beyond that
         self.spells: list[Spell] = []
+        self.frames_sent = 0  # out of any port
         self.switches = {
             dpid: Switch(timeline, dpid, (arc.src.port for arc in arcs), self._packet_out)
             for dpid, arcs in sorted(topology.arcs_from.items())
@@ -44,6 +46,7 @@ class Network:
         self._timeline = timeline
         self._random = random
         self._far_end = {arc.src: arc.dst for link in topology.links for arc in link.arcs}
+        self._bridged: dict[Port, list[Port]] = {}
         self._wires: dict[tuple[int, int], tuple[FaultyWire, Spell]] = {}
 
     def impair(self, where: Link | Arc, *faults: Fault) -> None:
@@ -71,6 +74,13 @@ class Network:
             if switch.is_frozen or not switch.ports[number].is_up:
                 switch.when_awake(switch.set_port, number, True)
 
+    def join(self, *ports: Port) -> None:
+        """Put ports on one plain bridge, in place of their cables. Missing ports are made."""
+        for port in ports:
+            self._bridged[port] = [other for other in ports if other != port]
+            if port.port not in (switch := self.switches[port.dpid]).ports:
+                switch.set_port(port.port, True)
+
     def _packet_out(self, switch: Switch, port: int, frame: bytes) -> None:
         self._follow(switch, CONTROLLER, frame, UNKNOWN_COOKIE, (Action("output", port),))
 
@@ -78,6 +88,11 @@ class Network:
         if flow := switch.table.lookup(in_port, frame):
             flow.packets += 1
             self._follow(switch, in_port, frame, flow.rule.cookie, flow.rule.actions)
+
+    def _bridge(self, near: Port, frame: bytes, when: float) -> None:
+        for dpid, port in self._bridged.get(near, ()) if frame[:5] != _LINK_LOCAL else ():
+            switch = self.switches[dpid]
+            self._timeline.at(when, switch.when_awake, self._arrive, switch, port, frame)
 
     def _follow(
         self, switch: Switch, in_port: int, frame: bytes, cookie: int, actions: tuple[Action, ...]
@@ -94,9 +109,13 @@ class Network:
                 near = Port(switch.dpid, in_port if port == IN_PORT else port)
                 wire = self._wires.get(near)
                 arrival = wire[0].arrival(frame, when) if wire else when
-                if arrival is None or near not in self._far_end or near.port in switch.blocked:
+                self.frames_sent += 1
+                if arrival is None or near.port in switch.blocked:
                     return
                 when = arrival + self.hop_time + self.distance.get(near, 0.0)
+                if near in self._bridged or near not in self._far_end:
+                    self._bridge(near, frame, when)
+                    return
                 dpid, in_port = self._far_end[near]
                 switch = self.switches[dpid]
             if switch.is_frozen or when > timeline.now + _LEAP:

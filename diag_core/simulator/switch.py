@@ -39,6 +39,9 @@ class Switch(Freezable):
         self.table = Table()
         self.ports = {number: PortInfo(f"s{dpid}-eth{number}", True) for number in ports}
         self.blocked: set[int] = set()  # like Open vSwitch, it announces no change of these
+        self.refused_ports: set[int] = set()  # in packet-outs
+        self.gives_cookies = True
+        self.is_flooded = False  # another controller floods every frame that it is handed
         self.latency = 0.0002  # each way, to a controller
         self.is_on = True
         self.channels: list[Channel] = []
@@ -76,6 +79,9 @@ class Switch(Freezable):
             )
 
     def packet_in(self, in_port: int, cookie: int, frame: bytes) -> None:
+        cookie = cookie if self.gives_cookies else 0
+        for port in self.ports.keys() - {in_port} if self.is_flooded else ():
+            self._timeline.after(2 * self.latency, self._send_frame, self, port, frame)
         for channel in self.channels:
             if not channel.is_slave:
                 self._tell(channel, messages.PacketIn(channel.number, in_port, cookie, frame))
@@ -91,6 +97,11 @@ class Switch(Freezable):
         blocked = None
         for command in commands:
             match command:
+                case messages.PacketOut(port) if port in self.refused_ports:
+                    errors.append("a bad port")
+                    if job_id is None:
+                        refusal = messages.PacketOutRefused(channel.number, port, errors[-1])
+                        self._tell(channel, refusal)
                 case messages.PacketOut(port, frame) if not channel.is_slave:
                     self._send_frame(self, port, frame)
                 case messages.AskRole():
@@ -105,7 +116,7 @@ class Switch(Freezable):
                     errors.append("this controller is a slave")
                     self._tell(channel, messages.RoleChanged(channel.number, True))
                 case messages.AddFlow(rule):
-                    errors += [] if self.table.add(rule, now) else ["its flow table is full"]
+                    errors += [] if self.table.add(rule, now) else [messages.TABLE_FULL]
                 case messages.DeleteFlows(cookie, match):
                     self.table.delete(cookie, match)
         if job_id is not None:

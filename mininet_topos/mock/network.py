@@ -69,11 +69,12 @@ class MockNetwork:
         port: int,
         switches: Iterable[MockSwitch] | None = None,
         tls: ssl.SSLContext | None = None,
+        auxiliary_id: int = 0,
     ) -> None:
         """Connect these switches, by default all, at once. None reconnects by itself."""
 
         async def connect(switch: MockSwitch) -> None:
-            session = partial(Session, switch)
+            session = partial(Session, switch, auxiliary_id)
             transport, _ = await self._loop.create_connection(session, LOOPBACK, port, ssl=tls)
             self._transports.append(transport)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -15,6 +15,7 @@ PACKET_OUT, FLOW_MOD, MULTIPART, BARRIER, ROLE = 13, 14, 18, 20, 24
 _FLOWS, _AGGREGATE, _PORTS = 1, 2, 13
 _ADD, _DELETE = 0, 3
 _IS_SLAVE, _TABLE_FULL, _BAD_COMMAND, _NOT_ALLOWED = (1, 10), (5, 1), (5, 6), (5, 4)
+_BAD_OUT_PORT, _UNKNOWN = (2, 4), (5, 0)
 _HEADER = struct.Struct("!BBHI")
 _ITEMS_A_REPLY = 200
 
@@ -51,7 +52,11 @@ class MockSwitch:
         self.version = 4  # OpenFlow 1.3
         self.slave = False
         self.read_only = False
+        self.refused_ports: set[int] = set()  # in packet-outs
+        self.accepts: Callable[[Flow], bool] = lambda flow: True
+        self.gives_cookies = True
         self.session: Session | None = None
+        self.auxiliary: Session | None = None  # it carries the packet-ins, while it is open
 
     @property
     def connected(self) -> bool:
@@ -77,16 +82,22 @@ class MockSwitch:
 
     def packet_in(self, packet: PacketIn) -> None:
         if not self.slave:
-            head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(packet.frame), 1, 0, packet.cookie)
+            cookie = packet.cookie if self.gives_cookies else 0
+            head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(packet.frame), 1, 0, cookie)
             match = struct.pack("!HHII6x", 1, 12, 0x80000004, packet.in_port)
-            self._send(PACKET_IN, head + match + packet.frame)
+            if self.auxiliary and self.auxiliary.is_open:
+                self.auxiliary.send(PACKET_IN, 0, head + match + packet.frame)
+            else:
+                self._send(PACKET_IN, head + match + packet.frame)
 
-    def answer(self, kind: int, body: bytes) -> tuple[int, int] | list[bytes]:
+    def answer(
+        self, kind: int, body: bytes, auxiliary_id: int = 0
+    ) -> tuple[int, int] | list[bytes]:
         """The bodies of the replies to a message, or an error's type and code."""
         if kind == ECHO:
             return [body]
         if kind == FEATURES:
-            return [struct.pack("!QIBB2xII", self.dpid, 0, 1, 0, 0, 0)]
+            return [struct.pack("!QIBB2xII", self.dpid, 0, 1, auxiliary_id, 0, 0)]
         if kind == ROLE:
             return [struct.pack("!I4xQ", 3 if self.slave else 1, 0)]
         if kind == MULTIPART:
@@ -99,6 +110,8 @@ class MockSwitch:
         if kind == PACKET_OUT:
             if self.slave:
                 return _IS_SLAVE
+            if int.from_bytes(body[20:24], "big") in self.refused_ports:
+                return _BAD_OUT_PORT
             end = 16 + int.from_bytes(body[8:10], "big")
             self.fabric.carry(self, body[16:end], body[end:])
         return []
@@ -113,7 +126,9 @@ class MockSwitch:
             self.table.delete(cookie, mask, match)
         elif command != _ADD:
             error = _BAD_COMMAND
-        elif not self.table.add(Flow(cookie, priority, match, body[40:], monotonic())):
+        elif not self.accepts(flow := Flow(cookie, priority, match, body[40:], monotonic())):
+            error = _UNKNOWN
+        elif not self.table.add(flow):
             error = _TABLE_FULL
         kind: Any = "refused" if error else "add" if command == _ADD else "delete"
         self.fabric.journal.append(Step(self, kind, cookie, mask))
@@ -145,15 +160,17 @@ class MockSwitch:
 class Session(asyncio.Protocol):
     """One connection. A switch that connects again leaves its old one as it is."""
 
-    def __init__(self, switch: MockSwitch) -> None:
+    def __init__(self, switch: MockSwitch, auxiliary_id: int = 0) -> None:
         self.is_open = True
+        self._auxiliary_id = auxiliary_id
         self._switch = switch
         self._buffer = b""
         self._echoed = asyncio.Event()
 
     def connection_made(self, transport: Any) -> None:
         self.transport: asyncio.Transport = transport
-        self._switch.session = self
+        if not self._auxiliary_id:
+            self._switch.session = self
         self.send(HELLO, 0, b"")
 
     def connection_lost(self, error: Exception | None) -> None:
@@ -178,7 +195,11 @@ class Session(asyncio.Protocol):
             message, at = data[at : at + size], at + size
             if kind == ECHO_REPLY:
                 self._echoed.set()
-            elif isinstance(answer := self._switch.answer(kind, message[8:]), tuple):
+                continue
+            answer = self._switch.answer(kind, message[8:], self._auxiliary_id)
+            if kind == FEATURES and self._auxiliary_id:
+                self._switch.auxiliary = self
+            if isinstance(answer, tuple):
                 self.send(ERROR, xid, struct.pack("!HH", *answer) + message[:64])
             else:
                 for body in answer:

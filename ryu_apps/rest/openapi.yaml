@@ -539,7 +539,7 @@ components:
         time: *time
         type:
           enum: [link_failed, link_recovered, link_lossy, link_unobserved, link_observed, link_flapping,
-                 link_added, link_removed, miswiring, maintenance_started, maintenance_ended,
+                 link_added, link_removed, miswiring, shared_segment, cable_looped, maintenance_started, maintenance_ended,
                  switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,
                  rules_repaired, rules_removed, plan_changed]
         reason: *text

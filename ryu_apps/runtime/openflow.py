@@ -164,10 +164,18 @@ def says_slave(error: Any) -> bool:
     return _cause(error) == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE)
 
 
+def refused_port(error: Any) -> int | None:
+    """The port of the packet-out that an error quotes, if that was sent with no transaction id."""
+    quoted, at = bytes(error.data or b""), _HEADER.size + _PACKET_OUT.size + 4
+    if error.xid or len(quoted) < at + 4 or quoted[1] != ofproto.OFPT_PACKET_OUT:
+        return None
+    return int.from_bytes(quoted[at : at + 4], "big")
+
+
 def describe_error(error: Any) -> str:
     kind, code = _cause(error)
     if (kind, code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
-        return "its flow table is full"
+        return messages.TABLE_FULL
     if kind == ofproto.OFPET_EXPERIMENTER:
         return "a vendor's error"
     return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"

@@ -23,6 +23,10 @@ class Switches:
     def get(self, number: int) -> Connection | None:
         return self._by_number.get(number)
 
+    def datapath_of(self, dpid: int) -> Any:
+        """The newest, since a restarted switch may have left a dead connection behind."""
+        return next((each for each in reversed(self._by_datapath) if each.id == dpid), None)
+
     def on_hello(self, hello: Any) -> None:
         elements = getattr(hello, "elements", None) or ()
         offered = {version for each in elements for version in each.versions}
@@ -57,6 +61,9 @@ class Switches:
             self._feed(messages.RoleChanged(connection.number, is_slave))
         elif message.msg_type == ofproto.OFPT_ERROR and openflow.says_slave(message):
             self._feed(messages.RoleChanged(connection.number, True))
+        elif message.msg_type == ofproto.OFPT_ERROR and (port := openflow.refused_port(message)):
+            reason = openflow.describe_error(message)
+            self._feed(messages.PacketOutRefused(connection.number, port, reason))
         connection.on_reply(message)
 
     def take_reply(self, datapath: Any, xid: int, body: bytes) -> bool:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -63,6 +64,25 @@ def old_manager(tmp_path):
     subprocess.run(["tar", "x"], input=archive.stdout, cwd=source, check=True)
     start = "from ryu_apps.launcher import main; main()"
     return manager_from(tmp_path, f"import sys; sys.path.insert(0, {str(source)!r}); {start}")
+
+
+@pytest.mark.parametrize("is_old_first", [True, False])
+def test_it_discovers_one_network_with_this_release(tmp_path, old_manager, is_old_first):
+    """Each must find the cables between their domains, even with no `peers` to tell it."""
+    old = LocalController(tmp_path / "old", old_manager, secret="shared")
+    new = Controller(tmp_path / "new", controller_id=2, secret="shared")
+    domains = [(old, {1, 2, 5}), (new, {3, 4, 6, 7})]
+
+    def found(controller):
+        return {link_from_json(link) for link in controller.get("/diag/links")["links"]}
+
+    with old, new, MockNetwork(PAPER) as mocks:
+        for controller, dpids in domains if is_old_first else reversed(domains):
+            mocks.connect(controller.openflow_port, [mocks.switches[dpid] for dpid in dpids])
+            wait_for(partial(found, controller), "its first plan", 60)
+        for controller, dpids in domains:
+            wanted = {link for link in PAPER.links if dpids & {link.src.dpid, link.dst.dpid}}
+            wait_for(lambda: found(controller) == wanted, "its switches' cables", 60)  # noqa: B023
 
 
 def test_it_diagnoses_one_network_beside_this_release(tmp_path, old_manager):

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle, islice
+from math import ceil
 from typing import Any
 
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.notices import PatrolSent, StateChanged
+from diag_core.control.planning.greeter import TRIES, Greeter
 from diag_core.control.planning.rollout import Rollout
-from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain
-from diag_core.control.switches.session import SwitchSession
 from diag_core.discovery.cabling import Cabling
-from diag_core.discovery.frames import Greeting, seal_greeting, unseal_greeting
+from diag_core.discovery.segments import Segment, Segments, describe, is_shared, name_ports
 from diag_core.topology import Link, Port
-from diag_core.topology.model import MAX_PORT
-from diag_core.wire import NONCE_BYTES, sign
 
-_TICK = 0.1
-_HELLOS_A_TICK = 200
-_TRIES = 3  # hellos on a port that has just come up, a tick or more apart
-_ANSWER_TIME = 2.0
-_PATROL = 1.0  # seconds between the hellos that go round the ports with no link, or a failed one
+# The patrol goes round the ports with no link, or a failed one.
+_PATROL = 1.0  # seconds between its steps
+_STEPS_A_ROUND = 20  # at most
+_STEPS_A_LISTING = 4  # listing the ports of a large network takes a while
+_SEGMENT_LIFE = 3 * _STEPS_A_ROUND * _PATROL
 
 
 class Discovery:
@@ -38,30 +37,32 @@ class Discovery:
         links: LinkStates,
         events: EventLog,
     ) -> None:
-        self.sent = 0
         self.revision = 0  # rises with each change of the cables, or of the strays
         self.changed_at = context.now()
         self._context = context
         self._cabling = Cabling()
-        self._key = sign(settings.secret.encode() or context.random_bytes(32), b"discovery")
+        self._segments = Segments()
+        self._greeter = Greeter(context, settings, domain, self._segments, self._on_answered)
         self._patrols = bool(settings.monitor_interval)
         self._domain = domain
         self._rollout = rollout
         self._links = links
         self._events = events
         self._met: set[int] = set()
-        self._due: dict[Port, int] = {}
-        self._has_due = Flag(context)
-        self._hellos: dict[bytes, tuple[Port, float]] = {}
         self._patrol: deque[Port] = deque()
+        self._steps = cycle(range(_STEPS_A_LISTING))
         self._strays: dict[Port, Link] = {}
 
     @property
     def is_on(self) -> bool:
         return self._rollout.source == "discovery"
 
+    @property
+    def sent(self) -> int:
+        return self._greeter.sent
+
     def start(self) -> None:
-        self._context.repeat("discovery", self._greet)
+        self._greeter.start()
         self._context.repeat("discovery's patrol", self._patrol_next)
 
     def links(self) -> set[Link]:
@@ -100,6 +101,18 @@ class Discovery:
             for link in sorted(self.strays())
         ]
 
+    def warnings(self) -> list[str]:
+        found = [describe(segment) for segment in self._segments.all()]
+        untried: dict[str, list[Port]] = {}
+        for switch in self._domain if self.is_on else ():
+            for port in self._greeter.live_ports(switch.dpid):
+                if (why := switch.why_unusable(port.port)) and not self._cabling.link_at(port):
+                    untried.setdefault(why, []).append(port)
+        return found + [
+            f"discovery cannot try {name_ports(ports)} ({why}), so a link there would be missing"
+            for why, ports in sorted(untried.items())
+        ]
+
     def merge(self, rows: Iterable[Sequence[int]]) -> None:
         """Take in what a peer has found."""
         digest, before = self._cabling.digest(), self._cabling.links()
@@ -107,40 +120,34 @@ class Discovery:
         if self._cabling.digest() != digest:
             after = self._cabling.links()
             self._report(after - before, before - after, "another controller")
-            self._try((end for link in sorted(before - after) for end in link), _TRIES)
+            self._greeter.greet((end for link in sorted(before - after) for end in link), TRIES)
 
     def on_packet_in(self, at: Port, frame: bytes) -> None:
-        if not (greeting := unseal_greeting(frame, self._key)) or at.port > MAX_PORT:
-            return
-        if not greeting.is_answer:
-            self._send(Greeting(True, greeting.nonce, at))
-            return
-        origin, sent_at = self._hellos.get(greeting.nonce, (None, 0.0))
-        if origin == at and self._context.now() - sent_at < _ANSWER_TIME:
-            del self._hellos[greeting.nonce]
-            if at.dpid != greeting.sender.dpid:
-                self._found(Link.between(at, greeting.sender))
+        self._greeter.on_packet_in(at, frame)
 
     def on_rules_written(self, dpid: int) -> None:
         """Routing apps wait for the cables, so greet before the switch has settled too."""
-        if self.is_on and (switch := self._domain.get(dpid)):
-            new = [port for port in _up_ports(switch) if not self._cabling.link_at(port)]
-            for port in new[:_HELLOS_A_TICK]:
-                self._hello(port)
+        if self.is_on:
+            ports = self._greeter.up_ports(dpid)
+            self._greeter.greet_now([port for port in ports if not self._cabling.link_at(port)])
 
     def on_switch_changed(self, dpid: int) -> None:
         """Only a newcomer delays the first plan, or one that keeps reconnecting would block it."""
-        self._try(self._live_ports(dpid), _TRIES)
+        self._greeter.greet(self._greeter.live_ports(dpid), TRIES)
+        numbers = switch.ports if (switch := self._domain.ready(dpid)) else ()
+        ports = (Port(dpid, number) for number in numbers)
+        self._remove_links_at(filter(self._greeter.is_excluded, ports))
         if not self._rollout.plan and dpid not in self._met:
             self.changed_at = self._context.now()
         if self._domain.ready(dpid) or not self._domain.get(dpid):
             self._met.add(dpid)
 
     def on_port_updated(self, port: Port) -> None:
-        if port in self._live_ports(port.dpid):
-            self._try([port], _TRIES)
+        if port in self._greeter.live_ports(port.dpid):
+            self._greeter.greet([port], TRIES)
         else:
             self._clear_stray(port)
+            self._greeter.greet(self._segments.remove([port]) - {port}, TRIES)
 
     def on_plan_changed(self) -> None:
         self._strays = {
@@ -149,16 +156,42 @@ class Discovery:
             if not self.is_on and self._expected(link) != [link]
         }
         for switch in self._domain:
-            self._try(self._live_ports(switch.dpid), 1 if self._rollout.plan else _TRIES)
+            self._greeter.greet(
+                self._greeter.live_ports(switch.dpid), 1 if self._rollout.plan else TRIES
+            )
 
     def on_event(self, event: Mapping[str, Any]) -> None:
         """A cable behind a patch panel can move with no port going down."""
         if event["type"] in ("link_failed", "link_recovered"):
-            self._try((Port(**end) for end in event["link"].values()), 1)
+            self._greeter.greet((Port(**end) for end in event["link"].values()), 1)
+
+    def _on_answered(self, port: Port, answerers: frozenset[Port]) -> None:
+        ports = answerers | {port}
+        if not is_shared(ports) and ports < self._segments.of(port):  # an answer was lost
+            return
+        if len(ports) == len({end.dpid for end in ports}) == 2:
+            self._greeter.greet(self._segments.remove(ports) - ports, TRIES)
+            self._found(Link.between(*ports))
+        else:
+            self._found_segment(ports)
+
+    def _found_segment(self, ports: Segment) -> None:
+        if self._segments.add(ports, self._context.now()):
+            kind = "shared_segment" if is_shared(ports) else "cable_looped"
+            self._events.add(kind, describe(ports), dpid=min(ports).dpid)
+        if len(ports) > 1:  # a port that hears itself may be a failed link under a loop test
+            self._remove_links_at(ports)
+        for port in ports:
+            self._clear_stray(port)
+
+    def _remove_links_at(self, ports: Iterable[Port]) -> None:
+        if links := {link for port in ports if (link := self.link_at(port))}:
+            for link in sorted(links):
+                self._cabling.remove(link)
+            self._report([], links, "discovery")
 
     def _found(self, link: Link) -> None:
-        for end in link:
-            self._due.pop(end, None)
+        self._greeter.stop_greeting(link)
         if self.is_on:
             if self._cabling.link_at(link.src) != link:
                 displaced = {old for end in link if (old := self._cabling.link_at(end))}
@@ -193,56 +226,29 @@ class Discovery:
             del self._strays[each]
             self.revision += 1
 
-    def _live_ports(self, dpid: int) -> list[Port]:
-        return _up_ports(switch) if (switch := self._domain.ready(dpid)) else []
-
-    def _try(self, ports: Iterable[Port], times: int) -> None:
-        for port in ports:
-            if self._domain.get(port.dpid):
-                self._due[port] = max(times, self._due.get(port, 0))
-                self._has_due.set()
-
-    async def _greet(self) -> None:
-        await self._has_due.wait()
-        for port in list(self._due)[:_HELLOS_A_TICK]:
-            if (left := self._due.pop(port)) > 1:
-                self._due[port] = left - 1
-            self._hello(port)
-        await self._context.sleep(_TICK)
-        if not self._due:
-            self._has_due.clear()
-
     async def _patrol_next(self) -> None:
+        """The probe budget pays for one hello a step, so that many ports cannot slow the ticks."""
         await self._context.sleep(_PATROL)
-        now = self._context.now()
-        self._hellos = {n: sent for n, sent in self._hellos.items() if now - sent[1] < _ANSWER_TIME}
-        if self._patrols or self.is_on:
-            self._patrol = self._patrol or deque(self._unexplained_ports())
-            if self._patrol:
-                self._hello(self._patrol.popleft())
-                self._context.notify(PatrolSent())
+        self._greeter.forget_old_frames()
+        if not (self._patrols or self.is_on):
+            return
+        self._greeter.greet(self._segments.expire(self._context.now() - _SEGMENT_LIFE), TRIES)
+        if next(self._steps) == 0:
+            ports = set(self._unexplained_ports())
+            kept = [port for port in self._patrol if port in ports]
+            self._patrol = deque([*kept, *sorted(ports.difference(kept))])
+        if count := ceil(len(self._patrol) / _STEPS_A_ROUND):
+            self._greeter.greet(islice(self._patrol, count), 1)
+            self._patrol.rotate(-count)
+            self._context.notify(PatrolSent())
 
     def _unexplained_ports(self) -> list[Port]:
         link_at = plan.topology.link_at if (plan := self._rollout.plan) else {}
         return [
             port
             for switch in self._domain
-            for port in self._live_ports(switch.dpid)
-            if port not in link_at or self._links.state(link_at[port]) == "failed"
+            for port in self._greeter.live_ports(switch.dpid)
+            if port not in link_at
+            or self._links.state(link_at[port]) == "failed"
+            or self._segments.of(port)
         ]
-
-    def _hello(self, port: Port) -> None:
-        nonce = self._context.random_bytes(NONCE_BYTES)
-        self._hellos[nonce] = port, self._context.now()
-        self._send(Greeting(False, nonce, port))
-
-    def _send(self, greeting: Greeting) -> None:
-        dpid, port = greeting.sender
-        if (switch := self._domain.get(dpid)) and switch.state in ("ready", "installing"):
-            self.sent += 1
-            switch.send_packet(port, seal_greeting(greeting, self._key))
-
-
-def _up_ports(switch: SwitchSession) -> list[Port]:
-    up = (number for number, port in switch.ports.items() if port.is_up)
-    return [Port(switch.dpid, number) for number in up if number <= MAX_PORT]

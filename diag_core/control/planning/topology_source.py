@@ -104,9 +104,7 @@ class TopologySource:
         async with self._rollout.turn():
             plan = self._rollout.plan
             if plan and plan.topology.link_at.get(link.src) == link:
-                whole = plan.topology
-                rest = (each for each in whole.links if each != link)
-                topology = await self._context.compute(lambda: Topology.build(rest, whole.switches))
+                topology = await self._context.compute(lambda: _without(plan.topology, {link}))
                 smaller = await self._rollout.make(topology, plan.options)
                 await self._shrink(smaller, {link}, f"the operator removed the link {link}")
             elif self._discovery.link_at(link.src) == link:  # no plan has been adopted for it
@@ -151,7 +149,8 @@ class TopologySource:
         if plan and self._discovery.is_on and isinstance(network, Topology):
             old, new = set(plan.topology.links), set(network.links)
             if new < old and all(self._links.state(link) == "failed" for link in old - new):
-                await self._shrink(await self._rollout.make(network), old - new, reason)
+                pruned = await self._context.compute(lambda: _without(network, old - new))
+                await self._shrink(await self._rollout.make(pruned), old - new, reason)
                 return
         await self._adopt(network, "request", reason)
 
@@ -179,3 +178,10 @@ class TopologySource:
             for name, value in asdict(self._options).items()
             if value not in (getattr(Options(), name), getattr(network.options, name))
         )
+
+
+def _without(topology: Topology, gone: set[Link]) -> Topology:
+    """A switch goes with its last link."""
+    links = [link for link in topology.links if link not in gone]
+    bare = {end.dpid for link in gone for end in link} - {end.dpid for k in links for end in k}
+    return Topology.build(links, (each for each in topology.switches if each.dpid not in bare))

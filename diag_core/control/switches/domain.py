@@ -10,12 +10,13 @@ from typing import Any
 
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
-from diag_core.control.messages import Connected, PortChanged
+from diag_core.control.messages import Connected, PacketOutRefused, PortChanged
 from diag_core.control.notices import PortUpdated, RulesWritten, SearchWanted, SwitchChanged
 from diag_core.control.switches.flow_table import DesiredState
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
 from diag_core.topology import Link, Port, Topology
+from diag_core.topology.model import MAX_PORT
 
 NO_SWITCH = (
     "no switch is connected; point the switches at this controller's OpenFlow port "
@@ -114,7 +115,7 @@ class Domain:
         """The links with a port that has been blocked at any time since then, or just before."""
         return {
             link: f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
-            for port, until in self._blocked_until.items()
+            for port, until in sorted(self._blocked_until.items(), key=lambda each: each[1])
             if until > since and (link := topology.link_at.get(port))
         }
 
@@ -224,6 +225,16 @@ class Domain:
         if any(port not in plan.topology.link_at for plan in self.desired.plans):
             switch.request_sync()  # for the port's guard
         self.on_port_updated(switch, change.number)
+
+    def on_packet_out_refused(self, refusal: PacketOutRefused) -> None:
+        """A probe that never left is no evidence. A refused hello disturbs no search."""
+        if not (switch := self.of(refusal.connection)):
+            return
+        port, plans = Port(switch.dpid, refusal.port), self.desired.plans
+        is_needed = port.port > MAX_PORT or any(port in plan.topology.link_at for plan in plans)
+        if switch.on_packet_out_refused(port.port, is_needed):
+            change = f"refused a packet-out during the search ({refusal.reason})"
+            self._changes[switch.dpid] = self._context.now(), change
 
     def on_rejected(self, reason: str) -> None:
         """Report a switch that cannot join. It will try again and again, so say it once."""

@@ -11,6 +11,7 @@ from typing import Literal, Protocol
 
 from diag_core.control.context import Context
 from diag_core.control.messages import (
+    TABLE_FULL,
     AddFlow,
     AskRole,
     Command,
@@ -19,13 +20,15 @@ from diag_core.control.messages import (
     DeleteFlows,
     ListFlows,
     ListPorts,
-    PacketOut,
     SwitchAnswer,
 )
 from diag_core.control.scheduler import Flag, Lock
 from diag_core.control.switches.connection import Connection, NoAnswer
+from diag_core.control.switches.features import explain_refusal
 from diag_core.control.switches.flow_table import NO_PLAN, DesiredState, FlowTable, delete_plans
+from diag_core.control.switches.self_test import SelfTest
 from diag_core.rules.model import ALL_OURS, Kind, Rule
+from diag_core.topology.model import MAX_PORT
 
 State = Literal["ready", "installing", "slave", "refused", "conflict", "silent", "purged"]
 
@@ -38,6 +41,7 @@ _BATCH = 256
 _RETRY_REFUSED = 30.0  # seconds, doubled with each retry
 _RETRY_UNLISTED = 0.5  # sooner, since the rules may only have been lost again at once
 _LAST_RETRY = 960.0
+_REMEMBER_REFUSAL = 60.0  # of a packet-out
 
 
 class Owner(Protocol):
@@ -73,11 +77,14 @@ class SwitchSession:
         self.written_at = float("-inf")
         self.connected_at, self.answered_at = context.now(), float("-inf")
         self.applied: DesiredState | None = None
+        self.self_test = SelfTest(context, self._ask)
         self._context = context
         self._connection = Connection(context, connected)
         self._owner = owner
         self._confirmed: set[int] = set()  # the keys of the plans whose rules are all in place
         self._unlisted = False  # it took our rules without complaint, but does not list them
+        self._refused_at: dict[int, float] = {}  # when a packet-out last was, by port
+        self._to_retest: set[int] = set()  # those of them that probes need
         self._slave = False
         self._silent_since: float | None = None
         self._swept: DesiredState | None = None
@@ -93,7 +100,14 @@ class SwitchSession:
         return self._connection.is_open
 
     def send_packet(self, port: int, frame: bytes) -> None:
-        self._connection.send(PacketOut(port, frame))
+        self._connection.send(self.self_test.packet_out(port, frame))
+
+    def why_unusable(self, port: int) -> str | None:
+        """Why no frame of ours can leave by a port that is up."""
+        if self.ports[port].is_blocked:
+            return "blocked"
+        since = self._context.now() - _REMEMBER_REFUSAL
+        return "packet-outs refused" if self._refused_at.get(port, since) > since else None
 
     async def drain(self, timeout: float) -> None:
         """Wait until the switch has acted on all that was sent to it."""
@@ -117,9 +131,21 @@ class SwitchSession:
         self.update()
         self.request_sync()
 
+    def on_packet_out_refused(self, port: int, is_needed: bool) -> bool:
+        """Return whether a probe may be lost for a reason that the port does not show."""
+        since = self._context.now() - _REMEMBER_REFUSAL
+        self._refused_at = {k: at for k, at in self._refused_at.items() if at > since}
+        self._refused_at[port] = self._context.now()
+        if not (is_needed and (port > MAX_PORT or self._forwards(port))):
+            return False
+        self._to_retest.add(port)
+        self.request_sync()
+        return True
+
     def on_role(self, is_slave: bool) -> None:
         if is_slave != self._slave:
             self._slave = is_slave
+            self.self_test.has_run = False
             self._confirmed.clear()
             self.update()
             self.request_sync()
@@ -130,6 +156,7 @@ class SwitchSession:
             desired = self._owner.desired
             try:
                 await self._reconcile(desired)
+                await self._test()
             except NoAnswer:
                 if self._silent_since is None:
                     self._silent_since = self._context.now()
@@ -164,7 +191,9 @@ class SwitchSession:
             return "refused", refusal
         if desired.purged:
             return "purged", "had its rules removed by the operator"
-        if not self._confirmed.issuperset(needed):
+        if self.self_test.has_run and self.self_test.lack:
+            return "refused", self.self_test.lack
+        if not (self._confirmed.issuperset(needed) and (self.self_test.has_run or self._unlisted)):
             return "installing", "is still being given its rules"
         return "ready", "does not list the rules that it accepted" if self._unlisted else None
 
@@ -181,6 +210,8 @@ class SwitchSession:
     async def _seems_unchanged(self) -> bool:
         """The cheap, periodic check: our role, the ports, and the number of our flows."""
         if self._silent_since is not None or 0 < self._retry_at <= self._context.now():
+            return False
+        if self.self_test.lack:  # it may have passed since
             return False
         try:
             answer = await self._ask([AskRole(), ListPorts(), CountFlows(ALL_OURS)])
@@ -220,6 +251,23 @@ class SwitchSession:
         self.rule_count = sum(len(rules) - len(table.missing(rules)) for rules in groups.values())
         self.written_at = table.written_at(desired.keys[1] if desired.plans else NO_PLAN)
 
+    async def _test(self) -> None:
+        test = self.self_test
+        if NO_PLAN not in self._confirmed or self._unlisted:
+            return
+        if not test.has_run or test.lack or self._to_retest:
+            ports, self._to_retest = set(filter(self._forwards, self._to_retest)), set()
+            await test.run(sorted(ports))
+            if test.lack:
+                self._to_retest |= ports
+            if not test.has_run or self._slave:
+                test.has_run = False
+                self.request_sync()
+
+    def _forwards(self, number: int) -> bool:
+        port = self.ports.get(number)
+        return bool(port and port.is_up and not port.is_blocked)
+
     async def _purge(self, desired: DesiredState, table: FlowTable) -> None:
         """Once only: another controller of this switch may put its rules back."""
         self._confirmed.clear()
@@ -250,6 +298,8 @@ class SwitchSession:
             room = delete_plans(self.plans_held.keys() - groups - desired.protected)
             if error and room and key in desired.keys[:2]:
                 error = await self._write([*room, *commands])
+            if error and error != TABLE_FULL and not self._slave:
+                error = await explain_refusal(self._write, rules, error)
             if error:
                 refusals[key] = f"refused our rules: {error}"
         if not self._confirmed.issuperset(groups.keys() - refusals.keys()):

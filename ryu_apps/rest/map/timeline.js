@@ -13,6 +13,8 @@ const TONES = {
   link_slow: "lossy",
   link_flapping: "lossy",
   miswiring: "lossy",
+  shared_segment: "lossy",
+  cable_looped: "lossy",
   switch_disconnected: "lossy",
   link_recovered: "healthy",
 };

@@ -1,0 +1,167 @@
+"""Sends discovery's hellos, answers those of others, and tells which ports answered each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from diag_core.control.context import Context
+from diag_core.control.scheduler import Flag
+from diag_core.control.settings import Settings
+from diag_core.control.switches.domain import Domain
+from diag_core.discovery.frames import Greeting, is_lldp, seal_greeting, unseal_greeting
+from diag_core.discovery.segments import Segments, is_shared
+from diag_core.topology import Port
+from diag_core.topology.model import MAX_PORT
+from diag_core.wire import NONCE_BYTES, sign
+
+TRIES = 3  # hellos on a port that has just come up, a tick or more apart
+_TICK = 0.1
+_HELLOS_A_TICK = 200
+_ANSWER_TIME = 2.0
+_OTHER_ANSWERS = 0.04  # seconds to wait after one answer, in case the port is on a hub
+_SPEAK_LLDP = 300.0  # seconds, since a controller was heard that knows no other form
+_TWIN = b"twin"  # ends the nonce of a hello that is sent in both forms
+
+
+@dataclass
+class _Hello:
+    port: Port
+    sent_at: float
+    answered_by: set[Port] = field(default_factory=set)
+
+
+class Greeter:
+    """`on_answered` is given a port, and all the ports that have answered one hello from it."""
+
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        domain: Domain,
+        segments: Segments,
+        on_answered: Callable[[Port, frozenset[Port]], None],
+    ) -> None:
+        self.sent = 0
+        self._context = context
+        self._key = sign(settings.secret.encode() or context.random_bytes(32), b"discovery")
+        self._excluded = settings.discovery_exclude
+        self._domain = domain
+        self._segments = segments
+        self._on_answered = on_answered
+        self._due: dict[Port, int] = {}
+        self._has_due = Flag(context)
+        self._hellos: dict[bytes, _Hello] = {}
+        self._answered: dict[tuple[bytes, Port], float] = {}
+        self._to_tell: dict[bytes, tuple[_Hello, float]] = {}
+        self._has_answers = Flag(context)
+        self._lldp_until = float("-inf")
+
+    def start(self) -> None:
+        self._context.repeat("discovery", self._greet)
+        self._context.repeat("discovery's answers", self._tell)
+
+    def is_excluded(self, port: Port) -> bool:
+        if not self._excluded or not (switch := self._domain.get(port.dpid)):
+            return False
+        name = info.name if (info := switch.ports.get(port.port)) else ""
+        return any(pattern.matches(port, name) for pattern in self._excluded)
+
+    def up_ports(self, dpid: int) -> list[Port]:
+        ports = switch.ports.items() if (switch := self._domain.get(dpid)) else ()
+        up = (Port(dpid, number) for number, info in ports if info.is_up and number <= MAX_PORT)
+        return [port for port in up if not self.is_excluded(port)]
+
+    def live_ports(self, dpid: int) -> list[Port]:
+        return self.up_ports(dpid) if self._domain.ready(dpid) else []
+
+    def greet(self, ports: Iterable[Port], times: int) -> None:
+        for port in sorted(ports):
+            if self._domain.get(port.dpid):
+                self._due[port] = max(times, self._due.get(port, 0))
+                self._has_due.set()
+
+    def greet_now(self, ports: list[Port]) -> None:
+        for port in ports[:_HELLOS_A_TICK]:
+            self._hello(port)
+
+    def stop_greeting(self, ports: Iterable[Port]) -> None:
+        for port in ports:
+            self._due.pop(port, None)
+
+    def forget_old_frames(self) -> None:
+        since = self._context.now() - _ANSWER_TIME
+        self._hellos = {k: hello for k, hello in self._hellos.items() if hello.sent_at > since}
+        self._answered = {k: when for k, when in self._answered.items() if when > since}
+
+    def on_packet_in(self, at: Port, frame: bytes) -> None:
+        greeting = unseal_greeting(frame, self._key)
+        if not greeting or at.port > MAX_PORT or self.is_excluded(at):
+            return
+        if as_lldp := is_lldp(frame):
+            if not greeting.is_answer and greeting.nonce.endswith(_TWIN):
+                return
+            self._speak_lldp()
+        if greeting.is_answer:
+            self._on_answer(at, greeting)
+        elif (greeting.nonce, at) not in self._answered:  # a loop may bring it again and again
+            self._answered[greeting.nonce, at] = self._context.now()
+            # A controller that knows only LLDP would take each port of a hub for a moved cable.
+            if not (as_lldp and is_shared(self._segments.of(at))):
+                self._send(Greeting(True, greeting.nonce, at), as_lldp)
+
+    def _speak_lldp(self) -> None:
+        if self._context.now() >= self._lldp_until:
+            for switch in self._domain:
+                self.greet(self.live_ports(switch.dpid), TRIES)
+        self._lldp_until = self._context.now() + _SPEAK_LLDP
+
+    def _on_answer(self, at: Port, answer: Greeting) -> None:
+        hello = self._hellos.get(answer.nonce)
+        if not hello or hello.port != at or self._context.now() - hello.sent_at >= _ANSWER_TIME:
+            return
+        if answer.sender not in hello.answered_by:
+            hello.answered_by.add(answer.sender)
+            self._to_tell[answer.nonce] = hello, self._context.now() + _OTHER_ANSWERS
+            self._has_answers.set()
+
+    async def _tell(self) -> None:
+        await self._has_answers.wait()
+        await self._context.sleep(_OTHER_ANSWERS / 2)
+        for nonce, (hello, due) in list(self._to_tell.items()):
+            if due <= self._context.now():
+                del self._to_tell[nonce]
+                if not any(map(self._is_down, (hello.port, *hello.answered_by))):
+                    self._on_answered(hello.port, frozenset(hello.answered_by))
+        if not self._to_tell:
+            self._has_answers.clear()
+
+    def _is_down(self, port: Port) -> bool:
+        switch = self._domain.get(port.dpid)
+        return bool(switch and not ((info := switch.ports.get(port.port)) and info.is_up))
+
+    async def _greet(self) -> None:
+        await self._has_due.wait()
+        for port in list(self._due)[:_HELLOS_A_TICK]:
+            if (left := self._due.pop(port)) > 1:
+                self._due[port] = left - 1
+            self._hello(port)
+        await self._context.sleep(_TICK)
+        if not self._due:
+            self._has_due.clear()
+
+    def _hello(self, port: Port) -> None:
+        if self.is_excluded(port):
+            return
+        nonce, now = self._context.random_bytes(NONCE_BYTES), self._context.now()
+        if now < self._lldp_until:
+            nonce = nonce[: -len(_TWIN)] + _TWIN
+            self._send(Greeting(False, nonce, port), as_lldp=True)
+        self._hellos[nonce] = _Hello(port, now)
+        self._send(Greeting(False, nonce, port), as_lldp=False)
+
+    def _send(self, greeting: Greeting, as_lldp: bool) -> None:
+        dpid, port = greeting.sender
+        if (switch := self._domain.get(dpid)) and switch.state in ("ready", "installing"):
+            self.sent += 1
+            switch.send_packet(port, seal_greeting(greeting, self._key, as_lldp))
