@@ -46,6 +46,7 @@ class _Suspect:
     test: _LossTest
     one_way: tuple[_LossTest, ...]  # against each arc alone, if both can be singled out
     confirm_timeout: float
+    ends: tuple[End, ...]  # as they were before the tries, which show them so again
 
     @property
     def tests(self) -> tuple[_LossTest, ...]:
@@ -92,7 +93,7 @@ def confirm(
         if not witnessed and not last_attempt:
             raise NetworkChanged(f"the path to the link {link} failed during the search")
         evidence.stopped[link] = suspect.test.probe
-        ruling = judge(_silence(attempt, link, witnessed), attempt.view.grace)
+        ruling = judge(_silence(attempt, suspect, witnessed), attempt.view.grace)
         if ruling.outcome == "failed":
             evidence.failed[link] = _failure(attempt, suspect, returns)
         else:
@@ -135,7 +136,9 @@ def _open(
             lost = singled_out[arc]
             others = dict.fromkeys(evidence.prover(each) for each in lost.arcs() if each != arc)
             one_way.append(_LossTest(lost, (Control(lost.origin), Control(lost.home), *others)))
-    return _Suspect(link, test, tuple(one_way), _confirm_timeout(attempt, link, probe))
+    ends = (End(d, attempt.view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
+    timeout = _confirm_timeout(attempt, link, probe)
+    return _Suspect(link, test, tuple(one_way), timeout, tuple(ends))
 
 
 def _near_end(probe: Bounce | Routed) -> int:
@@ -182,11 +185,10 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     return Counter(arrival.probe for arrival in arrivals)
 
 
-def _silence(attempt: SearchAttempt, link: Link, witnessed: int) -> Silence:
-    view = attempt.view
-    ends = (End(d, view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
+def _silence(attempt: SearchAttempt, suspect: _Suspect, witnessed: int) -> Silence:
+    view, link = attempt.view, suspect.link
     seconds = view.silent_for.get(link, 0.0)
-    return Silence(tuple(ends), witnessed, seconds, link in view.failed, view.blocked.get(link))
+    return Silence(suspect.ends, witnessed, seconds, link in view.failed, view.blocked.get(link))
 
 
 def _failure(attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe]) -> Failure:
