@@ -131,6 +131,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "peers": _urls,
     "restart_grace": _number(float, 0, 3600),
     "min_timeout": _number(float, 0.001, 60),
+    "monitor_probes": _number(int, 2, 1000),
     "probe_rate": _number(float, 10, 1_000_000),
     "mtu": _number(int, 576, 65000),
     "classes": _classes,

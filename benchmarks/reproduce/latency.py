@@ -14,7 +14,6 @@ from benchmarks.reproduce.plot import Plot
 from diag_core.plan import Options, Plan, make_plan
 from diag_core.search.localize import Query
 from diag_core.search.timing import Timing
-from diag_core.search.watch import holds
 from diag_core.simulator import Simulator
 
 TAU = 1e-6
@@ -51,7 +50,7 @@ class Bench:
         laps = simulator.localize().watch.returning
         self.first = self._copy(simulator.timing)
         for _ in range(MONITORED_LAPS):
-            simulator.run(holds(simulator.timing, laps))
+            simulator.timing.observe(simulator.send(simulator.timing.batch(laps)))
         self.monitored = simulator.timing
 
     def cost(self, query: Query, position: int, timing: Timing) -> Cost:

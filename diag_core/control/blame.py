@@ -7,6 +7,7 @@ first row that applies decides; an end is *mute* if no probe passes through its 
     one of its ports is blocked, or was a moment ago          blocked
     an end is ours, and its rules are incomplete              unconfirmed
     fewer than 10 witnesses came back from just before it     unconfirmed
+    there is a sign of another cause, such as a rate limit    unconfirmed
     no end is both foreign and mute                           failed
     the link is failed already                                failed
     a mute end has left us, or its controller doubts it       unconfirmed
@@ -52,6 +53,7 @@ class Silence(NamedTuple):
     seconds: float  # since an earlier search first found it
     is_failed_already: bool
     why_blocked: str | None = None
+    other_cause: str | None = None
 
 
 class Ruling(NamedTuple):
@@ -67,6 +69,8 @@ def judge(silence: Silence, grace: float) -> Ruling:
             return Ruling("unconfirmed", f"switch {dpid} {doubt.reason}")
     if silence.witnesses < MIN_WITNESSES:
         return Ruling("unconfirmed", "the path to it loses probes too")
+    if silence.other_cause:
+        return Ruling("unconfirmed", silence.other_cause)
     mute = [(doubt, dpid) for dpid, doubt, passes in silence.ends if doubt and not passes]
     if not mute or silence.is_failed_already:
         return Ruling("failed")

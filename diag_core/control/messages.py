@@ -6,7 +6,7 @@ A `connection` is a number that the runtime gives to each connection from a swit
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from diag_core.plan import Options
@@ -46,6 +46,11 @@ class ListPorts:
 
 
 @dataclass(frozen=True)
+class CountReceived:
+    port: int
+
+
+@dataclass(frozen=True)
 class AskRole:
     """The reply is the input `RoleChanged`."""
 
@@ -56,7 +61,9 @@ class PacketOut:
     frame: bytes
 
 
-Command = AddFlow | DeleteFlows | ListFlows | CountFlows | ListPorts | AskRole | PacketOut
+Command = (
+    AddFlow | DeleteFlows | ListFlows | CountFlows | CountReceived | ListPorts | AskRole | PacketOut
+)
 
 
 class Entry(NamedTuple):
@@ -92,6 +99,7 @@ class SwitchAnswer:
     flows: Sequence[Flow] = ()
     flow_count: int | None = None
     blocked: Mapping[int, bool] | None = None  # by port, the answer to `ListPorts`
+    received: Mapping[int, int] = field(default_factory=dict)  # frames, by port
 
 
 class PeerAnswer(NamedTuple):

@@ -97,7 +97,7 @@ class Node:
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
             *(discovery, events, store),
             more_warnings=[
-                part.warnings for part in (auto_replan, discovery, domain, peers, webhook)
+                part.warnings for part in (monitor, auto_replan, discovery, domain, peers, webhook)
             ],
         )
         self.api = Api(

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from diag_core.plan import Plan
 from diag_core.probe import Control, Probe
 from diag_core.search.evidence import Evidence
-from diag_core.search.requests import Arrival, CheckRules, Search, SendProbes, View
+from diag_core.search.requests import Arrival, CheckRules, ReadCounters, Search, SendProbes, View
 from diag_core.search.timing import Timing
 from diag_core.verdict import Step, StepKind
 
 _CONTROL_TIMEOUT = 1.0  # seconds, once a switch has shown that it holds its rules
+_ANSWER_TIMEOUT = 0.25  # after which we do without a switch, if another has answered
 
 
 class NetworkChanged(Exception):
@@ -32,15 +33,18 @@ class Tally:
 
 
 class SearchAttempt:
-    def __init__(self, plan: Plan, view: View, timing: Timing, tally: Tally) -> None:
+    def __init__(
+        self, plan: Plan, view: View, timing: Timing, tally: Tally, hasty: bool = False
+    ) -> None:
         self.plan = plan
         self.view = view
         self.timing = timing
         self.tally = tally
         self.evidence = Evidence()
+        self._hasty = hasty
 
     def round(self, kind: StepKind, probes: Sequence[Probe]) -> Search[None]:
-        yield from self.exchange(self.timing.batch(probes))
+        yield from self.exchange(self.timing.batch(probes, self._hasty))
         self.log(kind, probes)
 
     def log(self, kind: StepKind, probes: Iterable[Probe]) -> None:
@@ -83,5 +87,14 @@ class SearchAttempt:
             silent -= {arrival.probe.origin for arrival in arrivals if not arrival.probe.hops}
             if not silent:
                 return late
+            yield from self._leave_out_the_unreachable(silent)
             yield from self.check_rules(silent)
         raise NetworkChanged(f"switch {min(silent)} does not hand back our control probes", silent)
+
+    def _leave_out_the_unreachable(self, dpids: set[int]) -> Search[None]:
+        """One dead connection must not hold up the search. If all are silent, it is a stall."""
+        asked = [*dpids, *sorted(self.view.domain - dpids)[:2]]
+        ports = frozenset(self.plan.topology.arcs_from[dpid][0].src for dpid in asked)
+        answers = yield ReadCounters(ports, timeout=_ANSWER_TIMEOUT + self.timing.timeout(0))
+        if answers and (unreachable := dpids - {port.dpid for port in answers}):
+            raise NetworkChanged(f"switch {min(unreachable)} does not answer", unreachable)

@@ -8,7 +8,7 @@ from diag_core.search.watch import watch_for
 from diag_core.verdict import Failure, Status, Verdict, cut_off, explain
 
 
-def conclude(attempt: SearchAttempt, note: str | None) -> Verdict:
+def conclude(attempt: SearchAttempt, note: str | None, stretches: int) -> Verdict:
     evidence, view, topology = attempt.evidence, attempt.view, attempt.plan.topology
     # A link that was settled and then carried a probe after all has no verdict.
     healthy = frozenset(evidence.healthy - evidence.stopped.keys())
@@ -55,5 +55,5 @@ def conclude(attempt: SearchAttempt, note: str | None) -> Verdict:
         suspect_switches=tuple(sorted(suspects)),
         probes=attempt.tally.probes,
         steps=tuple(attempt.tally.steps),
-        watch=watch_for(attempt.plan, view.domain, evidence),
+        watch=watch_for(attempt, stretches),
     )

@@ -3,8 +3,10 @@
 1. A probe whose other arcs are proved is tried many times, spread in time.
 2. *Witnesses*, which cross those other arcs, follow each try and are counted.
 3. Control probes, sent after the wait, must come back.
-4. Our switches beside the link must hold their rules, and not have changed during the search. They
-   are asked before the tries as well as after, so that a stalled one has time to wake.
+4. Every other way across the link is lost too, and while frames still come in over it, the tries
+   go on. See `other_causes`.
+5. Our switches beside the link must hold their rules, and not have changed during the search. They
+   are asked a question before the tries as well, so that a stalled one has time to wake.
 """
 
 from __future__ import annotations
@@ -16,12 +18,15 @@ from dataclasses import dataclass
 from diag_core.control.blame import MIN_WITNESSES, End, Silence, judge
 from diag_core.probe import Bounce, Control, Probe, Routed, one_link_short
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
+from diag_core.search.other_causes import Arrivals, other_ways, why_too_long
 from diag_core.search.ray import Ray
 from diag_core.search.requests import Search, SendProbes
 from diag_core.topology import Arc, Link
 from diag_core.verdict import Direction, Failure
 
 _TRIES = 12
+# A link that loses 60% passes 2 frames in 5, but only 1 round trip in 6. It must not look cut.
+_COPIES_FOR_ONE_ARC, _COPIES_FOR_BOTH = 2, 4
 # A busy switch forwards in batches, and may lose a batch whole; the tries must not share one.
 _PARTS = 6
 _WAVES = 3
@@ -46,6 +51,7 @@ class _Suspect:
     test: _LossTest
     one_way: tuple[_LossTest, ...]  # against each arc alone, if both can be singled out
     confirm_timeout: float
+    copies: int  # of the test's probe in each try
     ends: tuple[End, ...]  # as they were before the tries, which show them so again
 
     @property
@@ -65,7 +71,8 @@ def confirm(
         arc for suspect in suspects for arc in suspect.link.arcs if evidence.is_proved(arc)
     }
 
-    yield from _check_rules(attempt, suspects)
+    arrivals = Arrivals(attempt, {suspect.link: suspect.test.probe for suspect in suspects})
+    yield from arrivals.begin()
     returns: Counter[Probe] = Counter()
     pending = suspects
     for _ in range(_WAVES):
@@ -78,6 +85,8 @@ def confirm(
         ]
         if not pending:
             break
+
+    unheard = yield from arrivals.wait_out()
 
     # A suspect is let go if an arc of its link has just been proved; the search may find it again.
     suspects = [
@@ -93,7 +102,8 @@ def confirm(
         if not witnessed and not last_attempt:
             raise NetworkChanged(f"the path to the link {link} failed during the search")
         evidence.stopped[link] = suspect.test.probe
-        ruling = judge(_silence(attempt, suspect, witnessed), attempt.view.grace)
+        other_cause = unheard.get(link) or why_too_long(attempt, suspect.test.probe)
+        ruling = judge(_silence(attempt, suspect, witnessed, other_cause), attempt.view.grace)
         if ruling.outcome == "failed":
             evidence.failed[link] = _failure(attempt, suspect, returns)
         else:
@@ -128,7 +138,7 @@ def _open(
     for end in link:
         if end.dpid in attempt.view.doubts and end.dpid != _near_end(probe):
             relied_on += _sign_of_life(attempt, end.dpid)
-    test = _LossTest(probe, (one_link_short(probe), *map(evidence.prover, relied_on)))
+    test = _LossTest(probe, (one_link_short(probe), *map(evidence.shortest_prover, relied_on)))
 
     one_way = []
     if all(arc in singled_out for arc in link.arcs):
@@ -136,9 +146,12 @@ def _open(
             lost = singled_out[arc]
             others = dict.fromkeys(evidence.prover(each) for each in lost.arcs() if each != arc)
             one_way.append(_LossTest(lost, (Control(lost.origin), Control(lost.home), *others)))
+    copies = _COPIES_FOR_ONE_ARC if any(map(evidence.is_proved, link.arcs)) else _COPIES_FOR_BOTH
+    if one_way or link in attempt.view.failed:
+        copies = 1
     ends = (End(d, attempt.view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
     timeout = _confirm_timeout(attempt, link, probe)
-    return _Suspect(link, test, tuple(one_way), timeout, tuple(ends))
+    return _Suspect(link, test, tuple(one_way), timeout, copies, tuple(ends))
 
 
 def _near_end(probe: Bounce | Routed) -> int:
@@ -151,7 +164,7 @@ def _sign_of_life(attempt: SearchAttempt, dpid: int) -> list[Arc]:
     """The proved arc out of a switch that the shortest probe can show again, if any."""
     evidence = attempt.evidence
     proved = filter(evidence.is_proved, attempt.plan.topology.arcs_from[dpid])
-    return sorted(proved, key=lambda arc: evidence.prover(arc).hops)[:1]
+    return sorted(proved, key=lambda arc: evidence.shortest_prover(arc).hops)[:1]
 
 
 def _confirm_timeout(attempt: SearchAttempt, link: Link, probe: Bounce | Routed) -> float:
@@ -162,33 +175,45 @@ def _confirm_timeout(attempt: SearchAttempt, link: Link, probe: Bounce | Routed)
             elsewhere = timing.spent(arrival)
     ring = attempt.plan.compiler.ring_of(probe.origin)
     # The bound for one link says nothing of a slow link on the way to it.
-    return timing.confirm_timeout(probe.hops, ring, elsewhere, link if probe.hops == 2 else None)
+    usual = timing.confirm_timeout(probe.hops, ring, elsewhere, link if probe.hops == 2 else None)
+    return usual + timing.queueing(probe)
 
 
 def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counter[Probe]]:
     tests = [test for suspect in suspects for test in suspect.tests]
     silent = [test.probe for test in tests]
     probes = list(dict.fromkeys(silent + [w for test in tests for w in test.witnesses]))
+    copies = [suspect.test.probe for suspect in suspects for _ in range(suspect.copies - 1)]
+    ways = {suspect: other_ways(attempt, suspect.link) for suspect in suspects}
+    others = list(dict.fromkeys(way for each in ways.values() for way in each if way not in probes))
     timing = attempt.timing
     confirm_timeout = max(
         timing.batch(silent).timeout, *(suspect.confirm_timeout for suspect in suspects)
     )
+    rest = timing.batch(probes + others)
     batch = SendProbes(
-        probes * _TRIES,
-        timeout=max(confirm_timeout, timing.batch(probes).timeout),
+        others + (copies + probes) * _TRIES + others,
+        timeout=max(confirm_timeout, rest.timeout),
         spread=timing.timeout(_TRIES) / 2,
         parts=_PARTS,
-        allowances=dict.fromkeys(silent, confirm_timeout),
+        allowances={way: rest.allowances[way] for way in others}
+        | dict.fromkeys(silent, confirm_timeout),
     )
     arrivals = yield from attempt.exchange(batch, _CONTROLS)
-    attempt.log("confirm", probes)
-    return Counter(arrival.probe for arrival in arrivals)
+    attempt.log("confirm", probes + others)
+    returns = Counter(arrival.probe for arrival in arrivals)
+    for suspect in suspects:
+        is_crossed = suspect.link in attempt.evidence.healthy and not returns[suspect.test.probe]
+        attempt.evidence.misled |= is_crossed and any(returns[way] == 2 for way in ways[suspect])
+    return returns
 
 
-def _silence(attempt: SearchAttempt, suspect: _Suspect, witnessed: int) -> Silence:
+def _silence(
+    attempt: SearchAttempt, suspect: _Suspect, witnessed: int, other_cause: str | None
+) -> Silence:
     view, link = attempt.view, suspect.link
-    seconds = view.silent_for.get(link, 0.0)
-    return Silence(suspect.ends, witnessed, seconds, link in view.failed, view.blocked.get(link))
+    seconds, why_blocked = view.silent_for.get(link, 0.0), view.blocked.get(link)
+    return Silence(suspect.ends, witnessed, seconds, link in view.failed, why_blocked, other_cause)
 
 
 def _failure(attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe]) -> Failure:

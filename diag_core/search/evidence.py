@@ -19,6 +19,7 @@ class Evidence:
         self.unconfirmed: dict[Link, Ruling] = {}
         self.provisional: dict[Link, Failure] = {}
         self.stopped: dict[Link, Probe] = {}  # the probe that each failed or unconfirmed link stops
+        self.misled = False  # one probe kept failing on a link that another crossed
         self.returned: set[Probe] = set()
         self.lost: dict[Probe, None] = {}  # in order; one loss is a hint, never a verdict
         self._provers: dict[Arc, Probe] = {}
@@ -32,7 +33,8 @@ class Evidence:
                 self.returned.add(probe)
                 self.lost.pop(probe, None)
                 for arc in self._new_arcs(arrival):
-                    self._provers.setdefault(arc, probe)
+                    if probe.hops < self._provers.setdefault(arc, probe).hops:
+                        self._provers[arc] = probe
                     if arc.reverse in self._provers:
                         self.healthy.add(arc.link)
         for probe in sent:
@@ -46,6 +48,9 @@ class Evidence:
 
     def proved_arcs(self) -> Iterable[Arc]:
         return self._provers.keys()
+
+    def shortest_prover(self, arc: Arc) -> Probe:
+        return self._provers[arc]
 
     def prover(self, arc: Arc) -> Probe:
         """A returned probe that crossed the arc. Arcs along one ray share its deepest probe."""

@@ -17,6 +17,7 @@ from diag_core.search.confirm import confirm
 from diag_core.search.requests import GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
+from diag_core.search.stretches import Narrowing
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.verdict import StepKind, Verdict
@@ -40,6 +41,8 @@ class Query:
     both_ways: bool = True  # False trusts that failures are symmetric, and verifies with one probe
     mtu: int = 1500
     skip_laps: bool = False  # the caller expects a failure, and would not wait for a lap's timeout
+    hasty: bool = False  # narrow by stretches first, and steer by shorter timeouts
+    stretches: int = 1  # into how many the watch divides each lane
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:
@@ -86,7 +89,7 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
         view: View = yield GetView()
         domain = (view.domain - silent.keys()) & plan.topology.arcs_from.keys()
         view = replace(view, domain=frozenset(domain), doubts={**view.doubts, **silent})
-        attempt = SearchAttempt(plan, view, timing, tally)
+        attempt = SearchAttempt(plan, view, timing, tally, query.hasty)
         if not domain:
             ours = [dpid for dpid, doubt in view.doubts.items() if doubt.rules == Rules.INCOMPLETE]
             if ours and reason == NO_DOMAIN:
@@ -98,7 +101,7 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
             reason = str(change)
             silent |= dict.fromkeys(change.silent, _NO_CONTROL)
         else:
-            return conclude(attempt, note)
+            return conclude(attempt, note, query.stretches)
     return Verdict(
         "inconclusive",
         reason,
@@ -136,19 +139,28 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
     kind: StepKind = "search"
     if query.strategy == "exhaustive":
         exhaustive = Exhaustive(attempt, query.max_hops)
-        yield from _pursue(attempt, [exhaustive], last)
-        if not exhaustive.out_of_reach():
+        yield from _pursue(attempt, [exhaustive], last, until_misled=True)
+        if evidence.misled:
+            attempt.timing.routes_fail = True
+            note = "source-routed probes do not cross a link that others do, so the ring was used"
+        elif exhaustive.out_of_reach():
+            note = (
+                f"beyond {query.max_hops} hops a route does not fit the MTU, so the ring was used"
+            )
+        else:
             return None
-        note = f"beyond {query.max_hops} hops a route does not fit the MTU, so the ring was used"
     elif query.stops_early:
-        yield from _pursue(attempt, [first_failure(ring) for ring in broken], last)
-        if evidence.failed or not evidence.unconfirmed:
+        yield from _pursue(attempt, list(map(first_failure, broken)), last, until_misled=True)
+        if evidence.failed or not (evidence.unconfirmed or evidence.misled):
             return None
         # The full search may find the sign of life that this one lacked, or another failure.
         evidence.unconfirmed.clear()
         evidence.provisional.clear()
         evidence.stopped.clear()
         kind = "confirm"
+    elif query.hasty:
+        narrowings = [Narrowing(attempt, r, lapping[r][0].start, query.stretches) for r in broken]
+        yield from _pursue(attempt, narrowings, last)
     yield from _pursue(attempt, [EveryPosition(attempt, r, m_for(r)) for r in broken], last, kind)
     return note
 
@@ -158,10 +170,14 @@ def _all_returned(attempt: SearchAttempt, probes: Sequence[Direct]) -> bool:
 
 
 def _pursue(
-    attempt: SearchAttempt, strategies: Sequence[Strategy], last: bool, kind: StepKind = "search"
+    attempt: SearchAttempt,
+    strategies: Sequence[Strategy],
+    last: bool,
+    kind: StepKind = "search",
+    until_misled: bool = False,
 ) -> Search[None]:
     """This ends, since each pass proves an arc, narrows a ray or settles a link."""
-    while True:
+    while not (until_misled and attempt.evidence.misled):
         if probes := [probe for strategy in strategies for probe in strategy.step()]:
             yield from attempt.round(kind, probes)
         elif suspects := [suspect for strategy in strategies for suspect in strategy.suspects()]:

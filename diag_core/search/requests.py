@@ -2,9 +2,10 @@
 
 A search is a generator. It yields a request, is sent the answer, and returns its result:
 
-    GetView     ->  View             which switches may be used, and which not to trust
-    SendProbes  ->  list[Arrival]    the probes that came back, late ones of earlier batches too
-    CheckRules  ->  dict[int, str]   the switches that lack rules or changed since the view, and how
+    GetView       ->  View                  which switches may be used, and which not to trust
+    SendProbes    ->  list[Arrival]         the probes that came back, earlier batches' too
+    CheckRules    ->  dict[int, str]        the switches that lack rules or have changed, and how
+    ReadCounters  ->  dict[Port, Counters]  for each of the ports whose switch answers in time
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from diag_core.control.blame import Doubt
 from diag_core.probe import Bounce, Probe
-from diag_core.topology import Link
+from diag_core.topology import Link, Port
 
 T = TypeVar("T")
 
@@ -76,12 +77,25 @@ class CheckRules:
     dpids: frozenset[int]
 
 
+@dataclass(frozen=True)
+class ReadCounters:
+    ports: frozenset[Port]
+    loopbacks: bool = False
+    timeout: float = 3.0
+
+
+class Counters(NamedTuple):
+    received: int  # frames of any kind; 0 if the switch does not say
+    handed_back: int  # our probes that met a loopback rule there, if that was asked
+
+
 class Arrival(NamedTuple):
     probe: Probe
     rtt: float
 
 
-Search = Generator[GetView | SendProbes | CheckRules, Any, T]
+Request = GetView | SendProbes | CheckRules | ReadCounters
+Search = Generator[Request, Any, T]
 
 
 class Driver(Protocol):
@@ -90,6 +104,8 @@ class Driver(Protocol):
     def send(self, batch: SendProbes) -> list[Arrival]: ...
 
     def check_rules(self, dpids: frozenset[int]) -> dict[int, str]: ...
+
+    def read_counters(self, request: ReadCounters) -> dict[Port, Counters]: ...
 
 
 def drive(search: Search[T], driver: Driver) -> T:
@@ -105,5 +121,7 @@ def drive(search: Search[T], driver: Driver) -> T:
             answer = driver.get_view()
         elif isinstance(request, SendProbes):
             answer = driver.send(request)
+        elif isinstance(request, ReadCounters):
+            answer = driver.read_counters(request)
         else:
             answer = driver.check_rules(request.dpids)

@@ -14,6 +14,10 @@ _SLOWEST_GUESS = 0.02  # the most taken from a first probe that is no lap; it ma
 _FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
 _SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite hop fits
 _MARGIN = 1.1
+_HASTE = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
+_WARM = 20  # returns of a watch's probe, after which its peak is trusted
+_MAX_WATCHED = 4096
+_LONGEST_QUEUE = 3.0
 _LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
 
 
@@ -21,11 +25,14 @@ class _Estimate:
     """A smoothed mean and deviation, as TCP keeps for its retransmission timer."""
 
     def __init__(self, first: float, hops: int = 0) -> None:
-        self.mean = self.least = first
+        self.mean = self.least = self.peak = first
+        self.count = 1
         self.deviation = first / max(4.0, hops**0.5)  # the jitter of many hops averages out
 
     def add(self, sample: float) -> None:
         sample = min(sample, 4 * self.mean)  # one stall must not slow the searches after it
+        self.count += 1
+        self.peak = max(sample, 0.99 * self.peak)
         self.deviation += (abs(sample - self.mean) - self.deviation) / 8
         self.mean += (sample - self.mean) / 8
         self.least = min(self.least, self.mean)
@@ -40,6 +47,12 @@ class Timing:
 
     def __init__(self, floor: float) -> None:
         self.floor = floor
+        self.longest = 0  # the hops of the longest probe that has returned
+        self._too_long = 0  # the hops of a probe that seems unable to return
+        self.routes_fail = False  # source-routed probes do not cross some sound link
+        self._is_hop_guessed = True
+        self._watched: dict[Probe, _Estimate] = {}
+        self._queues: dict[Link, float] = {}  # the worst delay of links that were taken for failed
         self._estimates: dict[str | Ring, _Estimate] = {}
         self._quickest: dict[Arc, float] = {}  # the best time of a short probe over each arc
 
@@ -49,31 +62,80 @@ class Timing:
         estimate = self._estimates.get("hop")
         return estimate.mean if estimate else None
 
+    @property
+    def max_hops(self) -> int | None:
+        """The longest probe to rely on, while there is a limit."""
+        return max(self.longest, self._too_long // 2) if self._too_long else None
+
+    def limit_hops(self, too_long: int) -> None:
+        self._too_long = too_long
+
     def observe(self, arrivals: Sequence[Arrival]) -> None:
         """Learn from a batch's laps, its quickest control probe and its longest probe."""
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
             self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
         for probe, rtt in arrivals:
-            for arc in probe.arcs() if probe.hops < _LONG else ():
-                self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
+            self._observe_path(probe, rtt)
         laps = [(probe, rtt) for probe, rtt in arrivals if _is_lap(probe)]
         for probe, rtt in laps:
             assert isinstance(probe, Direct)
-            afresh = self._is_refuted(probe.lane.ring, rtt)
-            self._add(probe.lane.ring, rtt, afresh, probe.hops)
-            self._add("hop", rtt / probe.hops, afresh, probe.hops)
+            self.observe_lap(probe.lane.ring, rtt)
         if arrivals and not laps:
             probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
-            if probe.hops and not self.hop:
-                self._add("hop", min(rtt / probe.hops, _SLOWEST_GUESS))
-            elif probe.hops >= _LONG:
-                self._add("hop", rtt / probe.hops)
+            if probe.hops >= _LONG:
+                self._add("hop", rtt / probe.hops, afresh=self._is_hop_guessed)
+                self._is_hop_guessed = False
+            elif probe.hops and self._is_hop_guessed:  # a short probe gives only an upper bound
+                self._add("hop", min(rtt / probe.hops, self.hop or _SLOWEST_GUESS), afresh=True)
+
+    def observe_lap(self, ring: Ring, seconds: float) -> None:
+        afresh = self._is_refuted(ring, seconds)
+        self._add(ring, seconds, afresh, len(ring))
+        self._add("hop", seconds / len(ring), afresh, len(ring))
+        self._is_hop_guessed = False
+
+    def observe_watched(self, arrival: Arrival) -> None:
+        self.observe([arrival])
+        estimate = self._watched.get(arrival.probe)
+        if estimate and 4 * arrival.rtt >= estimate.mean:
+            estimate.add(arrival.rtt)
+        elif arrival.rtt > 0:
+            if len(self._watched) >= _MAX_WATCHED:
+                self._watched.clear()
+            self._watched[arrival.probe] = _Estimate(arrival.rtt, arrival.probe.hops)
+
+    def watch_timeouts(self, probe: Probe) -> tuple[float, float]:
+        """When a probe of the watch is overdue, and when it is lost for all that we can expect."""
+        if not (estimate := self._watched.get(probe)):
+            return (self.batch([probe]).timeout,) * 2
+        lost = self.floor + estimate.high
+        soon = _HASTE * self.floor / 2 + _MARGIN * estimate.peak
+        return min(soon, lost) if estimate.count >= _WARM else lost, lost
+
+    def delay(self, stretch: Direct) -> float:
+        """The time that a probe usually spends on the way, as far as its arcs are known."""
+        control = estimate.least if (estimate := self._estimates.get("control")) else 0.0
+        hop = self.hop or _FIRST_HOP
+        known = (self._quickest.get(arc, hop + control) - control for arc in stretch.arcs())
+        return sum(max(each, hop / 4) for each in known)
+
+    def queueing(self, probe: Probe) -> float:
+        """What the queues that have been met on a probe's path may add to its time."""
+        links = {arc.link for arc in probe.arcs()} if self._queues else ()
+        return min(_LONGEST_QUEUE, sum(2 * self._queues.get(link, 0.0) for link in links))
+
+    def remember_queue(self, link: Link, seconds: float) -> None:
+        self._queues[link] = max(seconds, self._queues.get(link, 0.0))
+
+    def forget_queues(self, share: float) -> None:
+        kept = ((link, seconds * (1 - share)) for link, seconds in self._queues.items())
+        self._queues = {link: seconds for link, seconds in kept if seconds > self.floor}
 
     def timeout(self, hops: int) -> float:
         """How long to wait for a probe whose loss only steers the search."""
         return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
 
-    def batch(self, probes: Sequence[Probe]) -> SendProbes:
+    def batch(self, probes: Sequence[Probe], hasty: bool = False) -> SendProbes:
         """Probes that steer a search, each with the time that its length and its ring call for."""
         allowances = {}
         for probe in probes:
@@ -82,7 +144,9 @@ class Timing:
                 share = probe.hops / len(probe.lane)
                 on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
                 allowance = max(allowance, on_this_ring)
-            allowances[probe] = allowance
+            if hasty and isinstance(probe, Direct):
+                allowance = max(allowance, self.timeout(0) + _MARGIN * self.delay(probe))
+            allowances[probe] = allowance - hasty * (1 - _HASTE) * self.floor
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
     def confirm_timeout(
@@ -97,9 +161,11 @@ class Timing:
         usual, lap = self.timeout(hops), self._estimates.get(ring)
         laps = 2 * (_MARGIN * lap.mean if lap else max(_FIRST_LAP, self.timeout(len(ring))))
         limits = [usual + _SLOWEST_LINK, self.timeout(0) + laps - spent_elsewhere]
-        if lap and link and all(arc in self._quickest for arc in link.arcs):
+        if link and all(arc in self._quickest for arc in link.arcs):
             once = sum(self._quickest[arc] for arc in link.arcs)
-            limits.append(usual + _MARGIN * (once + 2 * (lap.mean - lap.least)))
+            limits.append(
+                usual + _MARGIN * (once + 2 * (lap.mean - lap.least if lap else _FIRST_LAP))
+            )
         return max(usual, min(limits))
 
     def allow_for(self, straggler: Arrival, ring: Ring) -> None:
@@ -114,6 +180,15 @@ class Timing:
         """A cautious figure for the time that a returned probe spent on links."""
         on_links = arrival.rtt - self._high("control", 0.0)
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
+
+    def _observe_path(self, probe: Probe, rtt: float) -> None:
+        self.longest = max(self.longest, probe.hops)
+        if self._too_long and probe.hops >= self._too_long:
+            self._too_long = 0
+        for arc in probe.arcs() if probe.hops < _LONG else ():
+            self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
+            if arc.link in self._queues:
+                self.remember_queue(arc.link, rtt)
 
     def _high(self, key: str | Ring, default: float) -> float:
         estimate = self._estimates.get(key)

@@ -11,10 +11,18 @@ from diag_core.probe import Probe
 from diag_core.rules.compiler import stray_rule
 from diag_core.rules.model import Kind, Rule
 from diag_core.search.localize import Query, localize
-from diag_core.search.requests import Arrival, Search, SendProbes, View, drive
+from diag_core.search.requests import (
+    Arrival,
+    Counters,
+    ReadCounters,
+    Search,
+    SendProbes,
+    View,
+    drive,
+)
 from diag_core.search.timing import Timing
 from diag_core.simulator.fabric import Fabric
-from diag_core.topology import Arc, Link
+from diag_core.topology import Arc, Link, Port
 from diag_core.verdict import Verdict
 
 T = TypeVar("T")
@@ -78,6 +86,10 @@ class Simulator:
     def check_rules(self, dpids: frozenset[int]) -> dict[int, str]:
         """Simulated switches never lose their rules."""
         return {}
+
+    def read_counters(self, request: ReadCounters) -> dict[Port, Counters]:
+        """Nothing but probes crosses the simulated links."""
+        return dict.fromkeys(request.ports, Counters(0, 0))
 
     def send(self, batch: SendProbes) -> list[Arrival]:
         gap = max(self._probe_gap, batch.spread / len(batch.probes))

@@ -18,6 +18,7 @@ CUT = RandomLoss(1.0)
 
 _TTL_AT = 22
 _LINK_LOCAL = bytes.fromhex("0180c20000")  # no bridge forwards these addresses
+_FLOOD = 2000  # frames a second
 _MAX_HOPS = 10**6
 _LEAP = 0.001  # seconds of a frame's journey that are followed in one go
 
@@ -36,11 +37,18 @@ class Network:
     def __init__(self, timeline: Timeline, topology: Topology, random: Random) -> None:
         self.topology = topology
         self.hop_time = 0.00005
+        self.patch_limit = _MAX_HOPS  # hops after which a frame is dropped, as over patch ports
         self.distance: dict[Port, float] = {}  # seconds that a port's frames take beyond that
         self.spells: list[Spell] = []
         self.frames_sent = 0  # out of any port
         self.switches = {
-            dpid: Switch(timeline, dpid, (arc.src.port for arc in arcs), self._packet_out)
+            dpid: Switch(
+                timeline,
+                dpid,
+                (arc.src.port for arc in arcs),
+                self._packet_out,
+                self._other_traffic,
+            )
             for dpid, arcs in sorted(topology.arcs_from.items())
         }
         self._timeline = timeline
@@ -81,10 +89,21 @@ class Network:
             if port.port not in (switch := self.switches[port.dpid]).ports:
                 switch.set_port(port.port, True)
 
+    def _other_traffic(self, switch: Switch, port: int) -> int:
+        """How many frames that are not ours have come in at a port."""
+        now, wire = (
+            self._timeline.now,
+            self._wires.get(self._far_end.get(Port(switch.dpid, port), (0, 0))),
+        )
+        if wire:
+            return wire[0].others_arrived(now)
+        return round(_FLOOD * now) if port in switch.flooded else 0
+
     def _packet_out(self, switch: Switch, port: int, frame: bytes) -> None:
         self._follow(switch, CONTROLLER, frame, UNKNOWN_COOKIE, (Action("output", port),))
 
     def _arrive(self, switch: Switch, in_port: int, frame: bytes) -> None:
+        switch.received[in_port] += 1
         if flow := switch.table.lookup(in_port, frame):
             flow.packets += 1
             self._follow(switch, in_port, frame, flow.rule.cookie, flow.rule.actions)
@@ -98,12 +117,12 @@ class Network:
         self, switch: Switch, in_port: int, frame: bytes, cookie: int, actions: tuple[Action, ...]
     ) -> None:
         timeline, when = self._timeline, self._timeline.now
-        for _ in range(_MAX_HOPS):
+        for hops in range(_MAX_HOPS):
             frame, port = _apply(actions, frame)
             if port == CONTROLLER:
                 timeline.at(when, switch.when_awake, switch.packet_in, in_port, cookie, frame)
                 return
-            if port is None or port == in_port:  # OpenFlow sends nothing back unless told to
+            if port is None or port == in_port or hops == self.patch_limit:
                 return
             if port != TABLE:
                 near = Port(switch.dpid, in_port if port == IN_PORT else port)
@@ -121,6 +140,7 @@ class Network:
             if switch.is_frozen or when > timeline.now + _LEAP:
                 timeline.at(when, switch.when_awake, self._arrive, switch, in_port, frame)
                 return
+            switch.received[in_port] += 1
             if not (flow := switch.table.lookup(in_port, frame)):
                 return
             flow.packets += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -33,6 +34,7 @@ class Switch(Freezable):
         dpid: int,
         ports: Iterable[int],
         send_frame: Callable[[Switch, int, bytes], None],
+        other_traffic: Callable[[Switch, int], int],
     ) -> None:
         super().__init__(timeline)
         self.dpid = dpid
@@ -45,7 +47,10 @@ class Switch(Freezable):
         self.latency = 0.0002  # each way, to a controller
         self.is_on = True
         self.channels: list[Channel] = []
+        self.received: Counter[int] = Counter()
+        self.flooded: set[int] = set()  # ports whose packet-ins a rate limit drops
         self._send_frame = send_frame
+        self._other_traffic = other_traffic
 
     def accept(self, channel: Channel) -> None:
         self.channels.append(channel)
@@ -83,7 +88,7 @@ class Switch(Freezable):
         for port in self.ports.keys() - {in_port} if self.is_flooded else ():
             self._timeline.after(2 * self.latency, self._send_frame, self, port, frame)
         for channel in self.channels:
-            if not channel.is_slave:
+            if not channel.is_slave and in_port not in self.flooded:
                 self._tell(channel, messages.PacketIn(channel.number, in_port, cookie, frame))
 
     def request(self, channel: Channel, commands: Sequence[Command], job_id: int | None) -> None:
@@ -94,7 +99,7 @@ class Switch(Freezable):
         if not channel.is_open or channel.is_half_open:
             return
         errors, flows, count, now = [], [], None, self._timeline.now
-        blocked = None
+        blocked, received = None, {}
         for command in commands:
             match command:
                 case messages.PacketOut(port) if port in self.refused_ports:
@@ -108,6 +113,8 @@ class Switch(Freezable):
                     self._tell(channel, messages.RoleChanged(channel.number, channel.is_slave))
                 case messages.ListFlows(cookie):
                     flows = self.table.listing(cookie, now)
+                case messages.CountReceived(port):
+                    received[port] = self.received[port] + self._other_traffic(self, port)
                 case messages.ListPorts():
                     blocked = {number: number in self.blocked for number in self.ports}
                 case messages.CountFlows(cookie):
@@ -120,7 +127,10 @@ class Switch(Freezable):
                 case messages.DeleteFlows(cookie, match):
                     self.table.delete(cookie, match)
         if job_id is not None:
-            self._tell(channel, Done(job_id, messages.SwitchAnswer(errors, flows, count, blocked)))
+            self._tell(
+                channel,
+                Done(job_id, messages.SwitchAnswer(errors, flows, count, blocked, received)),
+            )
 
     def _describe(self, number: int) -> PortInfo:
         return self.ports[number]._replace(is_blocked=number in self.blocked)

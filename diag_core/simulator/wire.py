@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Sequence
 from hashlib import sha256
 from random import Random
@@ -16,13 +17,18 @@ class FaultyWire:
         self._faults = faults
         self._random = random
         self._schedule = Schedule(faults, now)
+        self._others: list[float] = []  # when the frames of the queue's bursts arrive
 
     def arrival(self, frame: bytes, now: float) -> float | None:
         """When a frame that is sent now reaches the far end. None if it is lost."""
         if any(self._drops(fault, frame) for fault in self._faults):
             return None
-        self._schedule.bursts(now)
+        self._others += self._schedule.bursts(now)
         return self._schedule.arrival(len(frame), now)
+
+    def others_arrived(self, now: float) -> int:
+        self._others += self._schedule.bursts(now)
+        return bisect(self._others, now)
 
     def _drops(self, fault: Fault, frame: bytes) -> bool:
         packet = frame[_HEADER:]

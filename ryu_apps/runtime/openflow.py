@@ -21,6 +21,7 @@ _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
 _PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
 # size, age in seconds and nanoseconds, priority, cookie, packets, the match's size
 _FLOW = struct.Struct("!H2xIIH10xQQ10xH")
+_PORT_STATS = struct.Struct("!I4xQ")  # number, frames received
 _PORT = struct.Struct("!I28xII24x")  # number, config, state
 # A port that gives no packet-ins cannot hand a probe back.
 _BLOCKING = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD | ofproto.OFPPC_NO_PACKET_IN
@@ -83,6 +84,9 @@ def encode(command: messages.Command) -> Message:
             return list_flows(cookie)
         case messages.CountFlows(cookie):
             return count_flows(cookie)
+        case messages.CountReceived(port):
+            body = struct.pack("!HH4xI4x", ofproto.OFPMP_PORT_STATS, 0, port)
+            return Message(ofproto.OFPT_MULTIPART_REQUEST, body)
         case messages.ListPorts():
             return LIST_PORTS
         case messages.AskRole():
@@ -92,6 +96,7 @@ def encode(command: messages.Command) -> Message:
 def read_answer(errors: Sequence[str], parts: Sequence[bytes]) -> messages.SwitchAnswer:
     """`parts` are the bodies of the multipart replies."""
     blocked: dict[int, bool] = {}
+    received: dict[int, int] = {}
     flows: list[Flow] = []
     count = None
     for part in parts:
@@ -100,11 +105,13 @@ def read_answer(errors: Sequence[str], parts: Sequence[bytes]) -> messages.Switc
             flows += read_flows(part)
         elif kind == ofproto.OFPMP_AGGREGATE:
             count = read_count(part)
+        elif kind == ofproto.OFPMP_PORT_STATS and len(part) >= _PART_HEAD + _PORT_STATS.size:
+            number, received[number] = _PORT_STATS.unpack_from(part, _PART_HEAD)
         elif kind == ofproto.OFPMP_PORT_DESC:
             for at in range(_PART_HEAD, len(part) - _PORT.size + 1, _PORT.size):
                 number, config, state = _PORT.unpack_from(part, at)
                 blocked[number] = _is_blocked(config, state)
-    return messages.SwitchAnswer(errors, flows, count, blocked)
+    return messages.SwitchAnswer(errors, flows, count, blocked, received)
 
 
 def add_flow(rule: Rule) -> Message:

@@ -120,6 +120,19 @@ class LinkStates:
             for link in verdict.healthy
         )
 
+    def withdraw(self, link: Link, delay: float, now: float) -> None:
+        """The probes that convicted the link have come back. It was no flap, and no outage."""
+        record = self._records[link]
+        if record.state == "failed":
+            record.as_of = now
+            record.flaps.withdraw()
+            self._held.discard(link)
+            if not record.flaps.hold_down:
+                self._flapping.discard(link)
+            self.history.withdraw(link)
+            late = f"its probes were not lost, but {1000 * delay:.0f} ms late"
+            self._set(link, "healthy", f"the failure is withdrawn: {late}")
+
     def port_down(self, link: Link, reason: str, now: float) -> None:
         self._records[link].as_of = now
         self._fail(Failure(link.arcs[0], "both", reason), now)

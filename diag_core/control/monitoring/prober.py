@@ -110,8 +110,10 @@ class ProbeTracker:
             await prober.wait_turn(began + batch.spread * number / len(batch.probes))
             self._awaited |= dict.fromkeys(self.inject(probe), probe)
         self._all_back.clear()
+        until = self._context.awake_time()
         for pause in batch.waits(lambda: set(self._awaited.values())):
-            await self._all_back.wait_awake(pause)
+            until += pause  # timers are coarse, and their errors must not add up
+            await self._all_back.wait_awake(until - self._context.awake_time())
         if not batch.steers:
             self._given_up.update(probe for probe in batch.probes if probe.hops)
         return self.take_arrivals()

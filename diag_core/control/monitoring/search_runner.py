@@ -8,7 +8,7 @@ from diag_core.control.context import Context
 from diag_core.control.monitoring.prober import ProbeTracker
 from diag_core.control.monitoring.views import Views
 from diag_core.control.planning.rollout import ActivePlan, Rollout
-from diag_core.search.requests import CheckRules, GetView, Search, SendProbes, View
+from diag_core.search.requests import GetView, ReadCounters, Request, Search, SendProbes, View
 
 T = TypeVar("T")
 
@@ -44,10 +44,12 @@ class SearchRunner:
             answer = await self._answer(request)
         raise Replanned
 
-    async def _answer(self, request: GetView | SendProbes | CheckRules) -> object:
+    async def _answer(self, request: Request) -> object:
         plan = self._active.plan
         if isinstance(request, SendProbes):
             return await self._tracker.send(request)
+        if isinstance(request, ReadCounters):
+            return await self._views.read_counters(plan, request)
         if isinstance(request, GetView):
             self._view = await self._views.get(plan)
             self._viewed_at = self._context.now()

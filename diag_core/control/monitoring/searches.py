@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from diag_core.control.context import Busy, Context
+from diag_core.control.monitoring.late_probes import LateProbes
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.prober import Prober, ProbeTracker
 from diag_core.control.monitoring.search_runner import Replanned, SearchRunner
@@ -73,6 +74,7 @@ class Searches:
         self._prober = prober
         self._views = views
         self._links = links
+        self._late = LateProbes(context, rollout, links)
         self._running: dict[ProbeTracker, tuple[Kind, float]] = {}
         self._requests = 0
 
@@ -104,21 +106,19 @@ class Searches:
         return {**answer, "elapsed_ms": round(1000 * (self._context.now() - began), 3)}
 
     async def run(self, kind: Kind, active: ActivePlan, search: Search[T]) -> T:
-        tracker = self._prober.track(active.plan)
-        self._running[tracker] = kind, self._context.now()
-        try:
-            return await self.run_with(tracker, active, search)
-        finally:
-            del self._running[tracker]
-            tracker.close()
+        result, tracker = await self._run(kind, active, search)
+        tracker.close()
+        return result
 
-    async def run_with(self, tracker: ProbeTracker, active: ActivePlan, search: Search[T]) -> T:
-        """For a caller that still wants to hear of late probes when the search has ended."""
-        runner = SearchRunner(self._context, self._rollout, self._views, active, tracker)
-        return await runner.run(search)
+    async def search(self, kind: Kind, active: ActivePlan, query: Query) -> Verdict:
+        search = localize(active.plan, active.timing, query)
+        verdict, tracker = await self._run(kind, active, search)
+        self._late.follow(tracker, active, verdict)
+        return verdict
 
     def learn(self, verdict: Verdict, began: float, complete: bool) -> bool:
         """Return whether the verdict was news."""
+        self._late.check()
         self._views.on_verdict(verdict, began, complete)
         if complete or (verdict.healthy and not verdict.unobserved):
             self.verified_at = self._context.awake_time()
@@ -130,13 +130,27 @@ class Searches:
             self.last = outcome
         return outcome
 
+    async def _run(
+        self, kind: Kind, active: ActivePlan, search: Search[T]
+    ) -> tuple[T, ProbeTracker]:
+        tracker = self._prober.track(active.plan)
+        self._running[tracker] = kind, self._context.now()
+        try:
+            runner = SearchRunner(self._context, self._rollout, self._views, active, tracker)
+            return await runner.run(search), tracker
+        except Exception:
+            tracker.close()
+            raise
+        finally:
+            del self._running[tracker]
+
     async def _localize(self, kind: Kind, active: ActivePlan, query: Query) -> Verdict:
         """Search again after a grace that is about to end, since that may settle the answer."""
         is_thorough = query.both_ways and not query.stops_early
         allowed = _LONGEST_WAIT
         while True:
             began = self._context.now()
-            verdict = await self.run(kind, active, localize(active.plan, active.timing, query))
+            verdict = await self.search(kind, active, query)
             # One lap takes for granted that failures are symmetric.
             proved = verdict if query.both_ways else replace(verdict, healthy=frozenset())
             self._tell_monitor(proved, began, is_thorough and not self._settings.monitor_interval)

@@ -10,14 +10,16 @@ from diag_core.control.coordination.reports import Reports
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.notices import Proved, ReportsWanted
 from diag_core.control.settings import Settings
+from diag_core.control.switches.counters import read_counters
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.plan import Plan
-from diag_core.search.requests import View
-from diag_core.topology import Link
+from diag_core.search.requests import Counters, ReadCounters, View
+from diag_core.topology import Link, Port
 from diag_core.verdict import Verdict
 
 _INSTALL_WAIT = 2.0
+_ANSWER_WAIT = 0.5
 # With no monitor to see a link recover, two silences this far apart are not taken for one.
 _LAPSE = 10.0
 
@@ -33,6 +35,7 @@ class Views:
         links: LinkStates,
     ) -> None:
         self._context = context
+        self._controller_id = settings.controller_id
         self._grace = settings.restart_grace
         self._lapse = float("inf") if settings.monitor_interval else self._grace + _LAPSE
         self._domain = domain
@@ -43,7 +46,7 @@ class Views:
 
     async def get(self, plan: Plan) -> View:
         domain = self._domain
-        await self._context.wait_until(lambda: not domain.in_state("installing"), _INSTALL_WAIT)
+        await self._context.wait_until(lambda: not self._is_installing(), _INSTALL_WAIT)
         own = domain.ready_dpids()
         return View(
             domain=own,
@@ -68,6 +71,13 @@ class Views:
                 problems.setdefault(dpid, f"has the link {link}, blocked during the search")
         return problems
 
+    async def read_counters(self, plan: Plan, request: ReadCounters) -> dict[Port, Counters]:
+        switches = filter(None, map(self._domain.get, sorted({p.dpid for p in request.ports})))
+        answers = await self._context.gather(
+            read_counters(switch, request, plan.key, self._controller_id) for switch in switches
+        )
+        return {port: counters for answer in answers for port, counters in answer.items()}
+
     def on_verdict(self, verdict: Verdict, began: float, complete: bool) -> None:
         """A silence is timed from the end of the search that found it, when it was surely there."""
         if self._foreign.on_proved(verdict.healthy, began):
@@ -91,6 +101,14 @@ class Views:
 
     def doubt_deadlines(self) -> list[float]:
         return [*self._foreign.doubt_deadlines(), *self._domain.unblocking_deadlines()]
+
+    def _is_installing(self) -> bool:
+        """Whether a switch is about to be ready. One with a dead connection beside it is not."""
+        domain, lately = self._domain, self._context.now() - _ANSWER_WAIT
+        return any(
+            not domain.rivals(switch) and max(switch.connected_at, switch.answered_at) > lately
+            for switch in domain.in_state("installing")
+        )
 
     def _silent_for(self) -> dict[Link, float]:
         now = self._context.awake_time()

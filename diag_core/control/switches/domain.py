@@ -165,7 +165,7 @@ class Domain:
     async def drain(self, dpids: Iterable[int], timeout: float) -> None:
         """Wait until these switches have acted on all that was sent to them."""
         switches = filter(None, map(self.get, sorted(dpids)))
-        await self._context.gather(switch.drain(timeout) for switch in switches)
+        await self._context.gather(switch.ask([], timeout) for switch in switches)
 
     async def check_rules(self, dpids: Iterable[int], since: float) -> dict[int, str]:
         """Check and mend these switches' rules, and tell what has happened to them since a time."""

@@ -109,12 +109,12 @@ class SwitchSession:
         since = self._context.now() - _REMEMBER_REFUSAL
         return "packet-outs refused" if self._refused_at.get(port, since) > since else None
 
-    async def drain(self, timeout: float) -> None:
-        """Wait until the switch has acted on all that was sent to it."""
+    async def ask(self, commands: Sequence[Command], timeout: float) -> SwitchAnswer | None:
+        """An answer also shows that the switch has acted on all that was sent to it before."""
         try:
-            await self._connection.ask([], timeout)
+            return await self._connection.ask(commands, timeout)
         except NoAnswer:
-            return
+            return None
 
     def request_sync(self) -> None:
         self._sync_wanted.set()

@@ -1,32 +1,44 @@
-from diag_core.control.monitoring.budget import Budget, in_ticks
-from diag_core.plan import make_plan
-from diag_core.simulator import Simulator
-from tests.networks import network, paper
+import pytest
+
+from diag_core.control.monitoring.budget import Budget
+from diag_core.verdict import Watch
+from tests.diag_core.control.rig import KITE, started
+from tests.networks import network
+
+HEALTHY = Watch(("lap", "lap"))
 
 
 def test_discovery_and_fruitless_searches_come_out_of_twenty_a_second():
-    budget, frames, seconds = Budget(0.1), 0, 0.0
-    for tick in range(1000):
-        if tick % 10 == 0:
-            budget.charge_discovery()
+    budget, frames, seconds = Budget(0.1, 2), 0, 0.0
+    for turn in range(2000):
+        if turn % 20 == 0:
+            budget.charge(1)
             frames += 1
-        if tick == 100:
+        if turn == 100:
             budget.charge_search(120)
             frames += 120
             assert budget.in_debt_for_search
-        frames, seconds = frames + 2, seconds + budget.pause()
+        frames, seconds = frames + 1, seconds + budget.pause(HEALTHY)
     assert round(frames / seconds, 6) == 20
     assert not budget.in_debt_for_search
 
 
-def test_healthy_rings_take_turns():
-    plan = make_plan(network([(n, n + 1) for n in range(1, 20, 2)]))
-    ticks = list(in_ticks(Simulator(plan).localize().watch))
-    assert [len(tick.returning) for tick in ticks] == [2] * 10
+@pytest.mark.parametrize(("returning", "each_interval"), [(0, 2), (4, 5), (99, 16)])
+def test_a_degraded_network_is_watched_whole_in_each_interval(returning, each_interval):
+    watch = Watch(("proved",) * returning, ("stopped",))
+    assert Budget(0.1, 2).pause(watch) == pytest.approx(0.1 / each_interval)
 
 
-def test_a_degraded_network_is_watched_whole_in_each_tick():
-    simulator = Simulator(make_plan(paper()))
-    simulator.cut(paper().links[0])
-    watch = simulator.localize().watch
-    assert list(in_ticks(watch)) == [watch]
+@pytest.mark.parametrize(
+    ("topology", "settings", "rate"),
+    [
+        (KITE, {}, 20),
+        (network([(n, n + 1) for n in range(1, 20, 2)]), {}, 20),
+        (KITE, {"monitor_probes": 8, "monitor_interval": 0.02}, 400),
+    ],
+)
+def test_a_healthy_network_costs_what_the_settings_say(topology, settings, rate):
+    cluster, ours = started(topology, **settings)
+    before = ours.api.status()["counters"]["probes_sent"]
+    cluster.run(10)
+    assert 0.95 * rate < (ours.api.status()["counters"]["probes_sent"] - before) / 10 <= rate

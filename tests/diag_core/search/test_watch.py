@@ -1,10 +1,11 @@
 import random
+from dataclasses import replace
 
 import pytest
 
 from diag_core.plan import make_plan
 from diag_core.search.localize import Query
-from diag_core.search.watch import holds
+from diag_core.search.requests import SendProbes
 from diag_core.simulator import Simulator
 from tests.diag_core.search.test_localize import cut_at_random, random_domain, random_options
 from tests.networks import network, random_multigraph
@@ -17,10 +18,12 @@ def test_a_watch_notices_any_new_cut_and_any_repair(seed):
     plan = make_plan(topology, random_options(rng, exhaustive=seed % 2 == 0))
     simulator = Simulator(plan, random_domain(rng, topology))
     dead = cut_at_random(rng, simulator, 3) if seed % 5 else set()
-    verdict = simulator.localize(Query.thorough(plan, 1500))
+    verdict = simulator.localize(replace(Query.thorough(plan, 1500), stretches=rng.randint(1, 9)))
 
     def still_holds():
-        return simulator.run(holds(simulator.timing, *verdict.watch))
+        returning, lost = verdict.watch
+        arrivals = simulator.send(SendProbes([*returning, *lost], timeout=1))
+        return {arrival.probe for arrival in arrivals} == set(returning)
 
     assert still_holds()
     for arc in (arc for link in verdict.healthy for arc in link.arcs):

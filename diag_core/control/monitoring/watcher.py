@@ -1,0 +1,112 @@
+"""Sends the probes of a watch in turn, and tells when one of them surprises.
+
+No probe waits for the one before it, so a long ring is probed as often as a short one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from diag_core.control.context import Context
+from diag_core.control.monitoring.prober import Prober, ProbeTracker
+from diag_core.control.partial.variety import Variety
+from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.scheduler import Flag
+from diag_core.probe import Control, Direct, Probe
+from diag_core.ring import Lane
+from diag_core.search.requests import Arrival, SendProbes
+from diag_core.search.timing import Timing
+from diag_core.verdict import Watch
+
+_LINGER = 3.0  # how long a probe may still come back, to teach the timeouts
+_SLOWEST_HOP = 0.002  # or longer, on a very long ring
+
+
+@dataclass
+class Watcher:
+    """It sets `wake` when it finds a `surprise`."""
+
+    _context: Context
+    _prober: Prober
+    _variety: Variety
+    _active: ActivePlan
+    watch: Watch
+    _wake: Flag
+    surprise: Probe | None = None
+    is_over: bool = False  # a later search has replaced the watch
+    returns: int = 0
+    returned_at: float = 0.0  # in awake time
+    extra_probes: int = 0
+    _sent: int = 0
+    _stretches: dict[Lane, dict[Direct, float]] = field(default_factory=dict)
+
+    def send_next(self) -> None:
+        lost, returning = self.watch.lost, self.watch.returning
+        turn = self._sent % max(1, len(lost) + len(returning))
+        self._sent += 1
+        if turn < len(lost):
+            self._context.spawn(self._expect_loss(lost[turn]))
+        elif returning:
+            self._context.spawn(self._expect_return(returning[turn - len(lost)]))
+
+    async def _expect_return(self, probe: Probe) -> None:
+        timing = self._active.timing
+        overdue, lost = timing.watch_timeouts(probe)
+        tracker = self._prober.track(self._active.plan, self._variety)
+        try:
+            arrivals = await tracker.send(SendProbes([probe], overdue))
+            if not arrivals and overdue < lost:
+                await self._catch_up(probe, lost - overdue)
+                arrivals = await _wait(tracker, min(overdue / 4, lost - overdue))
+            if arrivals:
+                self.returns, self.returned_at = self.returns + 1, self._context.awake_time()
+                self._learn_lap(timing, arrivals[0])
+            else:
+                self._on_surprise(probe)
+                arrivals = await _wait(tracker, _LINGER + probe.hops * _SLOWEST_HOP)
+        finally:
+            tracker.close()
+        for arrival in arrivals:
+            timing.observe_watched(arrival)
+
+    async def _catch_up(self, probe: Probe, timeout: float) -> None:
+        """A control probe queues behind what a busy switch or controller has yet to deliver."""
+        tracker = self._prober.track(self._active.plan)
+        self.extra_probes += 1
+        try:
+            self._active.timing.observe(
+                await tracker.send(SendProbes([Control(probe.home)], timeout))
+            )
+        finally:
+            tracker.close()
+
+    async def _expect_loss(self, probe: Probe) -> None:
+        plan, timing = self._active.plan, self._active.timing
+        tracker = self._prober.track(plan, self._variety)
+        try:
+            arrivals = await tracker.send(SendProbes([probe], _LINGER))
+        finally:
+            tracker.close()
+        for arrival in arrivals:
+            if arrival.rtt > timing.batch([probe]).timeout + timing.queueing(probe):
+                timing.allow_for(arrival, plan.compiler.ring_of(probe.origin))
+            self._on_surprise(probe)
+
+    def _learn_lap(self, timing: Timing, arrival: Arrival) -> None:
+        """Stretches that add up to a lane tell how long a lap would take."""
+        probe = arrival.probe
+        if isinstance(probe, Direct) and probe.hops < len(probe.lane):
+            times = self._stretches.setdefault(probe.lane, {})
+            times[probe] = arrival.rtt
+            if sum(each.hops for each in times) == len(probe.lane):
+                timing.observe_lap(probe.lane.ring, sum(times.values()))
+                times.clear()
+
+    def _on_surprise(self, probe: Probe) -> None:
+        if not (self.surprise or self.is_over):
+            self.surprise = probe
+            self._wake.set()
+
+
+async def _wait(tracker: ProbeTracker, timeout: float) -> list[Arrival]:
+    return tracker.take_arrivals() or await tracker.send(SendProbes([], timeout, drain=True))

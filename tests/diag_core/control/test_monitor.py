@@ -1,0 +1,208 @@
+"""When the monitor searches, and what it may call healthy."""
+
+from statistics import median
+
+import pytest
+
+from diag_core.control.monitoring import monitor, watcher
+from diag_core.link_faults import Delay
+from diag_core.rules.model import ALL_OURS, Kind
+from diag_core.simulator.cluster import Cluster
+from tests.diag_core.control.rig import (
+    KITE,
+    between,
+    blamed,
+    entry,
+    events,
+    is_healthy,
+    localize,
+    started,
+)
+from tests.networks import network
+
+LINK = between(KITE, 2, 3)
+
+
+def ring(size):
+    return network([(n, n % size + 1) for n in range(1, size + 1)])
+
+
+def searches(controller):
+    return sum(controller.api.status()["counters"]["searches"].values())
+
+
+def time_to_name(cluster, controller, link):
+    began = cluster.now
+    cluster.network.cut(link)
+    assert cluster.run_until(lambda: blamed(controller, began), 10, 0.001)
+    assert blamed(controller, began) == [link]
+    took = cluster.now - began
+    cluster.network.heal(link)
+    assert cluster.run_until(lambda: is_healthy(controller), 10)
+    return took
+
+
+def test_a_lost_probe_starts_a_search_and_a_calm_network_has_none():
+    cluster, ours = started(KITE)
+    before = searches(ours)
+    cluster.run(120)
+    assert searches(ours) == before
+    for link in KITE.links:
+        assert time_to_name(cluster, ours, link) < 0.1
+        cluster.run(0.317)
+    assert searches(ours) == before + 2 * len(KITE.links)
+
+
+def test_a_known_failure_starts_no_more_searches_and_blinds_nothing():
+    cluster, ours = started(KITE)
+    cluster.network.cut(LINK)
+    cluster.run(1)
+    before = searches(ours)
+    cluster.run(30)
+    assert (searches(ours), entry(ours, KITE.links[0])["state"]) == (before, "healthy")
+    cluster.network.cut(KITE.links[-1])
+    cluster.run(0.2)
+    assert blamed(ours) == [LINK, KITE.links[-1]]
+    cluster.network.heal(LINK)
+    cluster.run(0.2)
+    assert entry(ours, LINK)["state"] == "healthy"
+
+
+def test_more_probes_make_a_long_ring_as_quick_as_a_short_one():
+    def typical(size, probes):
+        cluster = Cluster(topology := ring(size))
+        cluster.network.hop_time = 0.002
+        ours = cluster.add(monitor_probes=probes)
+        cluster.run(8)
+        return median(time_to_name(cluster, ours, link) for link in topology.links[:: size // 5])
+
+    assert typical(200, 40) < 2 * typical(10, 2) < 0.5 * typical(200, 2)
+
+
+def test_short_probes_go_on_lowering_the_guess_of_a_hop():
+    cluster = Cluster(KITE)
+    for link in KITE.links:
+        cluster.network.impair(link, Delay(0.02))
+    ours = cluster.add(monitor_interval=0)
+    cluster.run(3)
+    localize(ours, skip_laps=True)
+    slow = ours.api.status()["hop_ms"]
+    for link in KITE.links:
+        cluster.network.heal(link)
+    localize(ours, skip_laps=True)
+    assert ours.api.status()["hop_ms"] < slow / 20
+
+
+def test_a_monitor_that_fails_at_every_step_is_an_error_and_nothing_is_healthy(monkeypatch):
+    cluster, ours = started(KITE)
+    with monkeypatch.context() as patch:
+        patch.setattr(watcher.Watcher, "send_next", lambda self: 1 / 0)
+        patch.setattr(monitor.Monitor, "_query", lambda *_: 1 / 0)
+        for _ in range(3):
+            cluster.run(0.7)
+            status = ours.api.status()
+            assert (status["status"], status["links"]["healthy"]) == ("inconclusive", 0)
+            assert "the monitor has met an internal error" in status["reason"]
+            assert "internal error in the monitor: ZeroDivisionError" in status["errors"][0]
+    cluster.run(1.5)
+    assert is_healthy(ours) and ours.api.status()["errors"] == []
+
+
+def test_a_monitor_that_silently_sends_nothing_loses_its_healthy(monkeypatch):
+    cluster, ours = started(KITE)
+
+    async def hang(self, *_):
+        await self._context.sleep(20)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(monitor.Monitor, "_send_next", hang)
+        cluster.run(5)
+        assert is_healthy(ours)
+        cluster.run(0.5)
+        assert ours.api.status()["reason"].endswith("the monitor has not finished a check lately")
+        cluster.run(1)
+        assert ours.api.status()["links"]["unknown"] == len(KITE.links)
+    cluster.run(15)
+    assert is_healthy(ours)
+
+
+def test_with_no_monitor_healthy_lasts_a_minute_after_a_check():
+    cluster, ours = started(KITE, monitor_interval=0)
+    for _ in range(2):
+        localize(ours, first_only=True)
+        cluster.run(59)
+        assert is_healthy(ours)
+        cluster.run(2)
+        assert ours.api.status()["reason"] == "the monitor is off, and the last check was 61 s ago"
+    assert ours.api.status()["counters"]["probes_sent"] == 4
+
+
+def test_a_flapping_link_is_held_down_and_then_recovers_by_itself():
+    cluster, ours = started(KITE)
+    for _ in range(3):
+        cluster.network.cut(LINK)
+        cluster.run(0.5)
+        cluster.network.heal(LINK)
+        cluster.run(0.5)
+    cluster.run(1.4)
+    assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("failed", True)
+    cluster.run(0.4)
+    assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("healthy", False)
+
+
+def test_a_link_that_stays_dead_stops_flapping():
+    cluster, ours = started(KITE)
+    for _ in range(3):
+        cluster.network.heal(LINK)
+        cluster.run(0.5)
+        cluster.network.cut(LINK)
+        cluster.run(0.5)
+    cluster.run(58)
+    assert entry(ours, LINK)["flapping"]
+    cluster.run(3)
+    assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("failed", False)
+
+
+def test_a_ring_rule_that_was_changed_is_mended_although_the_count_is_right():
+    cluster, ours = started(KITE)
+    table = cluster.network.switches[4].table
+    rule = next(flow.rule for flow in table.select(ALL_OURS) if flow.rule.kind == Kind.RING)
+    table.add(rule._replace(actions=()), -9)
+    cluster.run(2)
+    assert [event["dpid"] for event in events(ours, "rules_repaired")] == [4]
+    assert blamed(ours) == [] and ours.api.status()["warnings"] == []
+
+
+def test_searches_that_find_nothing_take_at_most_half_of_the_time():
+    cluster, ours = started(KITE, [1], [2, 3, 4, 5])[:2]
+    cluster.controllers[1].crash()
+    before = ours.api.status()["counters"]["search_seconds"]
+    for _ in range(2000):
+        ours.node._monitor.request_search()
+        cluster.run(0.001)
+    assert 0.7 < ours.api.status()["counters"]["search_seconds"] - before <= 1.01
+
+
+@pytest.mark.parametrize("dpid", [1, 4])
+def test_a_half_open_connection_delays_no_cut_elsewhere(dpid):
+    cluster, ours = started(KITE)
+    cluster.network.switches[dpid].channels[0].is_half_open = True
+    for pause in (0.0, 0.9, 1.7):
+        cluster.run(pause)
+        began = cluster.now
+        cluster.network.cut(LINK)
+        cluster.run(0.9)
+        assert blamed(ours, began) == [LINK] or entry(ours, LINK)["flapping"]
+        cluster.network.heal(LINK)
+        cluster.run(0.9)
+    assert set(blamed(ours)) == {LINK}
+
+
+def test_a_switch_that_has_connected_again_beside_its_dead_connection_delays_no_cut():
+    cluster, ours = started(KITE)
+    cluster.network.switches[5].channels[0].is_half_open = True
+    ours._connect(ours.node, cluster.network.switches[5])
+    cluster.run(0.01)
+    cluster.network.cut(LINK)
+    cluster.run(0.3)
+    assert blamed(ours) == [LINK]
