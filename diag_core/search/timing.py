@@ -16,6 +16,7 @@ _SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite 
 _MARGIN = 1.1
 _HASTE = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
 _WARM = 20  # returns of a watch's probe, after which its peak is trusted
+_SURVEY = 100  # short probes in one batch
 _MAX_WATCHED = 4096
 _LONGEST_QUEUE = 3.0
 _LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
@@ -50,7 +51,7 @@ class Timing:
         self.longest = 0  # the hops of the longest probe that has returned
         self._too_long = 0  # the hops of a probe that seems unable to return
         self.routes_fail = False  # source-routed probes do not cross some sound link
-        self._is_hop_guessed = True
+        self._has_lapped = False
         self._watched: dict[Probe, _Estimate] = {}
         self._queues: dict[Link, float] = {}  # the worst delay of links that were taken for failed
         self._estimates: dict[str | Ring, _Estimate] = {}
@@ -72,6 +73,7 @@ class Timing:
 
     def observe(self, arrivals: Sequence[Arrival]) -> None:
         """Learn from a batch's laps, its quickest control probe and its longest probe."""
+        longest_before = self.longest
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
             self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
         for probe, rtt in arrivals:
@@ -81,18 +83,13 @@ class Timing:
             assert isinstance(probe, Direct)
             self.observe_lap(probe.lane.ring, rtt)
         if arrivals and not laps:
-            probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
-            if probe.hops >= _LONG:
-                self._add("hop", rtt / probe.hops, afresh=self._is_hop_guessed)
-                self._is_hop_guessed = False
-            elif probe.hops and self._is_hop_guessed:  # a short probe gives only an upper bound
-                self._add("hop", min(rtt / probe.hops, self.hop or _SLOWEST_GUESS), afresh=True)
+            self._observe_hop(arrivals, is_guessed=longest_before < _LONG)
 
     def observe_lap(self, ring: Ring, seconds: float) -> None:
         afresh = self._is_refuted(ring, seconds)
         self._add(ring, seconds, afresh, len(ring))
         self._add("hop", seconds / len(ring), afresh, len(ring))
-        self._is_hop_guessed = False
+        self._has_lapped = True
 
     def observe_watched(self, arrival: Arrival) -> None:
         self.observe([arrival])
@@ -180,6 +177,17 @@ class Timing:
         """A cautious figure for the time that a returned probe spent on links."""
         on_links = arrival.rtt - self._high("control", 0.0)
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
+
+    def _observe_hop(self, arrivals: Sequence[Arrival], is_guessed: bool) -> None:
+        """Short probes give only an upper bound, but many of them refute a worse estimate."""
+        probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
+        if probe.hops >= _LONG:
+            self._add("hop", rtt / probe.hops, afresh=is_guessed)
+        bounds = sorted(rtt / probe.hops for probe, rtt in arrivals if 0 < probe.hops < _LONG)
+        if bounds and not self._has_lapped and (self.longest < _LONG or len(bounds) >= _SURVEY):
+            bound = min(bounds[len(bounds) // 50], _SLOWEST_GUESS)
+            if bound < (self.hop or 1.0):
+                self._add("hop", bound, afresh=True)
 
     def _observe_path(self, probe: Probe, rtt: float) -> None:
         self.longest = max(self.longest, probe.hops)

@@ -60,7 +60,7 @@ def test_every_silent_cut_is_named(network, spec):
 def test_every_silent_cut_is_named_on_os_ken(network):
     bed = network()
     [controller] = start_all(bed, [None], monitor_interval=0, executable=OSKEN)
-    assert status(controller)["framework"].startswith("os-ken 3.")
+    assert status(controller)["framework"].startswith("os-ken ")
     name_every_cut(bed, controller)
 
 

@@ -4,6 +4,7 @@ from diag_core.plan import make_plan
 from diag_core.probe import Bounce, Control, Direct
 from diag_core.search.localize import Query
 from diag_core.search.requests import Arrival
+from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.simulator import Simulator
 from tests.networks import network
@@ -63,6 +64,15 @@ def test_a_stall_during_the_first_probes_does_not_slow_later_searches():
     simulator.timing.observe([Arrival(lap, 3.0), Arrival(Control(1), 3.0)])
     simulator.timing.observe([Arrival(lap, 0.06), Arrival(Control(1), 0.001)])
     assert simulator.timing.timeout(60) < 0.15
+
+
+def test_many_short_probes_refute_a_long_one_that_was_held_up():
+    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
+    timing.observe([Arrival(Direct(lane, 0, 10), 1.0)])
+    timing.observe([Arrival(Direct(lane, 0, 1), 0.0001)])
+    assert timing.hop == 0.1  # it may be the one short link of a wide-area network
+    timing.observe([Arrival(Direct(lane, n % 60, 1), 0.0001 * (1 + n)) for n in range(120)])
+    assert timing.hop < 0.001
 
 
 def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():

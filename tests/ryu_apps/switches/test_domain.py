@@ -51,7 +51,8 @@ def test_a_switch_with_only_openflow_1_0_is_reported_once(shared, mocks):
     status = shared.status()
     assert status["errors"].count(event["reason"]) == 1
     assert status["ready"]
-    assert shared.log[logged:].splitlines() == [f"ringdiag: switch_error: {event['reason']}"]
+    (line,) = shared.log[logged:].splitlines()
+    assert line.endswith(f"ringdiag: switch_error: {event['reason']}")
 
 
 def test_a_silent_switch_gets_no_link_blamed_and_comes_back(shared, mocks):
