@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import median
+from statistics import median, median_high
 from typing import NamedTuple
 
 import psutil
@@ -50,7 +50,7 @@ def measure(
                     costs.setdefault((each, name), []).append(_send(bed, each, frames))
 
     def cached(each: Traffic, name: str) -> int:
-        return max(cost.cached for cost in costs[each, name])
+        return median_high(cost.cached for cost in costs[each, name])
 
     def cpu(each: Traffic, name: str) -> float:
         return median(cost.cpu for cost in costs[each, name])
@@ -61,7 +61,7 @@ def measure(
     ]
     series = {name: [(t.pairs, cached(t, name)) for t in traffic] for name in (_WITHOUT, _WITH)}
     plot = Plot("Flows in one switch's cache", "address pairs", "flows", series, log="xy")
-    method = f"Each row is {frames:,} frames. The CPU time is the median of {rounds} runs."
+    method = f"Each row is {frames:,} frames. The figures are medians of {rounds} runs."
     return Section([method, table(_HEAD, rows)], plot, [])
 
 
