@@ -70,7 +70,7 @@ def status(
         for each in answer.get("miswiring", [])
     ]
     yield from section(("MISWIRED CABLE", "EXPECTED"), cables)
-    yield from section(("PEER", "STATE"), [(peer["url"], _peer_state(peer)) for peer in peers])
+    yield from _controllers(answer, peers, names)
     for kind in ("error", "warning"):
         yield from section((kind.upper(),), [(text,) for text in answer[f"{kind}s"]])
     yield from _next_step(answer, links)
@@ -157,8 +157,7 @@ def _overview(answer: Answer, names: Names) -> Iterator[tuple[str, str]]:
         yield "plan", f"{plan['plan_id']} ({size}, ring length {plan['ring_length']})"
     else:
         yield "plan", "none yet"
-    many = len(domain) > _MOST_LISTED
-    yield "domain", counted(len(domain), "switch") if many else names.switches(domain) or "empty"
+    yield "domain", _domain(domain, names)
     states = [f"{count} {state}" for state, count in answer["links"].items() if count]
     yield "links", ", ".join(states) or "none"
     if "monitor_interval" in answer:
@@ -178,6 +177,28 @@ def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
             f"If a link is gone for good, `ringdiag forget {Names().switch(end['dpid'])}:"
             f"{end['port']}` removes it. If this is another network, run `ringdiag forget`."
         )
+
+
+def _domain(dpids: Sequence[int], names: Names) -> str:
+    many = len(dpids) > _MOST_LISTED
+    return counted(len(dpids), "switch") if many else names.switches(dpids) or "empty"
+
+
+def _controllers(answer: Answer, peers: Sequence[Answer], names: Names) -> Iterator[str]:
+    """The peers have just been asked, so their answers are fresher than the status."""
+    own = answer.get("controllers", [])[:1]
+    rows = [
+        (
+            each.get("controller_id", ""),
+            each["url"],
+            _domain(each["domain"], names) if "domain" in each else "",
+            "this controller" if index < len(own) else _peer_state(each),
+        )
+        for index, each in enumerate([*own, *peers])
+    ]
+    yield from section(("CONTROLLER", "URL", "DOMAIN", "STATE"), rows)
+    orphans = [(names.switch(dpid),) for dpid in answer.get("switches_without_controller", [])]
+    yield from section(("SWITCH WITH NO CONTROLLER",), orphans, shorten=True)
 
 
 def _peer_state(peer: Answer) -> str:

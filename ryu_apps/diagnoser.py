@@ -38,7 +38,7 @@ class Diagnoser(framework.App):
             if settings.private_packet_ins:
                 neighbours.check_none_needs_packet_ins()
             rest = RestServer(settings, *framework.rest_address())
-            self.runtime = Runtime(settings)
+            self.runtime = Runtime(settings, rest.url)
         except InputError as error:
             print(f"ringdiag: {error}", file=sys.stderr)
             raise SystemExit(2) from None

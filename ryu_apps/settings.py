@@ -40,7 +40,19 @@ def read_settings(section: Mapping[str, str], environment: Mapping[str, str]) ->
                 source = variable if variable in environment else f"[ringdiag] {key}"
                 raise InputError(f"{source}: {error}") from None
     options = {each.name: values.pop(each.name) for each in fields(Options) if each.name in values}
-    return Settings(options=Options(**options), **values)
+    settings = Settings(options=Options(**options), **values)
+    _check_etcd(settings)
+    return settings
+
+
+def _check_etcd(settings: Settings) -> None:
+    if settings.etcd and settings.peers:
+        raise InputError("the setting etcd replaces peers: set one or the other")
+    if settings.etcd_key and not settings.etcd_cert:
+        raise InputError("the setting etcd_key needs etcd_cert")
+    plain = [url for url in settings.etcd if not url.startswith("https:")]
+    if plain and (settings.etcd_ca or settings.etcd_cert):
+        raise InputError(f"etcd_ca or etcd_cert is set, but {plain[0]} does not start with https")
 
 
 def _number(kind: type[int] | type[float], least: float, most: float) -> Callable[[str], float]:
@@ -95,6 +107,27 @@ def _urls(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(url.rstrip("/") for url in urls))
 
 
+def _etcd_urls(text: str) -> tuple[str, ...]:
+    """A bare host has etcd's usual port."""
+    if "@" in text:
+        raise ValueError("a user name is not supported: set etcd_cert and etcd_key")
+    urls = []
+    for word in text.replace(",", " ").split():
+        url = word if "://" in word else f"http://{word}"
+        if not (_is_url(url) and url.isascii() and url.isprintable()):
+            raise ValueError(f"expected addresses such as http://HOST:2379, not {word!r}")
+        parts = urlsplit(url)
+        port = "" if parts.port or "://" in word else ":2379"
+        urls.append(f"{parts.scheme}://{parts.netloc}{port}{parts.path.rstrip('/')}")
+    if not urls:
+        raise ValueError(f"expected addresses such as http://HOST:2379, not {text!r}")
+    return tuple(dict.fromkeys(urls))
+
+
+def _prefix(text: str) -> str:
+    return _credential(text).rstrip("/") + "/"
+
+
 def _webhook(text: str) -> str:
     """The message leaves the URL out, since it may hold a credential."""
     if not (_is_url(text) and text.isascii() and text.isprintable()) or " " in text:
@@ -129,6 +162,11 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "allow_unauthenticated": _flag,
     "secret": _credential,
     "peers": _urls,
+    "etcd": _etcd_urls,
+    "etcd_prefix": _prefix,
+    "etcd_ca": _path,
+    "etcd_cert": _path,
+    "etcd_key": _path,
     "restart_grace": _number(float, 0, 3600),
     "min_timeout": _number(float, 0.001, 60),
     "monitor_probes": _number(int, 2, 1000),

@@ -26,6 +26,7 @@ bed)
 test)
     command -v chromium-browser >/dev/null || need chromium chromium
     need chromium-driver chromedriver
+    need etcd-server etcd
     need git git
     need promtool promtool
     ;;
@@ -59,27 +60,30 @@ offered() {
     LC_ALL=C apt-cache policy "$1" | grep -q 'Candidate: [0-9]'
 }
 
-# Older releases have promtool only inside the server's package, which would start a server.
-unpack_promtool() (
+# Installing a server's package would start the server. The tests need only one program from it.
+unpack() ( # unpack PACKAGE COMMAND
     folder=$(mktemp -d)
     trap 'rm -rf "$folder"' EXIT
     chmod 755 "$folder"
     cd "$folder"
-    apt-get -q download prometheus
-    dpkg-deb --extract prometheus_*.deb .
-    $sudo install -D usr/bin/promtool /usr/local/bin/promtool
+    apt-get -q download "$1"
+    dpkg-deb --extract "$1"_*.deb .
+    $sudo install -D "usr/bin/$2" "/usr/local/bin/$2"
 )
 
 echo "Installing$missing"
 apt update || echo "Some package lists could not be updated; trying those at hand." >&2
 set --
 for package in $missing; do
-    if ! offered "$package"; then
+    if [ "$package" = etcd-server ]; then
+        unpack etcd-server etcd
+        continue
+    elif ! offered "$package"; then
         case $package in
         chromium) package=chromium-browser ;;
         chromium-driver) package=chromium-chromedriver ;;
-        promtool)
-            unpack_promtool
+        promtool) # older releases have it only inside the server's package
+            unpack prometheus promtool
             continue
             ;;
         esac

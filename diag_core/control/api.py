@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.peers import Peers
+from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import Event, EventLog
 from diag_core.control.link_report import LinkReport
 from diag_core.control.monitoring.searches import Kind, Searches
@@ -46,7 +46,7 @@ class Api:
     _searches: Searches
     _events: EventLog
     _store: Store
-    _peers: Peers
+    _coordinator: Coordinator
     _operator: OperatorState
     _report: LinkReport
 
@@ -127,10 +127,7 @@ class Api:
         target = self._link(end) if isinstance(end, Port) else end
         if isinstance(target, int) and target not in self.plan().topology.arcs_from:
             raise NotFound(f"the topology has no link on switch {target}")
-        if on:
-            self._operator.start_maintenance(target, seconds, note)
-        else:
-            self._operator.end_maintenance([target])
+        await self._coordinator.edit(self._operator.maintenance_edit(target, on, seconds, note))
         if isinstance(target, int):
             return await self._saved(self._report.switch(target, self._topology()))
         return await self._saved(self._report.link(target))
@@ -140,7 +137,7 @@ class Api:
         is_known = (topology and topology.has_switch(dpid)) or self._domain.get(dpid)
         if not (is_known or dpid in self._operator.names):
             raise NotFound(f"switch {dpid} is neither in the topology nor connected")
-        self._operator.set_name(dpid, name)
+        await self._coordinator.edit(self._operator.name_edit(dpid, name))
         return await self._saved(self._report.switch(dpid, topology))
 
     async def set_purged(self, purged: bool) -> Json:
@@ -151,10 +148,10 @@ class Api:
         return {"switches": sorted(dpids), "unconfirmed": sorted({s.dpid for s in domain} - dpids)}
 
     async def peers(self) -> list[Json]:
-        return await self._peers.ask_all()
+        return await self._coordinator.ask_all()
 
     def answer_peer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
-        return self._peers.answer(question, signature)
+        return self._coordinator.answer(question, signature)
 
     def _topology(self) -> Topology | None:
         return plan.topology if (plan := self._rollout.plan) else None

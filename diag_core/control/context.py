@@ -56,8 +56,9 @@ class Context(Scheduler):
             await (call.finished.wait() if timeout is None else call.finished.wait_awake(timeout))
         finally:
             del self._calls[job_id]
+            if not call.done:
+                self.emit(Cancel(job_id))
         if not call.done:
-            self.emit(Cancel(job_id))
             raise TimeoutError(f"no answer in {timeout:g} s")
         if call.done.error:
             raise call.done.error

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from diag_core.control.coordination.etcd.requests import Request
 from diag_core.plan import Options
 from diag_core.rules.model import Cookie, Field, Rule
 from diag_core.topology import Topology
@@ -129,6 +130,14 @@ class AskPeer:
 
 
 @dataclass(frozen=True)
+class AskEtcd:
+    """Each kind of request says what its result is. The error is an `OSError`."""
+
+    url: str
+    request: Request
+
+
+@dataclass(frozen=True)
 class PostEvent:
     """The result is the webhook's HTTP status, or the error an `OSError`."""
 
@@ -160,7 +169,7 @@ class Compute:
     function: Callable[[], object]
 
 
-Job = AskSwitch | AskPeer | PostEvent | WriteFile | MakePlan | Compute
+Job = AskSwitch | AskPeer | AskEtcd | PostEvent | WriteFile | MakePlan | Compute
 
 # Outputs
 

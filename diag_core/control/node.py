@@ -14,6 +14,11 @@ from typing import Any, TypeVar
 from diag_core.control import messages, notices
 from diag_core.control.api import Api
 from diag_core.control.context import Context
+from diag_core.control.coordination.coordinator import Coordinator
+from diag_core.control.coordination.etcd.coordinator import Etcd
+from diag_core.control.coordination.etcd.session import Session
+from diag_core.control.coordination.etcd.shared_reports import SharedReports
+from diag_core.control.coordination.etcd.shared_source import SharedSource
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.coordination.reports import Reports
 from diag_core.control.events import Event, EventLog, log_line
@@ -49,11 +54,15 @@ _ALARMING = (
     *("link_failed", "link_lossy", "link_flapping", "switch_error"),
     *("miswiring", "shared_segment", "cable_looped"),
 )
+_LOCAL_CHANGES = notices.SwitchChanged | notices.PlanChanged | notices.StateChanged
 _SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
 
 
 class Node:
-    """`topology_file` is the content of the file that the settings name, if any."""
+    """`topology_file` is the content of the file that the settings name, if any.
+
+    `url` tells the operators of other controllers where this one is.
+    """
 
     def __init__(
         self,
@@ -63,6 +72,7 @@ class Node:
         clock: Clock,
         random_bytes: Callable[[int], bytes],
         build: Mapping[str, str],
+        url: str,
     ) -> None:
         context = self._context = Context(clock, random_bytes, self._route)
         names = self._names = Names()
@@ -73,15 +83,23 @@ class Node:
         foreign = self._foreign = ForeignSwitches()
         domain = self._domain = Domain(context, settings.controller_id, events, foreign)
         reports = Reports(context, domain, foreign)
+        if settings.etcd:
+            session = Session(context, settings, store, url)
+            reports = SharedReports(context, settings.controller_id, domain, foreign, session)
 
         retirement = self._retirement = Retirement(context, domain, foreign, reports)
         rollout = self._rollout = Rollout(context, settings, domain, retirement, store, events)
         discovery = self._discovery = Discovery(context, settings, domain, rollout, links, events)
-        auto_replan = AutoReplan(context, discovery, domain, rollout, reports)
-        source = self._source = TopologySource(
-            context, settings, topology_file, rollout, discovery, links, events
+        coordinator: Coordinator = (
+            Etcd(context, settings, reports, rollout, discovery, operator)
+            if isinstance(reports, SharedReports)
+            else Peers(context, settings, reports, rollout, discovery, operator, url)
         )
-        peers = self._peers = Peers(context, settings, reports, rollout, discovery)
+        self._coordinator = coordinator
+        auto_replan = AutoReplan(context, discovery, domain, rollout, reports, coordinator)
+        source = self._source = (SharedSource if settings.etcd else TopologySource)(
+            context, settings, topology_file, rollout, discovery, links, events, coordinator
+        )
 
         prober = self._prober = Prober(context, settings, domain)
         views = self._views = Views(context, settings, domain, foreign, reports, links)
@@ -95,21 +113,23 @@ class Node:
 
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
-            *(discovery, events, store),
+            *(discovery, events, store, coordinator),
             more_warnings=[
-                part.warnings for part in (monitor, auto_replan, discovery, domain, peers, webhook)
+                part.warnings
+                for part in (monitor, source, auto_replan, discovery, domain, coordinator, webhook)
             ],
         )
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, events),
-            *(store, peers, operator, LinkReport(links, operator, names)),
+            *(store, coordinator, operator, LinkReport(links, operator, names)),
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
         operator.start()
         context.repeat("saving the links' history", self._save_history)
-        for part in (store, source, retirement, discovery, auto_replan, peers, monitor, webhook):
+        for part in (store, source, retirement, discovery, auto_replan, coordinator, monitor):
             part.start()
+        webhook.start()
 
     def handle(self, message: messages.Input) -> None:
         domain = self._domain
@@ -157,10 +177,15 @@ class Node:
         self._store.mark_dirty()  # the links' history grows with every moment
         await self._store.flush()
 
+    async def leave(self) -> None:
+        await self._coordinator.leave()
+
     def close(self) -> None:
         self._context.close()
 
     def _route(self, notice: notices.Notice) -> None:
+        if isinstance(notice, _LOCAL_CHANGES | notices.OperatorStateChanged):
+            self._coordinator.on_local_change()
         match notice:
             case notices.EventAdded(event):
                 self._announce(event)
@@ -178,7 +203,8 @@ class Node:
                 self._learn_port_names(port.dpid)
                 self._ports.on_port_updated(port)
                 self._discovery.on_port_updated(port)
-            case notices.PlanChanged():
+            case notices.PlanChanged(erased):
+                self._discovery.erase(erased)
                 topology = plan.topology if (plan := self._rollout.plan) else None
                 self._names.on_plan_changed(topology)
                 self._links.cover(topology.links if topology else ())
@@ -201,7 +227,7 @@ class Node:
             case notices.PatrolSent():
                 self._monitor.on_patrol_sent()
             case notices.ReportsWanted():
-                self._peers.poll_now()
+                self._coordinator.poll_now()
 
     def _learn_port_names(self, dpid: int) -> None:
         if switch := self._domain.get(dpid):
@@ -235,6 +261,7 @@ class Node:
             "foreign": self._foreign.to_json(),
             "kept_plans": self._retirement.to_json(),
             "webhook_done": self._webhook.to_json(),
+            **self._coordinator.to_json(),
         }
 
     def _restore(self) -> None:
@@ -247,6 +274,7 @@ class Node:
             self._operator.restore(state)
             self._discovery.restore(state["cabling"])
             self._retirement.restore(dict(state.get("kept_plans", {})))
+            self._coordinator.restore(state)
             if "foreign" in state:
                 self._foreign.restore(state["foreign"])
             return state["topology_source"], dict(state["settings"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from diag_core.discovery.cabling import Rows
 from diag_core.topology import Port
 
 
@@ -29,7 +30,7 @@ class PortUpdated:
 
 @dataclass(frozen=True)
 class PlanChanged:
-    pass
+    erased: Rows = ()  # the discovered cables that go with the old plan
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,18 @@ class Maintenance(NamedTuple):
         return {key: value for key, value in self._asdict().items() if value is not None}
 
 
+class Edit(NamedTuple):
+    """One entry of the document."""
+
+    section: str
+    key: str
+    value: Any  # None takes the entry away
+
+    def checked(self) -> Edit:
+        _parse(_assemble([self]))
+        return self
+
+
 class OperatorState:
     def __init__(self, context: Context, events: EventLog) -> None:
         self.maintenance: Mapping[Target, Maintenance] = {}
@@ -49,25 +61,38 @@ class OperatorState:
     def start(self) -> None:
         self._context.repeat("ending maintenance on time", self._expire)
 
-    def start_maintenance(self, target: Target, seconds: object, note: object) -> None:
-        """Either may be None. They replace those of a maintenance that is under way."""
+    def maintenance_edit(self, target: Target, on: bool, seconds: object, note: object) -> Edit:
+        """`seconds` and `note` may be None. They replace those of a maintenance under way."""
         until = None if seconds is None else self._context.time() + _seconds(seconds)
         wanted = Maintenance(until, None if note is None else _text(note, "note", MAX_NOTE) or None)
-        self.replace(_document({**self.maintenance, target: wanted}, self.names))
+        return Edit("maintenance", str(target), wanted.to_json() if on else None)
+
+    def name_edit(self, dpid: int, name: object) -> Edit:
+        """None takes the name away."""
+        text = None if name is None else _text(name, "name", MAX_NAME)
+        if text is not None and not (text and text.isprintable()):
+            raise InputError("a name is one line of text, and not empty")
+        return Edit("names", str(dpid), text)
+
+    def apply(self, edit: Edit) -> None:
+        self.set_entries([*self.entries(), edit])
+
+    def entries(self) -> list[Edit]:
+        sections = self.to_json().items()
+        return [Edit(name, *entry) for name, section in sections for entry in section.items()]
+
+    def set_entries(self, entries: Iterable[Edit]) -> None:
+        self.replace(_assemble(entries))
+
+    def has_ended(self, entry: Edit, topology: Topology | None) -> bool:
+        """Whether it is a maintenance that has run out, or that covers no link."""
+        found = _parse(_assemble([entry]))[0].items()
+        return any(self._is_over(each) or not _links_of(target, topology) for target, each in found)
 
     def end_maintenance(self, targets: Iterable[Target], reason: str | None = None) -> None:
         ended = set(targets)
         rest = {target: each for target, each in self.maintenance.items() if target not in ended}
         self.replace(_document(rest, self.names), reason)
-
-    def set_name(self, dpid: int, name: object) -> None:
-        """None takes the name away."""
-        names = {other: each for other, each in self.names.items() if other != dpid}
-        if name is not None:
-            names[dpid] = _text(name, "name", MAX_NAME)
-            if not names[dpid] or not names[dpid].isprintable():
-                raise InputError("a name is one line of text, and not empty")
-        self.replace(_document(self.maintenance, names))
 
     def on_plan_changed(self, topology: Topology | None) -> None:
         """Or a cable that came back a year later would fail in silence."""
@@ -77,7 +102,7 @@ class OperatorState:
     def replace(self, document: Mapping[str, Any], reason: str | None = None) -> None:
         """Take a whole new state, with an event for each difference."""
         old_maintenance, old_names = self.maintenance, self.names
-        self._read(document)
+        self.maintenance, self.names = _parse(document)
         if (self.maintenance, self.names) == (old_maintenance, old_names):
             return
         said = reason or "the operator said so"
@@ -100,7 +125,7 @@ class OperatorState:
     def restore(self, state: Mapping[str, Any]) -> None:
         """From the state file. One with no `operator` marks maintenance on its `links` alone."""
         if "operator" in state:
-            self._read(state["operator"])
+            self.maintenance, self.names = _parse(state["operator"])
         else:
             marked = (link_from_json(each) for each in state["links"] if each["maintenance"])
             self.maintenance = dict.fromkeys(marked, Maintenance())
@@ -119,15 +144,6 @@ class OperatorState:
         if isinstance(target, int):
             members["dpid"] = target
         return {f"maintenance_{key}": value for key, value in members.items()}
-
-    def _read(self, document: Mapping[str, Any]) -> None:
-        maintenance: dict[Target, Maintenance] = {}
-        for key, each in dict(document["maintenance"]).items():
-            until, note = dict(each).get("until"), dict(each).get("note")
-            target = Link.parse(key) if ":" in key else int(key)
-            maintenance[target] = Maintenance(until and float(until), note and str(note))
-        names = {int(dpid): str(name) for dpid, name in dict(document["names"]).items()}
-        self.maintenance, self.names = maintenance, names
 
     def _notify(self) -> None:
         self._changed.set()
@@ -156,6 +172,24 @@ def _document(maintenance: Mapping[Target, Maintenance], names: Mapping[int, str
         "maintenance": {str(target): each.to_json() for target, each in maintenance.items()},
         "names": {str(dpid): name for dpid, name in names.items()},
     }
+
+
+def _assemble(entries: Iterable[Edit]) -> Json:
+    document: Json = {"maintenance": {}, "names": {}}
+    for section, key, value in entries:
+        document[section][key] = value
+        if value is None:
+            del document[section][key]
+    return document
+
+
+def _parse(document: Mapping[str, Any]) -> tuple[dict[Target, Maintenance], dict[int, str]]:
+    maintenance: dict[Target, Maintenance] = {}
+    for key, each in dict(document["maintenance"]).items():
+        until, note = dict(each).get("until"), dict(each).get("note")
+        target = Link.parse(key) if ":" in key else int(key)
+        maintenance[target] = Maintenance(until and float(until), note and str(note))
+    return maintenance, {int(dpid): str(name) for dpid, name in dict(document["names"]).items()}
 
 
 def _links_of(target: Target, topology: Topology | None) -> list[Link]:

@@ -20,6 +20,11 @@ class Settings:
     allow_unauthenticated: bool = False
     secret: str = field(default="", repr=False)
     peers: tuple[str, ...] = ()
+    etcd: tuple[str, ...] = ()
+    etcd_prefix: str = "/ringdiag/"
+    etcd_ca: Path | None = None
+    etcd_cert: Path | None = None
+    etcd_key: Path | None = None
     restart_grace: float = 0.5
     min_timeout: float = 0.01
     probe_rate: float = 4000

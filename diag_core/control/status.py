@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from diag_core.control.context import Context
+from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import EventLog
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.monitor import Monitor
@@ -34,6 +35,7 @@ class StatusReport:
     discovery: Discovery
     events: EventLog
     store: Store
+    coordinator: Coordinator
     more_warnings: Sequence[Callable[[], list[str]]]
 
     def to_json(self) -> dict[str, Any]:
@@ -68,6 +70,7 @@ class StatusReport:
             "warnings": self._warnings(),
             "running": self._running(),
             "controller_id": self.settings.controller_id,
+            **self.coordinator.status(),
             **self.build,
             "monitor_interval": self.settings.monitor_interval,
             "hop_ms": round(1000 * hop, 4) if hop else None,
@@ -85,7 +88,12 @@ class StatusReport:
 
     def _errors(self) -> list[str]:
         planning = filter(None, [self.rollout.error])
-        return [*planning, *self.store.errors(), *self.domain.errors(), *self.context.faults()]
+        parts = (self.store, self.domain, self.coordinator)
+        return [
+            *planning,
+            *(text for part in parts for text in part.errors()),
+            *self.context.faults(),
+        ]
 
     def _warnings(self) -> list[str]:
         found = list(self.rollout.warnings)

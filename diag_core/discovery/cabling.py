@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from diag_core.topology import Link, Port
 
+Rows = Sequence[Sequence[int]]
+
 _NOTHING = Port(0, 0)
 
 
@@ -43,14 +45,16 @@ class Cabling:
             self.merge([(*arc.src, *arc.dst, version) for arc in link.arcs])
 
     def remove(self, link: Link) -> None:
-        if self.link_at(link.src) == link:
-            version = self._version + 1
-            self.merge([(*end, *_NOTHING, version) for end in link])
+        self.merge(self.erasure([link]))
 
     def clear(self) -> None:
-        """Remove every link in a way that a merge carries to the others, and does not undo."""
-        version = self._version + 1
-        self.merge([(*end, *_NOTHING, version) for end in self._claims])
+        self.merge(self.erasure())
+
+    def erasure(self, links: Iterable[Link] | None = None) -> list[list[int]]:
+        """Rows that remove these links, or all, in a way that no merge of older rows undoes."""
+        known = (end for link in links or () if self.link_at(link.src) == link for end in link)
+        ends = self._claims if links is None else known
+        return [[*end, *_NOTHING, self._version + 1] for end in ends]
 
     def merge(self, rows: Iterable[Sequence[int]]) -> None:
         for row in rows:

@@ -9,14 +9,13 @@ from random import Random
 from typing import Any
 
 from diag_core.control.settings import Settings
+from diag_core.simulator.etcd import Etcd
 from diag_core.simulator.network import Network
-from diag_core.simulator.process import Process
+from diag_core.simulator.process import Process, url_of
 from diag_core.simulator.timeline import Timeline
 from diag_core.topology import Topology
 
-
-def url_of(controller_id: int) -> str:
-    return f"http://controller-{controller_id}"
+__all__ = ["Cluster", "url_of"]
 
 
 class Cluster:
@@ -24,6 +23,7 @@ class Cluster:
         self.random = Random(seed)
         self.timeline = Timeline()
         self.network = Network(self.timeline, topology, Random(self.random.random()))
+        self.etcd = Etcd(self.timeline, Random(seed))
         self.controllers: list[Process] = []
         self._by_url: dict[str, Process] = {}
 
@@ -40,7 +40,7 @@ class Cluster:
         given = Settings(None if discovers else Path("topology.json"), number, **settings)
         switches = [network.switches[dpid] for dpid in sorted(dpids or network.switches)]
         random = Random(self.random.random())
-        process = Process(self.timeline, given, file, switches, self._by_url, random)
+        process = Process(self.timeline, given, file, switches, self._by_url, self.etcd, random)
         self._by_url[url_of(number)] = process
         self.controllers.append(process)
         process.start()

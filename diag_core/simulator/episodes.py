@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from diag_core.control.api import Api, NotFound
+from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.scheduler import Task
 from diag_core.link_faults import Delay, RandomLoss
 from diag_core.search.localize import Query
@@ -40,6 +41,8 @@ class Run:
             *(self.cuts, self.cuts, self.blip, self.upset, self.upset, self.loss, self.delay),
             *(self.maintenance, self.smaller_topology, self.forgetting, self.dead_controller),
         ]
+        if self.world.has_etcd:
+            episodes += [self.partition, self.changes_at_once, self.without_etcd]
         self._converge()
         while self.cluster.now < seconds:
             episode = self._random.choice(episodes)
@@ -92,21 +95,19 @@ class Run:
             ):
                 self._converge()
             self._restart(process)
-            marked = [each for each in process.call(process.api.links()) if each["maintenance"]]
-            self._oracle.require(process, len(marked) == on, "lost a change of maintenance")
+            self._oracle.require(process, _marked(process) == on, "lost a change of maintenance")
             self._converge()
+            for other in self.cluster.controllers if self.world.has_etcd else ():
+                self._oracle.require(other, _marked(other) == on, "missed a change of maintenance")
 
     def smaller_topology(self) -> None:
         """The operator removes links one by one, and later has the whole network back."""
-        gone: list[Link] = []
-        for _ in range(self._random.choice([1, 2])):
-            if spare := [k for k in self._links if k not in gone and self._is_spare(k, gone)]:
-                gone.append(self._random.choice(spare))
+        gone = self._spare_links(self._random.choice([1, 2]))
         rest = [link for link in self._links if link not in gone]
         if self.world.discovers:
             self._remove_cables(gone)
         else:
-            for process in self.cluster.controllers:
+            for process in self._each_with_its_own_plan():
                 for number in range(len(gone)):
                     kept = [link for link in self._links if link not in gone[: number + 1]]
                     self._put_topology(process, kept)
@@ -114,7 +115,7 @@ class Run:
         self._converge(rest)
         for link in gone:
             self._heal(link)
-        for process in self.cluster.controllers if not self.world.discovers else ():
+        for process in self._each_with_its_own_plan() if not self.world.discovers else ():
             self._insist(process, Api.forget_topology)
             self._pause(4)
 
@@ -134,7 +135,60 @@ class Run:
         self._expect_right()
         self._heal(link)
 
+    def partition(self) -> None:
+        """One controller loses its lease, and the others change the plan without it."""
+        away, process = self._random.sample(self.cluster.controllers, 2)
+        is_stalled = self._random.random() < 0.5
+        self._tell(f"controller {away.settings.controller_id} is cut off (stalled: {is_stalled})")
+        gone = self._spare_links(1)
+        with self._upsets.partition(away, is_stalled):
+            self._pause(8)
+            self._remove_at_once([process], gone)
+            self._pause(20)
+        self._tell("the partition ends")
+        self._put_back(gone)
+
+    def changes_at_once(self) -> None:
+        gone = self._spare_links(2)
+        self._remove_at_once(self._random.sample(self.cluster.controllers, 2), gone)
+        self._put_back(gone)
+
+    def without_etcd(self) -> None:
+        self.cluster.run(1.5)
+        self.cluster.etcd.stop()
+        self.dead_controller()
+        self._tell("etcd is back")
+        self._random.choice([self.cluster.etcd.resume, self.cluster.etcd.wipe])()
+
     # Their parts
+
+    def _each_with_its_own_plan(self) -> list[Process]:
+        controllers = self.cluster.controllers
+        return [self._random.choice(controllers)] if self.world.has_etcd else controllers
+
+    def _spare_links(self, most: int) -> list[Link]:
+        gone: list[Link] = []
+        for _ in range(most):
+            if spare := [k for k in self._links if k not in gone and self._is_spare(k, gone)]:
+                gone.append(self._random.choice(spare))
+        return gone
+
+    def _remove_at_once(self, processes: list[Process], links: list[Link]) -> None:
+        tasks = {}
+        for process, link in zip(processes, links, strict=False):
+            self._tell(f"controller {process.settings.controller_id} is asked to remove {link}")
+            self._network.unplug(link)
+            tasks[process] = process.spawn(process.api.remove_link(link.src))
+        for process, task in tasks.items():
+            self.cluster.run_until(partial(getattr, task, "is_done"), _CONVERGENCE)
+            self._oracle.require(process, bool(task.result), f"failed a change: {task.error!r}")
+
+    def _put_back(self, gone: list[Link]) -> None:
+        self._converge([link for link in self._links if link not in gone])
+        for link in gone:
+            self._heal(link)
+        if not self.world.discovers:
+            self.forgetting()
 
     def _cut(self, links: Iterable[Link]) -> None:
         for link in links:
@@ -219,7 +273,7 @@ class Run:
         (task,) = tasks
         is_answered = self.cluster.run_until(lambda: task.is_done, _CONVERGENCE)
         self._oracle.require(process, is_answered, "never answered a change")
-        if task.error and not isinstance(task.error, NotFound):
+        if task.error and not isinstance(task.error, NotFound | Unavailable):
             raise task.error
         if task.result and any("not saved" in text for text in task.result.get("warnings", ())):
             return False
@@ -260,6 +314,10 @@ class Run:
 
     def _tell(self, what: str) -> None:
         self.story.append(f"{self.cluster.now:9.3f} {what}")
+
+
+def _marked(process: Process) -> int:
+    return sum(each["maintenance"] for each in process.call(process.api.links()))
 
 
 async def _remove(api: Api, link: Link) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from diag_core.control.node import Node
 from diag_core.control.scheduler import Task
 from diag_core.control.settings import Settings
 from diag_core.plan import make_plan
+from diag_core.simulator.etcd import Call, Etcd
 from diag_core.simulator.switch import Channel, Switch
 from diag_core.simulator.timeline import Freezable, Timeline
 
@@ -29,6 +30,10 @@ _TURN = 0.00001  # seconds that a turn of the event loop takes
 _RECONNECT = 1.0
 _PEER_LATENCY = 0.001
 _plan_once = lru_cache(maxsize=64)(make_plan)
+
+
+def url_of(controller_id: int) -> str:
+    return f"http://controller-{controller_id}"
 
 
 class MemoryFolder:
@@ -64,6 +69,7 @@ class Process(Freezable):
         topology_file: bytes | None,
         switches: Iterable[Switch],
         others: Mapping[str, Process],
+        etcd: Etcd,
         random: Random,
     ) -> None:
         super().__init__(timeline)
@@ -73,11 +79,13 @@ class Process(Freezable):
         self.folder = MemoryFolder()
         self.events: list[tuple[float, Mapping[str, Any]]] = []  # of all its runs
         self.faults: list[Exception] = []  # internal errors
-        self.is_isolated = False  # from its peers
+        self.is_isolated = False  # from its peers, and from etcd
         self.planner_deaths = 0  # how many of the next plans it fails to make
         self.crash_after = inf  # steps
         self.node: Node | None = None
         self._others = others
+        self._etcd = etcd
+        self._etcd_jobs: set[tuple[Node, int]] = set()
         self._random = random
         self._channels: dict[int, Channel] = {}
         self._numbers = count(1)
@@ -97,8 +105,8 @@ class Process(Freezable):
 
     def start(self) -> None:
         self._booted = self._timeline.now - self._random.choice([0, 1000])
-        randomness = self._random.randbytes
-        node = Node(self.settings, self.topology_file, self.folder, self, randomness, _BUILD)
+        randomness, url = self._random.randbytes, url_of(self.settings.controller_id)
+        node = Node(self.settings, self.topology_file, self.folder, self, randomness, _BUILD, url)
         self.node, self._armed = node, inf
         for switch in self.switches:
             self._timeline.after(self._random.uniform(0, _RECONNECT), self._connect, node, switch)
@@ -111,6 +119,7 @@ class Process(Freezable):
         for channel in self._channels.values():
             channel.switch.close(channel)
         self._channels.clear()
+        self._etcd_jobs.clear()
 
     def thaw(self) -> None:
         """After a stall, timers fire before sockets are read."""
@@ -189,6 +198,10 @@ class Process(Freezable):
                     channel.switch.request(channel, commands, job_id)
             case messages.Start(job_id, messages.AskPeer() as job):
                 self._timeline.after(_PEER_LATENCY, self._ask_peer, node, job_id, job)
+            case messages.Start(job_id, messages.AskEtcd() as job):
+                self._ask_etcd(node, job_id, job)
+            case messages.Cancel(job_id):
+                self._etcd_jobs.discard((node, job_id))
             case messages.Start(job_id, job):
                 longest = 0.5 if isinstance(job, messages.MakePlan) else 0.01
                 self._timeline.after(self._random.uniform(0, longest), self._do, node, job_id, job)
@@ -223,6 +236,19 @@ class Process(Freezable):
         except (OSError, ValueError) as error:
             done = Done(job_id, error=error)
         self._timeline.after(_TURN, self.when_awake, self._handle, node, done)
+
+    def _ask_etcd(self, node: Node, job_id: int, job: messages.AskEtcd) -> None:
+        def is_open() -> bool:
+            return (node, job_id) in self._etcd_jobs
+
+        def answer(result: object, error: OSError | None) -> None:
+            if is_open() and not self.is_isolated:
+                self._etcd_jobs.remove((node, job_id))
+                self.when_awake(self._handle, node, Done(job_id, result, error))
+
+        if not self.is_isolated:
+            self._etcd_jobs.add((node, job_id))
+            self._etcd.ask(Call(job.url, job.request, answer, is_open))
 
     def _ask_peer(self, node: Node, job_id: int, job: messages.AskPeer) -> None:
         peer = self._others[job.url]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from diag_core.simulator.etcd import MEMBERS
 from diag_core.simulator.oracle import Oracle
+from diag_core.simulator.process import Process
 from diag_core.simulator.timeline import Freezable
 from diag_core.simulator.worlds import World
 
@@ -38,6 +40,9 @@ class Upsets:
             choices.append(self.switch_restart)
         if is_alone or (is_covered and self._world.grace > 1):
             choices += [self.switch_stall, self.wiped_flows]
+        if self._world.has_etcd:
+            choices += [self.etcd_outage, self.etcd_member_lost, self.etcd_answers_lost]
+            choices += [self.lost_lease, self.compaction]
         return self._random.choice(choices)
 
     def controller_stall(self) -> AbstractContextManager[None]:
@@ -99,6 +104,47 @@ class Upsets:
         process.is_isolated = True
         yield
         process.is_isolated = False
+
+    @contextmanager
+    def partition(self, process: Process, is_stalled: bool) -> Iterator[None]:
+        process.is_isolated = True
+        with self._frozen([process]) if is_stalled else nullcontext():
+            yield
+        self._cluster.run(self._random.uniform(0, 3))
+        self._cluster.etcd.compact()
+        process.is_isolated = False
+
+    @contextmanager
+    def etcd_outage(self) -> Iterator[None]:
+        self._cluster.etcd.stop()
+        yield
+        self._cluster.etcd.resume()
+
+    @contextmanager
+    def etcd_member_lost(self) -> Iterator[None]:
+        self._cluster.etcd.cut_off.add(self._random.choice(MEMBERS))
+        yield
+        self._cluster.etcd.resume()
+
+    @contextmanager
+    def etcd_answers_lost(self) -> Iterator[None]:
+        self._cluster.etcd.answers_lost = 0.3
+        yield
+        self._cluster.etcd.resume()
+
+    @contextmanager
+    def lost_lease(self) -> Iterator[None]:
+        etcd = self._cluster.etcd
+        if leases := sorted({stored.lease for stored in etcd.keys.values()} - {0}):
+            etcd.expire(self._random.choice(leases))
+        yield
+
+    @contextmanager
+    def compaction(self) -> Iterator[None]:
+        """It takes away what a stalled controller has yet to see."""
+        with self.controller_stall():
+            yield
+            self._cluster.etcd.compact()
 
     @contextmanager
     def _frozen(self, things: Sequence[Freezable]) -> Iterator[None]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from diag_core.plan import Options
 from diag_core.simulator.cluster import Cluster, url_of
+from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Topology, number_ports
 
 # Without peers, only the grace tells a foreign switch's restart from a cut.
@@ -19,8 +20,9 @@ _LONG_GRACE = 2 * LONGEST_OUTAGE + 4
 class World:
     cluster: Cluster
     discovers: bool
-    has_peers: bool
+    has_peers: bool  # by the setting `peers`, or through etcd
     grace: float
+    has_etcd: bool
 
     def __str__(self) -> str:
         cluster = self.cluster
@@ -52,11 +54,14 @@ def make_world(seed: int) -> World:
     )
     settings: dict[str, Any] = {"options": options, "secret": "shared"}
     settings["restart_grace"] = 0.5 if is_quick else _LONG_GRACE
-    if has_peers:
+    has_etcd = has_peers and seed % 2 == 1
+    if has_etcd:
+        settings |= {"etcd": MEMBERS, "secret": ""}
+    elif has_peers:
         settings["peers"] = tuple(url_of(number + 1) for number in range(len(domains)))
     for domain in domains:
         cluster.add(domain, discovers, **settings)
-    return World(cluster, discovers, has_peers, settings["restart_grace"])
+    return World(cluster, discovers, has_peers, settings["restart_grace"], has_etcd)
 
 
 def _random_topology(random: Random) -> Topology:

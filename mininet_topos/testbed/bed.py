@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -63,6 +64,10 @@ class Testbed:
     def run(self, *command: object, text: str = "", check: bool = True, timeout: float = 60) -> str:
         """Run a command beside the switches, with no shell and `text` as its input."""
         return self._sandbox.run(*command, text=text, check=check, timeout=timeout)
+
+    def spawn(self, command: Sequence[object], **streams: Any) -> subprocess.Popen[bytes]:
+        """Start a server beside the controllers. It ends with the bed at the latest."""
+        return self._sandbox.spawn(command, **streams)
 
     def run_on_host(self, dpid: int, *command: object, text: str = "", check: bool = True) -> str:
         pid = self._sandbox.host_pids[self.wiring.host(dpid)]

@@ -400,6 +400,13 @@ components:
             required: [kind, probes, elapsed_ms]
             properties: {kind: {enum: [verify, localize, measure, monitor, plan]}, probes: *count, elapsed_ms: &number {type: number}}
         controller_id: *count
+        controllers:
+          type: array
+          description: With `etcd` or `peers`, this controller and then the others.
+          items: {$ref: "#/components/schemas/Peer"}
+        switches_without_controller:
+          <<: *dpids
+          description: With `etcd` or `peers`, those of the plan that no reachable controller has. Absent while etcd is unreachable.
         version: *text
         framework: *text
         monitor_interval: *number

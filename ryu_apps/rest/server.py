@@ -16,6 +16,7 @@ from webob import Request
 
 from diag_core.control.api import NotFound
 from diag_core.control.context import Busy
+from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.planning.rollout import PlannerFailed, Refused
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
@@ -49,6 +50,8 @@ class RestServer:
         self._socket = listen(address, "REST")
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._host = host
+        name = socket.gethostname() if ipaddress.ip_address(address[0]).is_unspecified else host
+        self.url = f"http://{f'[{name}]' if ':' in name else name}:{self._socket.getsockname()[1]}"
 
     def start(self, runtime: Runtime, others: Callable[..., Any] | None) -> None:
         """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
@@ -85,7 +88,7 @@ class RestServer:
             response = error_response(HttpError(409, str(error)))
         except NotFound as error:
             response = error_response(HttpError(404, str(error)))
-        except PlannerFailed as error:
+        except (PlannerFailed, Unavailable) as error:
             response = error_response(HttpError(503, str(error)))
         except InputError as error:
             response = error_response(HttpError(400, str(error)))

@@ -20,6 +20,7 @@ from diag_core.plan import Plan
 from diag_core.topology import read_file
 from ryu_apps import framework, planner
 from ryu_apps.runtime.child import run_child
+from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder
 from ryu_apps.runtime.large_documents import Collector
 from ryu_apps.runtime.peer_client import ask_peer
@@ -32,18 +33,19 @@ T = TypeVar("T")
 
 
 class Runtime:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, url: str) -> None:
         self.settings = settings
         self.switches = Switches(self._feed, settings.private_packet_ins)
         self.readers: set[Any] = set()  # flags that each event sets
         self.link_readers: set[Any] = set()  # flags that each change of `findings` sets
+        self._etcd = EtcdClient(settings) if settings.etcd else None
         self._folder = DiskFolder(state_folder(settings))
         self._collector = Collector()
         self._wake = Flag()
         self._cancels: dict[int, Callable[[], None]] = {}
         file = read_file(settings.topology) if settings.topology else None
         build = {"version": metadata.version("ringdiag"), "framework": framework.NAME}
-        self._node = Node(settings, file, self._folder, time, secrets.token_bytes, build)
+        self._node = Node(settings, file, self._folder, time, secrets.token_bytes, build, url)
         self.api, self.findings = self._node.api, self._node.findings
 
     def start(self) -> None:
@@ -51,6 +53,7 @@ class Runtime:
 
     def stop(self) -> None:
         self.call(self._node.save())
+        self.call(self._node.leave())
 
     def call(self, request: Coroutine[Any, Any, T]) -> T:
         """Have the node run a request, and wait for it. No event handler may call this."""
@@ -137,6 +140,8 @@ class Runtime:
         match job:
             case messages.AskPeer():
                 return ask_peer(job)
+            case messages.AskEtcd() if self._etcd:
+                return self._etcd.ask(job)
             case messages.PostEvent():
                 return post_event(job)
             case messages.WriteFile(name, document):

@@ -13,8 +13,10 @@ from functools import partial
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.reports import Report, Reports
+from diag_core.control.coordination.coordinator import Coordinator, Decide
+from diag_core.control.coordination.reports import Report, Reports, describe_silent
 from diag_core.control.messages import AskPeer, PeerAnswer
+from diag_core.control.operator_state import Edit, OperatorState
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.scheduler import Flag, Lock
@@ -36,7 +38,9 @@ class _Peer:
     is_self: bool = False
 
 
-class Peers:
+class Peers(Coordinator):
+    """Each controller makes its own changes. One that is alone has no peers to ask."""
+
     def __init__(
         self,
         context: Context,
@@ -44,12 +48,16 @@ class Peers:
         reports: Reports,
         rollout: Rollout,
         discovery: Discovery,
+        operator: OperatorState,
+        url: str,
     ) -> None:
         self._context = context
         self._settings = settings
         self._reports = reports
         self._rollout = rollout
         self._discovery = discovery
+        self._operator = operator
+        self._url = url
         self._key = sign((settings.secret or settings.token).encode(), b"peers")
         self._instance = context.random_bytes(8).hex()
         self._peers = [_Peer(url, Flag(context), Lock(context)) for url in settings.peers]
@@ -59,13 +67,35 @@ class Peers:
             self._reports.update(peer.url, None, None)
             self._context.repeat(f"asking the peer {peer.url}", partial(self._poll, peer))
 
+    async def change_plan(self, decide: Decide) -> None:
+        rollout = self._rollout
+        async with rollout.turn():
+            if change := await decide():
+                if rollout.plan:
+                    await rollout.stage(change.plan)
+                else:
+                    await rollout.prepare(change.plan)
+                rollout.commit(change)
+                await rollout.settle()
+
+    async def edit(self, edit: Edit) -> None:
+        self._operator.apply(edit)
+
     def poll_now(self) -> None:
         for peer in self._peers:
             peer.wanted.set()
 
     async def ask_all(self) -> list[dict[str, Any]]:
         await self._context.gather(map(self._ask, self._peers))
-        return [self._describe(peer) for peer in self._peers if not peer.is_self]
+        return self._describe()
+
+    def status(self) -> dict[str, Any]:
+        if not self._peers:
+            return {}
+        plan, plan_id = self._rollout.plan, self._rollout.plan_id
+        own = self._reports.own(self._settings.controller_id, plan_id).describe(self._url, plan_id)
+        orphans = self._reports.without_controller(plan) if plan else []
+        return {"controllers": [own, *self._describe()], "switches_without_controller": orphans}
 
     def warnings(self) -> list[str]:
         ours = self._settings.controller_id
@@ -76,7 +106,6 @@ class Peers:
         ]
 
     def answer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
-        """Our report and its signature, or None if the question is not a peer's."""
         if not _same(signature, self._sign(b"?", question)):
             return None
         report = self._reports.own(self._settings.controller_id, self._rollout.plan_id)
@@ -86,12 +115,14 @@ class Peers:
         body = json.dumps(message).encode()
         return body, self._sign(b"!", signature.encode() + body)
 
-    def _describe(self, peer: _Peer) -> dict[str, Any]:
-        if not (report := self._reports.get(peer.url)):
-            return {"url": peer.url, "reachable": False, "same_plan": False, "error": peer.error}
-        said = {key: value for key, value in report._asdict().items() if key != "unsettled"}
-        is_same = report.ready and report.plan_id == self._rollout.plan_id
-        return {"url": peer.url, "reachable": True, **said, "same_plan": is_same}
+    def _describe(self) -> list[dict[str, Any]]:
+        return [
+            report.describe(peer.url, self._rollout.plan_id)
+            if (report := self._reports.get(peer.url))
+            else describe_silent(peer.url, peer.error)
+            for peer in self._peers
+            if not peer.is_self
+        ]
 
     def _shares_cabling(self) -> bool:
         return bool(self._settings.secret) and self._discovery.is_on

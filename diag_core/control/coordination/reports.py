@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from diag_core.control.context import Context
@@ -38,6 +38,15 @@ class Report(NamedTuple):
         astray = self.domain if self.plan_id != plan_id else ()
         found = dict.fromkeys(astray, f"is under {name}, which has another plan")
         return found | dict.fromkeys(self.unsettled, f"may lack its rules, by the word of {name}")
+
+    def describe(self, url: str, plan_id: str | None) -> dict[str, Any]:
+        said = {key: value for key, value in self._asdict().items() if key != "unsettled"}
+        is_same = self.ready and self.plan_id == plan_id
+        return {"url": url, "reachable": True, **said, "same_plan": is_same}
+
+
+def describe_silent(url: str, error: str) -> dict[str, Any]:
+    return {"url": url, "reachable": False, "same_plan": False, "error": error}
 
 
 class Reports:
@@ -75,6 +84,10 @@ class Reports:
     def doubts(self, plan_id: str | None) -> dict[int, str]:
         return {dpid: why for each in self._heard() for dpid, why in each.doubts(plan_id).items()}
 
+    def is_complete(self) -> bool:
+        """Whether `plan_keys` may be acted on. A silent peer is left to what probes show."""
+        return True
+
     def plan_keys(self) -> set[int]:
         return {plan_key(report.plan_id) for report in self._heard() if report.plan_id}
 
@@ -84,13 +97,13 @@ class Reports:
     def obstacle(self, plan: Plan) -> str | None:
         """A new plan would blind us to a dead controller's switches, which hold the old one."""
         silent = [name for name, report in self._latest.items() if not report]
-        if silent and (orphans := self._without_controller(plan.topology.arcs_from)):
+        if silent and (orphans := self.without_controller(plan)):
             return f"switch {min(orphans)} has no controller, and {silent[0]} does not answer"
         return None
 
-    def _without_controller(self, dpids: Collection[int]) -> set[int]:
+    def without_controller(self, plan: Plan) -> list[int]:
         served = {dpid for report in self._heard() for dpid in report.domain}
-        return set(dpids) - served - set(self._domain.dpids())
+        return sorted(plan.topology.arcs_from.keys() - served - set(self._domain.dpids()))
 
     def _heard(self) -> list[Report]:
         return [report for report in self._latest.values() if report]

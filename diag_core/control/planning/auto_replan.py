@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from diag_core.control.context import Busy, Context
+from diag_core.control.coordination.coordinator import Coordinator, Unavailable
 from diag_core.control.coordination.reports import Reports
+from diag_core.control.planning.change import Change
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import PlannerFailed, Rollout
 from diag_core.control.switches.domain import Domain
@@ -24,12 +26,14 @@ class AutoReplan:
         domain: Domain,
         rollout: Rollout,
         reports: Reports,
+        coordinator: Coordinator,
     ) -> None:
         self._context = context
         self._discovery = discovery
         self._domain = domain
         self._rollout = rollout
         self._reports = reports
+        self._coordinator = coordinator
         self._obstacle: str | None = None
         self._adopted: tuple[str, object] | None = None
         self._failed: str | None = None  # the digest of the cabling that could not be planned
@@ -53,9 +57,8 @@ class AutoReplan:
         if self._adopted == (discovery.digest(), rollout.current):
             return
         try:
-            async with rollout.turn():
-                await self._replan()
-        except Busy:
+            await self._coordinator.change_plan(self._replan)
+        except (Busy, Unavailable):
             pass
         except (InputError, PlannerFailed) as error:
             rollout.error = f"{_NOT_IN_USE}: {error}"
@@ -64,10 +67,11 @@ class AutoReplan:
             self._failed, self._retry_at = discovery.digest(), self._context.now() + self._pause
 
     def _time_left(self) -> float:
-        due = max(self._discovery.changed_at + _QUIET, self._retry_at)
+        quiet = _QUIET + self._coordinator.replan_delay()
+        due = max(self._discovery.changed_at + quiet, self._retry_at)
         return round(due - self._context.now(), 3)
 
-    async def _replan(self) -> None:
+    async def _replan(self) -> Change | None:
         rollout, old = self._rollout, self._rollout.plan
         digest, links = self._discovery.digest(), self._discovery.links()
         self._obstacle = None
@@ -75,12 +79,13 @@ class AutoReplan:
             self._obstacle = self._reports.obstacle(old) if old else None
             if self._obstacle:
                 self._retry_at = self._context.now() + _QUIET
-                return
+                return None
             dpids = {end.dpid for link in links for end in link}
             known = old.topology.switches if old else ()
             topology = Topology.build(links, (each for each in known if each.dpid in dpids))
             plan = await rollout.make(topology)
-            await rollout.adopt(plan, "discovery", f"discovery found {len(links)} links")
-        elif rollout.error and rollout.error.startswith(_NOT_IN_USE):
+            return Change(plan, "discovery", f"discovery found {len(links)} links")
+        if rollout.error and rollout.error.startswith(_NOT_IN_USE):
             rollout.error = None
         self._adopted = digest, rollout.current
+        return None

@@ -16,7 +16,7 @@ from diag_core.control.planning.greeter import TRIES, Greeter
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain
-from diag_core.discovery.cabling import Cabling
+from diag_core.discovery.cabling import Cabling, Rows
 from diag_core.discovery.segments import Segment, Segments, describe, is_shared, name_ports
 from diag_core.topology import Link, Port
 
@@ -84,13 +84,18 @@ class Discovery:
         for link in links:
             self._cabling.add(link)
 
-    def remove(self, link: Link) -> None:
-        self._cabling.remove(link)
-        self.revision += 1
+    def erasure(self, links: Iterable[Link] | None = None) -> Rows:
+        return self._cabling.erasure(links)
 
-    def forget(self) -> None:
-        self._cabling.clear()
-        self.changed_at = self._context.now()
+    def erase(self, rows: Rows) -> None:
+        if rows or not self._rollout.plan:
+            self._cabling.merge(rows)
+            self._report((), (), "the operator")
+
+    def use_secret(self, secret: str) -> None:
+        if self._greeter.use_secret(secret):
+            for switch in self._domain:
+                self._greeter.greet(self._greeter.live_ports(switch.dpid), TRIES)
 
     def strays(self) -> set[Link]:
         return set(self._strays.values())
@@ -114,10 +119,10 @@ class Discovery:
         ]
 
     def merge(self, rows: Iterable[Sequence[int]]) -> None:
-        """Take in what a peer has found."""
+        """Take in what another controller has found."""
         digest, before = self._cabling.digest(), self._cabling.links()
         self._cabling.merge(rows)
-        if self._cabling.digest() != digest:
+        if self._cabling.digest() != digest and self.is_on:
             after = self._cabling.links()
             self._report(after - before, before - after, "another controller")
             self._greeter.greet((end for link in sorted(before - after) for end in link), TRIES)

@@ -57,6 +57,11 @@ class Greeter:
         self._has_answers = Flag(context)
         self._lldp_until = float("-inf")
 
+    def use_secret(self, secret: str) -> bool:
+        """Return whether it is a new one."""
+        before, self._key = self._key, sign(secret.encode(), b"discovery")
+        return before != self._key
+
     def start(self) -> None:
         self._context.repeat("discovery", self._greet)
         self._context.repeat("discovery's answers", self._tell)

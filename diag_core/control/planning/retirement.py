@@ -4,7 +4,7 @@ Another controller may still diagnose with them, and would take their loss for a
 
 1. every foreign switch of our plan has forwarded its probes, and so has every switch of the old
    plan that belongs to another controller;
-2. no other controller reports that it uses the old plan; and
+2. no other controller reports that it uses the old plan, and with etcd we would know of it; and
 3. no packet has matched the old rules for a while. A controller that is alone skips this.
 """
 
@@ -56,7 +56,7 @@ class Retirement:
         self._retired -= {plan.key}
         self._domain.desire(retired=self._retired, protected=self._protected())
 
-    def replace(self, old: Plan | None, new: Plan | None) -> None:
+    def replace(self, old: Plan | None, new: Plan | None, purged: bool) -> None:
         """Make the new plan's rules the desired ones."""
         self._foreign.on_plan(new)
         if old and not (new and old.plan_id == new.plan_id):
@@ -66,7 +66,7 @@ class Retirement:
             self._kept.pop(new.key, None)
         plans = (new,) if new else ()
         self._domain.desire(
-            plans=plans, retired=self._retired, protected=self._protected(), purged=False
+            plans=plans, retired=self._retired, protected=self._protected(), purged=purged
         )
         self._retire({key for key in self._kept if self._is_unshared(key)})
         self.reconsider()
@@ -101,6 +101,8 @@ class Retirement:
         keys = self._domain.plans_held() | self._kept.keys()
         keys -= {*desired.keys, *self._retired, *self._reports.plan_keys()}
         if not (keys and self._plan) or len(desired.plans) > 1 or desired.purged:
+            return set()
+        if not self._reports.is_complete():
             return set()
         own, foreign = self._domain.ready_dpids(), self._foreign
         if not foreign.forward(self._plan.topology.arcs_from.keys() - own):

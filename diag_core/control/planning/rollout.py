@@ -1,27 +1,29 @@
-"""The plan in use, and its replacement: the new rules are confirmed before the old ones go."""
+"""The plan in use, and its replacement: the new rules are confirmed before the old ones go.
+
+A `Coordinator` calls `stage`, `commit` and `settle`, in that order.
+"""
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
-from typing import Literal
 
 from diag_core.control.context import Busy, Context
 from diag_core.control.events import EventLog
 from diag_core.control.messages import MakePlan, Replanning
 from diag_core.control.notices import PlanChanged
 from diag_core.control.persistence import Store
+from diag_core.control.planning.change import Change, Source
 from diag_core.control.planning.retirement import Retirement
 from diag_core.control.scheduler import Lock
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import NO_SWITCH, Domain
+from diag_core.discovery.cabling import Rows
 from diag_core.errors import InputError
 from diag_core.plan import Options, Plan
 from diag_core.search.timing import Timing
 from diag_core.topology import Topology
-
-Source = Literal["file", "request", "discovery"]
 
 _MAX_WAITING = 4
 _INSTALL_TIMEOUT = 120.0
@@ -67,6 +69,8 @@ class Rollout:
         self._store = store
         self._events = events
         self._turn = Lock(context)
+        self._workers = 0
+        self._before_work: Plan | None = None
 
     @property
     def plan(self) -> Plan | None:
@@ -75,6 +79,10 @@ class Rollout:
     @property
     def plan_id(self) -> str | None:
         return self.current.plan.plan_id if self.current else None
+
+    @property
+    def is_staging(self) -> bool:
+        return any(each is not self.plan for each in self._domain.desired.plans)
 
     def why_no_plan(self) -> str:
         if self.error or self.working_since is not None:
@@ -94,13 +102,24 @@ class Rollout:
         if len(self._turn) >= _MAX_WAITING:
             raise Busy(f"{_MAX_WAITING} changes of topology or plan are already waiting")
         async with self._turn:
-            before, self.working_since = self.plan, self._context.now()
-            self._context.emit(Replanning("begun"))
-            try:
+            with self.working():
                 yield
-            finally:
-                self.working_since = None
-                self._context.emit(Replanning("kept" if self.plan is before else "replaced"))
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """While a plan is made, read or installed."""
+        if not self._workers:
+            self._before_work, self.working_since = self.plan, self._context.now()
+            self._context.emit(Replanning("begun"))
+        self._workers += 1
+        try:
+            yield
+        finally:
+            self._workers -= 1
+            if not self._workers:
+                is_kept = self.plan is self._before_work
+                self._before_work = self.working_since = None
+                self._context.emit(Replanning("kept" if is_kept else "replaced"))
 
     async def make(self, topology: Topology, options: Options | None = None) -> Plan:
         try:
@@ -115,27 +134,56 @@ class Rollout:
         """Go on with the plan of the last run."""
         self._use(_warm(plan), source)
 
-    async def adopt(
-        self, plan: Plan, source: Source, reason: str, warnings: tuple[str, ...] = ()
-    ) -> None:
-        await self._context.compute(lambda: _warm(plan))
-        old = None if self._domain.is_purged else self.plan
-        if old and old.plan_id != plan.plan_id:
-            await self._stage(old, plan)
-        self._use(plan, source)
-        self.warnings, self.error = warnings, None
-        if not old or old.plan_id != plan.plan_id:
-            self._events.add("plan_changed", reason, plan_id=plan.plan_id)
+    def is_in_use(self, change: Change) -> bool:
+        return (_content(change.plan), change.source) == (_content(self.plan), self.source)
+
+    async def prepare(self, plan: Plan | None) -> None:
+        """All that must come before `commit` where there is no reason to stage."""
+        if plan:
+            await self._context.compute(lambda: _warm(plan))
+
+    async def stage(self, new: Plan | None) -> None:
+        """Put a plan's rules beside those in use. It raises `Refused` if a switch has no room."""
+        await self.prepare(new)
+        domain, old = self._domain, self.plan
+        if not new or domain.is_purged or new.plan_id == self.plan_id:
+            return
+        sound = domain.in_state("ready") if old else []
+        was_held = new.key in domain.plans_held()
+        self._retirement.keep(new)
+        domain.desire(plans=(old, new) if old else (new,))
+        await domain.wait_applied(_INSTALL_TIMEOUT)
+        for switch in sound:
+            if refusal := switch.refusals.get(new.key):
+                self.unstage()
+                if not was_held:
+                    self._retirement.retire_if_unshared(new.key)
+                await domain.wait_applied(_INSTALL_TIMEOUT)
+                raise Refused(f"switch {switch.dpid} {refusal}; the old plan stays in use")
+
+    def unstage(self) -> None:
+        if self.is_staging:
+            self._domain.desire(plans=(self.plan,) if self.plan else ())
+            self._retirement.reconsider()
+
+    def commit(self, change: Change, unpurge: bool = True) -> None:
+        """Begin to use a plan."""
+        old, plan, was_purged = self.plan, change.plan, self._domain.is_purged
+        self._use(plan, change.source, change.erased, was_purged and not unpurge)
+        self.warnings, self.error = change.warnings, None
+        if not plan:
+            self._events.add("plan_changed", change.reason)
+        elif was_purged or not old or old.plan_id != plan.plan_id:
+            self._events.add("plan_changed", change.reason, plan_id=plan.plan_id)
+        for link in change.removed:
+            if old and old.topology.link_at.get(link.src) == link:
+                self._events.add("link_removed", "the operator removed it", link)
         self._store.set_plan(plan)
+
+    async def settle(self) -> None:
+        """Wait until what was committed is on the disk and on the switches."""
         await self._store.flush()
         await self._domain.wait_applied(_INSTALL_TIMEOUT)
-
-    def forget(self) -> None:
-        """Drop the plan, so that discovery starts afresh."""
-        self._store.set_plan(None)
-        self.error, self.warnings = None, ()
-        self._use(None, "discovery")
-        self._events.add("plan_changed", "the operator removed the topology")
 
     async def set_purged(self, purged: bool) -> None:
         """Remove all our rules from the domain, or put them back."""
@@ -145,27 +193,18 @@ class Rollout:
             self._domain.desire(purged=purged)
             await self._domain.wait_applied(_PURGE_TIMEOUT)
 
-    async def _stage(self, old: Plan, new: Plan) -> None:
-        domain = self._domain
-        sound = domain.in_state("ready")
-        was_held = new.key in domain.plans_held()
-        self._retirement.keep(new)
-        domain.desire(plans=(old, new))
-        await domain.wait_applied(_INSTALL_TIMEOUT)
-        for switch in sound:
-            if refusal := switch.refusals.get(new.key):
-                domain.desire(plans=(old,))
-                if not was_held:
-                    self._retirement.retire_if_unshared(new.key)
-                await domain.wait_applied(_INSTALL_TIMEOUT)
-                raise Refused(f"switch {switch.dpid} {refusal}; the old plan stays in use")
-
-    def _use(self, plan: Plan | None, source: Source) -> None:
-        self._retirement.replace(self.plan, plan)
+    def _use(
+        self, plan: Plan | None, source: Source, erased: Rows = (), purged: bool = False
+    ) -> None:
+        self._retirement.replace(self.plan, plan, purged)
         timing = Timing(self._settings.min_timeout)
         self.current = ActivePlan(plan, timing, self._context.now()) if plan else None
         self.source = source
-        self._context.notify(PlanChanged())
+        self._context.notify(PlanChanged(erased))
+
+
+def _content(plan: Plan | None) -> object:
+    return plan and (plan.plan_id, plan.options, plan.topology.links, plan.topology.switches)
 
 
 def _warm(plan: Plan) -> Plan:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, get_args
 
 from diag_core.control.context import Busy, Context
+from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import EventLog
 from diag_core.control.messages import Log
 from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.planning.change import Change, Source
 from diag_core.control.planning.discovery import Discovery
-from diag_core.control.planning.rollout import PlannerFailed, Rollout, Source
+from diag_core.control.planning.rollout import PlannerFailed, Rollout
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.plan import Options, Plan, parse_network, plan_from_json
@@ -35,12 +37,14 @@ class TopologySource:
         discovery: Discovery,
         links: LinkStates,
         events: EventLog,
+        coordinator: Coordinator,
     ) -> None:
         self._context = context
         self._rollout = rollout
         self._discovery = discovery
         self._links = links
         self._events = events
+        self._coordinator = coordinator
         self._file: Topology | Plan | None = None
         self._wanted: dict[str, Any] = {"topology": None, "options": asdict(settings.options)}
         if settings.topology and file is not None:
@@ -83,6 +87,9 @@ class TopologySource:
     def on_plan_changed(self) -> None:
         self.basis, self._first = self._wanted, None
 
+    def warnings(self) -> list[str]:
+        return []
+
     def awaited_links(self) -> Sequence[Link]:
         """Those of the topology file, until the first plan is in use."""
         if not self._first or self._first[1] != "file":
@@ -91,35 +98,45 @@ class TopologySource:
         return (network.topology if isinstance(network, Plan) else network).links
 
     async def put_topology(self, data: bytes) -> None:
-        async with self._rollout.turn():
+        async def decide() -> Change:
             network = await self._context.compute(lambda: parse_network(data, _BODY))
-            await self._replace(network, "the operator gave a topology")
+            return await self._replacement(network, "the operator gave a topology")
+
+        await self._coordinator.change_plan(decide)
 
     async def put_plan(self, data: bytes) -> None:
-        async with self._rollout.turn():
+        async def decide() -> Change:
             plan = await self._context.compute(lambda: plan_from_json(parse_json(data, _BODY)))
-            await self._adopt(plan, "request", "the operator gave a plan")
+            return await self._change(plan, "request", "the operator gave a plan")
+
+        await self._coordinator.change_plan(decide)
 
     async def remove_link(self, link: Link) -> None:
-        async with self._rollout.turn():
+        async def decide() -> Change | None:
             plan = self._rollout.plan
             if plan and plan.topology.link_at.get(link.src) == link:
                 topology = await self._context.compute(lambda: _without(plan.topology, {link}))
                 smaller = await self._rollout.make(topology, plan.options)
-                await self._shrink(smaller, {link}, f"the operator removed the link {link}")
-            elif self._discovery.link_at(link.src) == link:  # no plan has been adopted for it
-                self._remove_cables({link})
-            else:
+                return await self._shrink(smaller, {link}, f"the operator removed the link {link}")
+            if self._discovery.link_at(link.src) != link:
                 raise InputError(f"the link {link} is no longer in the topology")
+            self._discovery.erase(self._discovery.erasure([link]))  # no plan was adopted for it
+            self._events.add("link_removed", "the operator removed it", link)
+            return None
+
+        await self._coordinator.change_plan(decide)
 
     async def forget(self) -> None:
         """Go back to the file of the settings, or else discover the network anew."""
-        async with self._rollout.turn():
+
+        async def decide() -> Change:
             if self._file:
-                await self._adopt(self._file, "file", "the operator went back to the topology file")
-            else:
-                self._discovery.forget()
-                self._rollout.forget()
+                reason = "the operator went back to the topology file"
+                return await self._change(self._file, "file", reason)
+            erased = self._discovery.erasure()
+            return Change(None, "discovery", "the operator removed the topology", erased=erased)
+
+        await self._coordinator.change_plan(decide)
 
     def _is_filed(self, plan: Plan) -> bool:
         """Whether the file gives this plan. A crash can leave a plan newer than the state."""
@@ -130,11 +147,14 @@ class TopologySource:
     async def _begin(self, network: Topology | Plan, source: Source, reason: str) -> None:
         """Try until the plan is made, or refused, or the operator has given another."""
         before, pause = self._rollout.current, _FIRST_RETRY
+
+        async def decide() -> Change | None:
+            is_due = self._rollout.current is before
+            return await self._change(network, source, reason) if is_due else None
+
         while self._rollout.current is before:
             try:
-                async with self._rollout.turn():
-                    if self._rollout.current is before:
-                        await self._adopt(network, source, reason)
+                await self._coordinator.change_plan(decide)
             except (InputError, PlannerFailed, Busy) as error:
                 self._rollout.error = str(error)
                 self._context.emit(Log("error", str(error)))
@@ -143,32 +163,28 @@ class TopologySource:
                 await self._context.sleep(pause)
                 pause = min(2 * pause, _LAST_RETRY)
 
-    async def _replace(self, network: Topology | Plan, reason: str) -> None:
+    async def _replacement(self, network: Topology | Plan, reason: str) -> Change:
         """Discovery goes on if the operator has only pruned failed links from what it found."""
         plan = self._rollout.plan
         if plan and self._discovery.is_on and isinstance(network, Topology):
             old, new = set(plan.topology.links), set(network.links)
             if new < old and all(self._links.state(link) == "failed" for link in old - new):
                 pruned = await self._context.compute(lambda: _without(network, old - new))
-                await self._shrink(await self._rollout.make(pruned), old - new, reason)
-                return
-        await self._adopt(network, "request", reason)
+                return await self._shrink(await self._rollout.make(pruned), old - new, reason)
+        return await self._change(network, "request", reason)
 
-    async def _shrink(self, plan: Plan, removed: set[Link], reason: str) -> None:
-        await self._adopt(plan, "discovery" if self._discovery.is_on else "request", reason)
-        self._remove_cables(removed)
+    async def _shrink(self, plan: Plan, removed: set[Link], reason: str) -> Change:
+        source: Source = "discovery" if self._discovery.is_on else "request"
+        change = await self._change(plan, source, reason)
+        links = tuple(sorted(removed))
+        return replace(change, removed=links, erased=self._discovery.erasure(links))
 
-    def _remove_cables(self, links: set[Link]) -> None:
-        for link in sorted(links):
-            self._discovery.remove(link)
-            self._events.add("link_removed", "the operator removed it", link)
-
-    async def _adopt(self, network: Topology | Plan, source: Source, reason: str) -> None:
+    async def _change(self, network: Topology | Plan, source: Source, reason: str) -> Change:
         warnings = self._warnings(network)
         for warning in warnings:
             self._context.emit(Log("warning", warning))
         plan = await self._rollout.make(network) if isinstance(network, Topology) else network
-        await self._rollout.adopt(plan, source, reason, warnings)
+        return Change(plan, source, reason, warnings)
 
     def _warnings(self, network: Topology | Plan) -> tuple[str, ...]:
         if isinstance(network, Topology):

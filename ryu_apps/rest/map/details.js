@@ -1,6 +1,7 @@
 // The panel for the selected link or switch.
 
 import { hex } from "./api.js";
+import { controllersOf } from "./controllers.js";
 import { byId, fill, html } from "./dom.js";
 import { portKey } from "./network.js";
 import { clock, linkName, linkRow, milliseconds, number, percent, sentence } from "./words.js";
@@ -47,6 +48,7 @@ function describeSwitch({ network, status }, { dpid, links }) {
     facts({
       Dpid: `${dpid} (${hex(dpid)})`,
       Domain: status.domain.includes(dpid) ? "this controller's" : "not this controller's",
+      Controller: controllersOf(status, dpid),
       State: connected?.state ?? "not connected to this controller",
       Why: connected?.reason,
       Rules: connected && number(connected.rules),

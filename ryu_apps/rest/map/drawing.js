@@ -1,7 +1,7 @@
 // Draws the network in screen pixels, so that zooming spreads it out and enlarges nothing.
 //
-// What it shows is a scene: { stateOf(link), probed, domain, suspects, selected }. The live view
-// and each step of a replay are scenes.
+// What it shows is a scene: { stateOf(link), probed, domain, orphans, suspects, selected }.
+// The live view and each step of a replay are scenes.
 
 import { classes, fill, setAttributes, svg } from "./dom.js";
 import { Labels } from "./labels.js";
@@ -50,8 +50,10 @@ export class Drawing {
     for (const each of network.switches.values()) {
       const suspect = scene.suspects.has(each.dpid) && "suspect";
       const owned = scene.domain.has(each.dpid) && "owned";
-      const words = [switchName(network, each.dpid), owned && "in this domain", suspect];
-      this.#describe(each, words.filter(Boolean).join(", "), suspect, "switch", owned, suspect);
+      const orphan = scene.orphans.has(each.dpid) && "orphan";
+      const whose = (owned && "in this domain") || (orphan && "no controller");
+      const words = [switchName(network, each.dpid), whose, suspect].filter(Boolean);
+      this.#describe(each, words.join(", "), suspect, "switch", owned, orphan, suspect);
     }
     this.#place();
   }

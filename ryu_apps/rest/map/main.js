@@ -2,6 +2,7 @@
 
 import { Actions } from "./actions.js";
 import { setToken } from "./api.js";
+import { showControllers } from "./controllers.js";
 import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
 import { Feed } from "./feed.js";
@@ -30,6 +31,7 @@ function show() {
   if (!feed.status) return;
   showDetails(feed, selected());
   showNotices(feed);
+  showControllers(feed);
   showTimeline(feed);
 }
 

@@ -37,6 +37,10 @@ export function showNotices({ status, network }) {
       switchButton(network, dpid),
       tag("failed", "suspect switch"),
     ]),
+    shortList(status.switches_without_controller ?? [], MOST, (dpid) => [
+      switchButton(network, dpid),
+      tag("lossy", "no controller"),
+    ]),
     shortList(status.miswiring ?? [], MOST, miswired),
     shortList(warnings, MOST, note("lossy", "warning")),
   ];

@@ -42,11 +42,14 @@ export class Stage {
     fill(byId("stage-note"), replaying ? "Replay: this is not the live state" : whyNoMap);
     fill(byId("empty"), network?.links.size ? "Drawing the map…" : status && NO_TOPOLOGY);
 
+    byId("legend-orphan").hidden = !status?.switches_without_controller?.length;
+
     if (view === "list") showList(network);
     if (view !== "map") return;
     this.drawing.show(network, {
       stateOf: (link) => link.now,
       domain: new Set(status.domain),
+      orphans: new Set(status.switches_without_controller),
       suspects: new Set(status.suspect_switches),
       selected,
       ...replayed,

@@ -2,6 +2,7 @@
 
 from diag_core.search.localize import Query
 from diag_core.simulator.cluster import Cluster, url_of
+from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Link, link_from_json
 from tests.networks import network
 
@@ -14,11 +15,13 @@ def between(topology, one, other):
     return next(k for k in topology.links if {k.src.dpid, k.dst.dpid} == {one, other})
 
 
-def started(topology, *domains, seed=0, peers=False, **settings):
+def started(topology, *domains, seed=0, peers=False, etcd=False, **settings):
     """A cluster and its controllers, all healthy. With no domain, one owns every switch."""
     cluster = Cluster(topology, seed)
     if peers:
         settings |= {"peers": tuple(url_of(n + 1) for n in range(len(domains))), "secret": "s"}
+    if etcd:
+        settings["etcd"] = MEMBERS
     controllers = [cluster.add(domain, **settings) for domain in domains or [None]]
     if settings.get("monitor_interval") == 0:
         cluster.run(5)

@@ -145,3 +145,28 @@ def test_on_a_phone_failures_come_before_the_map(page):
     for view in ("#show-list", "#show-map"):
         page.click(view)
         assert max(page.each("html, #list", "it.scrollWidth")) <= 390
+
+
+def test_every_controller_is_listed_and_a_switch_with_none_is_marked(browser, monkeypatch):
+    page, url = browser
+    alive = {"reachable": True, "same_plan": True, "ready": True, "plan_id": "ab"}
+    controllers = [
+        {**alive, "controller_id": 2, "url": "http://a", "domain": [1, 2]},
+        {**alive, "controller_id": 1, "url": NAME, "domain": [2], "same_plan": False},
+        {"controller_id": 3, "url": "http://c", "domain": [3], "reachable": False, "error": "gone"},
+    ]
+    more = {"controllers": controllers, "switches_without_controller": [3]}
+    monkeypatch.setitem(ANSWERS, "status", ANSWERS["status"] | more)
+    page.resize(1280, 800)
+    page.open(url)
+    page.wait("#map .switch.orphan")
+    assert [" ".join(text.split()) for text in page.texts("#controllers li")] == [
+        "Controller 2 (this one) same plan 2 switches · http://a",
+        f"Controller 1 another plan 1 switch · {NAME}",
+        "Controller 3 unreachable 1 switch · http://c · Gone",
+    ]
+    assert page.each("#map .switch.orphan", "it.dataset.switch") == ["3"]
+    page.wait("#legend", "no controller")
+    page.click('#notices [data-switch="3"]')
+    page.wait("#details", "Controller\nnone")
+    assert page.faults() == []

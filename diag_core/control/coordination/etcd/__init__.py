@@ -1,0 +1,1 @@
+"""Controllers that act as one, through etcd. docs/etcd.md describes the keys and the steps."""

@@ -1,0 +1,107 @@
+"""What a controller asks of etcd, and the answers. Keys leave out the setting `etcd_prefix`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+# etcd's defaults for --max-txn-ops and --max-request-bytes.
+MAX_OPERATIONS = 128
+MAX_REQUEST_BYTES = 3 * 2**19
+
+
+class Stored(NamedTuple):
+    value: bytes
+    revision: int  # of its last change
+    lease: int = 0
+
+
+def under(folder: str) -> tuple[str, str]:
+    """The range of the keys that start with `folder`, which ends in a slash."""
+    return folder, folder[:-1] + "0"
+
+
+@dataclass(frozen=True)
+class Put:
+    key: str
+    value: bytes
+    lease: int = 0
+
+
+@dataclass(frozen=True)
+class Range:
+    """One key, or with an `end` all keys from that one up to, and not including, the end."""
+
+    key: str
+    end: str = ""
+
+
+class Get(Range):
+    pass
+
+
+class Count(Range):
+    pass
+
+
+class Delete(Range):
+    pass
+
+
+Operation = Put | Get | Count | Delete
+
+
+@dataclass(frozen=True)
+class Transaction:
+    """It is done only if each key of `unchanged` has that revision, where 0 means absent."""
+
+    operations: Sequence[Operation]
+    unchanged: Mapping[str, int] = field(default_factory=dict)
+
+
+class Outcome(NamedTuple):
+    """The result of a `Transaction`."""
+
+    succeeded: bool
+    revision: int
+    values: Mapping[str, Stored]  # from every `Get`
+    counts: Sequence[int]  # one for each `Count`
+
+
+@dataclass(frozen=True)
+class Grant:
+    """The result is the new lease's id."""
+
+    seconds: int
+
+
+@dataclass(frozen=True)
+class KeepAlive:
+    """The result is whether the lease still exists."""
+
+    lease: int
+
+
+@dataclass(frozen=True)
+class Revoke:
+    """A lease that has expired is no error."""
+
+    lease: int
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Wait for the next `Changes` after a revision. None means that they have been compacted."""
+
+    key: str
+    end: str
+    after: int
+
+
+class Changes(NamedTuple):
+    revision: int
+    values: Mapping[str, Stored | None]  # None for a key that was deleted
+
+
+Request = Transaction | Grant | KeepAlive | Revoke | Watch

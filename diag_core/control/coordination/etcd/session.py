@@ -1,0 +1,324 @@
+"""Keeps in touch with etcd: a lease that holds our id, and a copy of the shared keys.
+
+Any request that fails ends the session. The next begins on the next endpoint and reads every
+shared key afresh, so nothing depends on a watch outliving an outage, a compaction or a restore.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from math import inf
+from typing import Any, TypeVar
+
+from diag_core.control.context import Context
+from diag_core.control.coordination.coordinator import Unavailable
+from diag_core.control.coordination.etcd import values
+from diag_core.control.coordination.etcd.requests import (
+    Changes,
+    Get,
+    Grant,
+    KeepAlive,
+    Operation,
+    Outcome,
+    Put,
+    Request,
+    Revoke,
+    Stored,
+    Transaction,
+    Watch,
+    under,
+)
+from diag_core.control.coordination.etcd.values import Json, Unreadable
+from diag_core.control.messages import AskEtcd, Log
+from diag_core.control.persistence import Store
+from diag_core.control.scheduler import Flag, Task
+from diag_core.control.settings import Settings
+
+T = TypeVar("T")
+
+LEASE = 5  # seconds
+TIMEOUT = 2.0
+LONG_TIMEOUT = 10.0  # for large values
+_RENEW = 1.0
+_FIRST_PAUSE, _LAST_PAUSE = 0.1, 1.0  # between rounds of the endpoints
+_WATCH_AGAIN = 20.0  # a connection can die in silence
+_ELECTION = 4.0  # an outage this short is waited out by a change
+
+
+class Lost(Exception):
+    """The session has ended. A write that was under way may or may not have been done."""
+
+
+class _Duplicate(Exception):
+    pass
+
+
+class Inbox:
+    """The keys that have changed since they were last taken. Joining or leaving also wakes it."""
+
+    def __init__(self, context: Context, folders: tuple[str, ...]) -> None:
+        self.folders = folders
+        self._keys: set[str] = set()
+        self._flag = Flag(context)
+
+    def wake(self, keys: Iterable[str] = ()) -> None:
+        self._keys.update(keys)
+        self._flag.set()
+
+    async def take(self, timeout: float | None = None) -> list[str]:
+        await self._flag.wait(timeout)
+        self._flag.clear()
+        keys, self._keys = sorted(self._keys), set()
+        return keys
+
+
+class Session:
+    def __init__(self, context: Context, settings: Settings, store: Store, url: str) -> None:
+        self.url = url  # of this controller
+        self.is_joined = False
+        self.lease = 0  # at first, that of the last run
+        self.stored: dict[str, Stored] = {}  # the shared keys, as last seen
+        self._context = context
+        self._settings = settings
+        self._store = store
+        self._inboxes: list[Inbox] = []
+        self._revision = 0
+        self._failures = 0  # chooses the endpoint
+        self._is_own_lease = False
+        self._has_left = False
+        self._sure_until = -inf
+        self._ended = Flag(context)
+        self._trouble = "it has not answered yet"
+        self._refusal: str | None = None
+        self._lost_at = context.now()
+        self._is_logged = False
+        self._unreadable: dict[str, str] = {}
+        self._watching: Task[None] | None = None
+        self._watched_at = 0.0
+        self._calls: list[Task[Any]] = []
+
+    def start(self) -> None:
+        self._context.repeat("keeping in touch with etcd", self._step, lambda: not self._has_left)
+
+    async def leave(self) -> None:
+        """The others need not wait for our lease to expire."""
+        self._has_left = True
+        if self.is_joined:
+            with suppress(Lost):
+                await self.ask(Revoke(self.lease))
+        self._end("this controller is stopping")
+
+    def inbox(self, *folders: str) -> Inbox:
+        self._inboxes.append(Inbox(self._context, folders))
+        return self._inboxes[-1]
+
+    def repeat(self, name: str, step: Callable[[], Any]) -> None:
+        """A loop whose step may end with the session. The next session wakes every inbox."""
+
+        async def attempt() -> None:
+            with suppress(Lost):
+                await step()
+
+        self._context.repeat(name, attempt)
+
+    def is_sure(self) -> bool:
+        """Whether the others still count us in. After a stall, `is_joined` may be out of date."""
+        return self.is_joined and self._context.now() < self._sure_until
+
+    def revision_of(self, key: str) -> int:
+        return self.stored[key].revision if key in self.stored else 0
+
+    def read(self, key: str, parse: Callable[[Json], T]) -> T | None:
+        """None if the key is absent, or unreadable, which `errors` then says."""
+        if key in self.stored and key not in self._unreadable:
+            try:
+                return values.decode(self.stored[key].value, parse)
+            except Unreadable as error:
+                self._unreadable[key] = f"etcd's key {self._settings.etcd_prefix}{key} {error}"
+                self._context.emit(Log("error", self._unreadable[key]))
+        return None
+
+    def why_unreadable(self, key: str) -> str | None:
+        return self._unreadable.get(key)
+
+    def why_out(self) -> str:
+        return self._refusal or f"etcd is unreachable ({self._trouble})"
+
+    def errors(self) -> list[str]:
+        return [*filter(None, [self._refusal]), *self._unreadable.values()]
+
+    def warnings(self) -> list[str]:
+        if self.is_joined or self._refusal:
+            return []
+        return [f"{self.why_out()}: diagnosis goes on, and shared changes are refused"]
+
+    async def require(self) -> None:
+        """Before a shared change."""
+        left = 0.0 if self._refusal else self._lost_at + _ELECTION - self._context.now()
+        await self._context.wait_until(lambda: self.is_joined, left)
+        if not self.is_joined:
+            raise Unavailable(f"nothing was changed, since {self.why_out()}")
+
+    async def transact(
+        self, *operations: Operation, unchanged: Mapping[str, int] = {}, timeout: float = TIMEOUT
+    ) -> Outcome:
+        outcome: Outcome = await self.ask(Transaction(operations, unchanged), timeout)
+        return outcome
+
+    async def ask(self, request: Request, timeout: float = TIMEOUT) -> Any:
+        if not self.is_joined:
+            raise Lost
+        failures, call = self._failures, self._context.spawn(self._call(request, timeout))
+        self._calls.append(call)
+        try:
+            result = await call
+        except OSError as error:
+            if failures == self._failures:
+                self._fail(error)
+            raise Lost from None
+        finally:
+            self._calls.remove(call)
+        if not self.is_joined:
+            raise Lost
+        return result
+
+    async def catch_up(self, revision: int) -> None:
+        """Wait until the copy shows a write that we have made to a shared key."""
+        await self._context.wait_until(
+            lambda: self._revision >= revision or not self.is_joined, TIMEOUT
+        )
+        if self._revision < revision:
+            self._end("its watch has fallen behind")
+            raise Lost
+
+    def watch_anew(self) -> None:
+        if self.is_joined and self._context.now() - self._watched_at > _RENEW:
+            self._start_watch()
+
+    async def _step(self) -> None:
+        failures = self._failures
+        try:
+            await self._join()
+            self._start_watch()
+            while not await self._ended.wait(_RENEW):
+                if not await self._renew():
+                    self._end("this controller's lease has expired")
+        except OSError as error:
+            if failures == self._failures:  # or another request has failed first
+                self._fail(error)
+        except _Duplicate as error:
+            if self._refusal != str(error):
+                self._context.emit(Log("error", str(error)))
+            self._refusal = str(error)
+            await self._context.sleep(_LAST_PAUSE)
+        finally:
+            self._end(self._trouble)
+        if self._failures % len(self._settings.etcd) == 0:
+            age = self._context.now() - self._lost_at
+            await self._context.sleep(min(max(_FIRST_PAUSE, age / 4), _LAST_PAUSE))
+
+    async def _join(self) -> None:
+        key = f"{values.IDS}{self._settings.controller_id}"
+        holder = (await self._call(Transaction([Get(key)]))).values.get(key)
+        if holder and holder.lease != self.lease:
+            raise _Duplicate(self._name_holder(holder))
+        if holder and not self._is_own_lease:  # what the last run confirmed must go with it
+            await self._call(Revoke(self.lease))
+        if not (holder and self._is_own_lease and await self._renew()):
+            asked_at = self._context.now()
+            self.lease, self._is_own_lease = await self._call(Grant(LEASE)), True
+            self._sure_until = asked_at + LEASE
+            self._store.mark_dirty()
+            await self._store.flush()
+            claim = Put(key, values.encode({"url": self.url}), self.lease)
+            if not (await self._call(Transaction([claim], {key: 0}))).succeeded:
+                return await self._join()
+        await self._load()
+        if self._is_logged or self._refusal:
+            self._context.emit(Log("info", "etcd answers, and this controller has joined"))
+        self.is_joined, self._refusal, self._is_logged = not self._has_left, None, False
+        if self.is_joined:
+            self._ended.clear()
+        self._wake_all()
+
+    def _name_holder(self, holder: Stored) -> str:
+        who = "another controller"
+        with suppress(Unreadable):
+            who = values.decode(holder.value, lambda found: f"the controller at {found['url']}")
+        return (
+            f"controller_id {self._settings.controller_id} is already in use by {who}, so this "
+            "controller is refused: give each its own controller_id"
+        )
+
+    async def _renew(self) -> bool:
+        asked_at = self._context.now()
+        exists: bool = await self._call(KeepAlive(self.lease))
+        self._sure_until = asked_at + LEASE if exists else -inf
+        return exists
+
+    async def _load(self) -> None:
+        found: Outcome = await self._call(Transaction([Get(*under(values.SHARED))]), LONG_TIMEOUT)
+        self._apply(Changes(found.revision, {**dict.fromkeys(self.stored), **found.values}))
+
+    def _start_watch(self) -> None:
+        if self._watching:
+            self._watching.cancel()
+        self._watching, self._watched_at = self._context.spawn(self._watch()), self._context.now()
+
+    async def _watch(self) -> None:
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    watch = Watch(*under(values.SHARED), self._revision)
+                    if changes := await self._call(watch, _WATCH_AGAIN):
+                        self._apply(changes)
+                    else:
+                        await self._load()
+        except OSError as error:
+            self._watching = None
+            self._fail(error)
+
+    def _apply(self, changes: Changes) -> None:
+        self._revision = changes.revision
+        changed = [key for key, value in changes.values.items() if self.stored.get(key) != value]
+        for key in changed:
+            self._unreadable.pop(key, None)
+            if value := changes.values[key]:
+                self.stored[key] = value
+            else:
+                del self.stored[key]
+        for inbox in self._inboxes:
+            if keys := [key for key in changed if key.startswith(inbox.folders)]:
+                inbox.wake(keys)
+
+    async def _call(self, request: Request, timeout: float = TIMEOUT) -> Any:
+        return await self._context.call(AskEtcd(self._endpoint(), request), timeout)
+
+    def _endpoint(self) -> str:
+        """Controllers begin at different endpoints, so that a member's death touches few."""
+        urls = self._settings.etcd
+        return urls[(self._settings.controller_id - 1 + self._failures) % len(urls)]
+
+    def _fail(self, error: OSError) -> None:
+        self._end(f"{self._endpoint()}: {error.strerror or error}")
+        self._failures += 1
+        if not self._is_logged:
+            self._is_logged = True
+            self._context.emit(Log("warning", f"etcd is unreachable ({self._trouble})"))
+
+    def _end(self, trouble: str) -> None:
+        self._trouble = trouble
+        self._ended.set()
+        for call in self._calls:
+            call.cancel()
+        if self._watching:
+            self._watching.cancel()
+            self._watching = None
+        if self.is_joined:
+            self.is_joined, self._lost_at = False, self._context.now()
+            self._wake_all()
+
+    def _wake_all(self) -> None:
+        for inbox in self._inboxes:
+            inbox.wake()

@@ -1,0 +1,42 @@
+"""Three controllers on the paper's network, and a simulated etcd."""
+
+import json
+from dataclasses import replace
+
+from diag_core.simulator.oracle import Oracle
+from diag_core.topology import Link, Topology, link_from_json
+from tests.diag_core.control.rig import started
+from tests.networks import PAPER_DOMAINS, paper
+
+PAPER = paper()
+DOMAINS = [sorted(domain) for domain in PAPER_DOMAINS]
+SPARE = PAPER.links[0], PAPER.links[5]
+
+
+def trio(**settings):
+    return started(PAPER, *DOMAINS, etcd=True, **settings)
+
+
+def without(*links):
+    return [link for link in PAPER.links if link not in links]
+
+
+def document(links):
+    return json.dumps(Topology.build(links).to_json()).encode()
+
+
+def restart(controller, **settings):
+    controller.crash()
+    controller.settings = replace(controller.settings, **settings)
+    controller.start()
+
+
+def marked(controller):
+    entries = controller.call(controller.api.links())
+    return {Link.between(*link_from_json(each)) for each in entries if each["maintenance"]}
+
+
+def await_one_plan(cluster, links):
+    """All are healthy on these links, no old rule is left, and no sound link was ever blamed."""
+    Oracle(cluster).expect_converged(links, 40)
+    assert len({each.api.status()["plan_id"] for each in cluster.controllers if each.node}) == 1
