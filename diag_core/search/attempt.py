@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from diag_core.plan import Plan
 from diag_core.probe import Control, Probe
@@ -43,8 +43,8 @@ class SearchAttempt:
         self.evidence = Evidence()
         self._hasty = hasty
 
-    def round(self, kind: StepKind, probes: Sequence[Probe]) -> Search[None]:
-        yield from self.exchange(self.timing.batch(probes, self._hasty))
+    def round(self, kind: StepKind, probes: Sequence[Probe], spread: float = 0.0) -> Search[None]:
+        yield from self.exchange(replace(self.timing.batch(probes, self._hasty), spread=spread))
         self.log(kind, probes)
 
     def log(self, kind: StepKind, probes: Iterable[Probe]) -> None:

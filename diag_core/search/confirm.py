@@ -194,7 +194,7 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     batch = SendProbes(
         others + (copies + probes) * _TRIES + others,
         timeout=max(confirm_timeout, rest.timeout),
-        spread=timing.timeout(_TRIES) / 2,
+        spread=min(timing.floor, (timing.timeout(_TRIES) - timing.timeout(0)) / 2),
         parts=_PARTS,
         allowances={way: rest.allowances[way] for way in others}
         | dict.fromkeys(silent, confirm_timeout),

@@ -17,7 +17,7 @@ from diag_core.search.confirm import confirm
 from diag_core.search.requests import GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
-from diag_core.search.stretches import Narrowing
+from diag_core.search.stretches import Narrowing, survey
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.verdict import StepKind, Verdict
@@ -42,6 +42,7 @@ class Query:
     mtu: int = 1500
     skip_laps: bool = False  # the caller expects a failure, and would not wait for a lap's timeout
     hasty: bool = False  # narrow by stretches first, and steer by shorter timeouts
+    surveys: bool = False  # before that, learn the delay of links between our own switches
     stretches: int = 1  # into how many the watch divides each lane
 
     def __post_init__(self) -> None:
@@ -159,6 +160,8 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
         evidence.stopped.clear()
         kind = "confirm"
     elif query.hasty:
+        for ring in broken if query.surveys else ():
+            yield from survey(attempt, ring)
         narrowings = [Narrowing(attempt, r, lapping[r][0].start, query.stretches) for r in broken]
         yield from _pursue(attempt, narrowings, last)
     yield from _pursue(attempt, [EveryPosition(attempt, r, m_for(r)) for r in broken], last, kind)

@@ -8,10 +8,13 @@ from itertools import accumulate, pairwise
 from diag_core.probe import Direct
 from diag_core.ring import Ring
 from diag_core.search.attempt import SearchAttempt
+from diag_core.search.requests import Search
 from diag_core.search.timing import Timing
 
-_PARTS = 8
-_FEW = 20  # segments; another round would cost more time than a probe over each
+_MAX_SURVEYED = 8192
+_SURVEY_GAP, _LONGEST_SURVEY = 0.002, 0.5
+PARTS = 8
+FEW = 20  # segments; another round would cost more time than a probe over each
 
 
 def segments_of(stretch: Direct, domain: Container[int]) -> list[Direct]:
@@ -45,12 +48,22 @@ def no_longer_than(segments: list[Direct], hops: int) -> list[Direct]:
     return [stretch for stretch in stretches if stretch.hops <= hops]
 
 
+def survey(attempt: SearchAttempt, ring: Ring) -> Search[None]:
+    """Time the short segments that are new, with probes too far apart to hold each other up."""
+    segments = (
+        Direct(lane, *each) for lane in ring.lanes for each in lane.segments(attempt.view.domain)
+    )
+    new = [each for each in segments if each.hops == 1 and not attempt.timing.is_surveyed(each)]
+    if 0 < len(new) <= _MAX_SURVEYED:
+        yield from attempt.round("search", new, min(_LONGEST_SURVEY, len(new) * _SURVEY_GAP))
+
+
 class Narrowing:
     """Proves most of a ring with a few probes, by dividing the stretches that lose theirs."""
 
     def __init__(self, attempt: SearchAttempt, ring: Ring, start: int, first_parts: int) -> None:
         self._attempt = attempt
-        self._parts = max(_PARTS, first_parts)
+        self._parts = max(PARTS, first_parts)
         self._unproved = [Direct(ring.forward, start, len(ring))]
 
     def step(self) -> list[Direct]:
@@ -58,15 +71,15 @@ class Narrowing:
         lost = [
             segments_of(stretch, attempt.view.domain)
             for stretch in self._unproved
-            if not attempt.evidence.returned.issuperset(_both_ways(stretch))
+            if not all(attempt.evidence.is_proved(a) for p in _both_ways(stretch) for a in p.arcs())
         ]
         self._unproved = [
             stretch
             for segments in lost
-            if len(segments) > _FEW
+            if len(segments) > FEW
             for stretch in divide(segments, self._parts, attempt.timing)
         ]
-        self._parts = _PARTS
+        self._parts = PARTS
         return [probe for stretch in self._unproved for probe in _both_ways(stretch)]
 
     def suspects(self) -> tuple[()]:

@@ -82,7 +82,7 @@ class Timing:
         for probe, rtt in laps:
             assert isinstance(probe, Direct)
             self.observe_lap(probe.lane.ring, rtt)
-        if arrivals and not laps:
+        if arrivals and not self._has_lapped:  # a search's probes hold each other up
             self._observe_hop(arrivals, is_guessed=longest_before < _LONG)
 
     def observe_lap(self, ring: Ring, seconds: float) -> None:
@@ -93,6 +93,8 @@ class Timing:
 
     def observe_watched(self, arrival: Arrival) -> None:
         self.observe([arrival])
+        if arrival.probe.hops >= _LONG and self._has_lapped and not _is_lap(arrival.probe):
+            self._add("hop", arrival.rtt / arrival.probe.hops)
         estimate = self._watched.get(arrival.probe)
         if estimate and 4 * arrival.rtt >= estimate.mean:
             estimate.add(arrival.rtt)
@@ -104,12 +106,15 @@ class Timing:
     def watch_timeouts(self, probe: Probe) -> tuple[float, float]:
         """When a probe of the watch is overdue, and when it is lost for all that we can expect."""
         if not (estimate := self._watched.get(probe)):
-            return (self.batch([probe]).timeout,) * 2
+            return (max(self.batch([probe]).timeout, self._by_arcs(probe, _MARGIN**2)),) * 2
         lost = self.floor + estimate.high
         soon = _HASTE * self.floor / 2 + _MARGIN * estimate.peak
         return min(soon, lost) if estimate.count >= _WARM else lost, lost
 
-    def delay(self, stretch: Direct) -> float:
+    def is_surveyed(self, probe: Probe) -> bool:
+        return all(arc in self._quickest for arc in probe.arcs())
+
+    def delay(self, stretch: Probe) -> float:
         """The time that a probe usually spends on the way, as far as its arcs are known."""
         control = estimate.least if (estimate := self._estimates.get("control")) else 0.0
         hop = self.hop or _FIRST_HOP
@@ -141,8 +146,8 @@ class Timing:
                 share = probe.hops / len(probe.lane)
                 on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
                 allowance = max(allowance, on_this_ring)
-            if hasty and isinstance(probe, Direct):
-                allowance = max(allowance, self.timeout(0) + _MARGIN * self.delay(probe))
+            if hasty and isinstance(probe, Direct) and self.is_surveyed(probe):
+                allowance = self._by_arcs(probe, _MARGIN**3)
             allowances[probe] = allowance - hasty * (1 - _HASTE) * self.floor
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
@@ -178,13 +183,16 @@ class Timing:
         on_links = arrival.rtt - self._high("control", 0.0)
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
 
+    def _by_arcs(self, probe: Probe, margin: float) -> float:
+        return self.timeout(0) + margin * self.delay(probe)
+
     def _observe_hop(self, arrivals: Sequence[Arrival], is_guessed: bool) -> None:
         """Short probes give only an upper bound, but many of them refute a worse estimate."""
         probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
         if probe.hops >= _LONG:
             self._add("hop", rtt / probe.hops, afresh=is_guessed)
         bounds = sorted(rtt / probe.hops for probe, rtt in arrivals if 0 < probe.hops < _LONG)
-        if bounds and not self._has_lapped and (self.longest < _LONG or len(bounds) >= _SURVEY):
+        if bounds and (self.longest < _LONG or len(bounds) >= _SURVEY):
             bound = min(bounds[len(bounds) // 50], _SLOWEST_GUESS)
             if bound < (self.hop or 1.0):
                 self._add("hop", bound, afresh=True)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import pickle
-import sys
-from pathlib import Path
 
-from eventlet.green import subprocess
+from eventlet import Timeout
 from eventlet.semaphore import Semaphore
 
-import diag_core
 from diag_core.topology import Topology
 from ryu_apps.rest.http import HttpError
+from ryu_apps.runtime.child import run_child
 
 MAX_SWITCHES, MAX_LINKS = 800, 1500
 _TIMEOUT = 50  # seconds
@@ -36,18 +33,12 @@ class Layouts:
 
 
 def _run_child(topology: Topology) -> bytes:
+    given = pickle.dumps(Topology.build(topology.links, topology.switches))
     try:
-        done = subprocess.run(
-            [sys.executable, "-m", "diag_core.layout"],
-            input=pickle.dumps(Topology.build(topology.links, topology.switches)),
-            capture_output=True,
-            cwd=Path(diag_core.__file__).parents[1],  # `-m` imports from its folder first
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            timeout=_TIMEOUT,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
+        with Timeout(_TIMEOUT, TimeoutError(f"it took over {_TIMEOUT} s")):
+            ended = run_child("diag_core.layout", given)
+    except OSError as error:
         raise HttpError(503, f"the layout could not be made: {error}") from None
-    if done.returncode:
-        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise HttpError(503, f"the layout could not be made: {cause or 'its process was killed'}")
-    return bytes(done.stdout)
+    if ended.status:
+        raise HttpError(503, f"the layout could not be made: {ended.cause}")
+    return ended.output

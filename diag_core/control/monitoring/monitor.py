@@ -178,7 +178,9 @@ class Monitor:
         query = Query.thorough(active.plan, settings.mtu, skips_laps)
         strategy = "parallel" if timing.routes_fail else query.strategy
         stretches = settings.monitor_probes // 2
-        return replace(query, strategy=strategy, hasty=is_surprised, stretches=stretches)
+        return replace(
+            query, strategy=strategy, hasty=True, surveys=not is_surprised, stretches=stretches
+        )
 
     def _on_unexplained_loss(self, active: ActivePlan, probe: Probe, verdict: Verdict) -> None:
         """Short probes skip the ring's own rules, so a damaged one stops only the laps."""

@@ -57,7 +57,7 @@ class Watcher:
             arrivals = await tracker.send(SendProbes([probe], overdue))
             if not arrivals and overdue < lost:
                 await self._catch_up(probe, lost - overdue)
-                arrivals = await _wait(tracker, min(overdue / 4, lost - overdue))
+                arrivals = await _wait(tracker, min(overdue / 8, lost - overdue))
             if arrivals:
                 self.returns, self.returned_at = self.returns + 1, self._context.awake_time()
                 self._learn_lap(timing, arrivals[0])

@@ -46,7 +46,11 @@ def test_new_coordinates_give_a_new_layout():
 
 @pytest.mark.parametrize(
     ("script", "cause"),
-    [("echo MemoryError >&2; exit 1", "MemoryError"), ("kill -9 $$", "killed"), (None, "No such")],
+    [
+        ("echo MemoryError >&2; exit 1", "MemoryError"),
+        ("kill -9 $$", "status -9"),
+        (None, "No such"),
+    ],
 )
 def test_a_child_that_fails_is_explained(monkeypatch, tmp_path, script, cause):
     python = tmp_path / "python"
