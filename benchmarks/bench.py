@@ -14,16 +14,18 @@ from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
 from benchmarks import install
-from benchmarks.live import cost, detection, flow_cache, grey, outage, soak
+from benchmarks.live import cost, detection, flow_cache, grey, outage, scale, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import from_folder, from_topohub
 from diag_core.errors import InputError
+from diag_core.topology import Topology
 from mininet_topos.testbed import BedError, unavailable
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "detection": lambda setting, args: detection.measure(setting, args.trials, args.lldp_trials),
+    "scale": lambda setting, args: scale.measure(setting, _cogentco(args.zoo), args.trials),
     "outage": lambda setting, args: outage.measure(setting, args.trials),
     "cost": lambda setting, args: cost.measure(setting, args.seconds),
     "cache": lambda setting, args: flow_cache.measure(),
@@ -68,6 +70,11 @@ def _run(part: str, page: Page, measure: Callable[[], Section], command: str) ->
     for fault in faults:
         print(f"fault in `{part}`: {fault}", file=sys.stderr)
     return faults
+
+
+def _cogentco(zoo: Path | None) -> Topology | None:
+    networks = from_folder(zoo).networks if zoo else ()
+    return next((each.topology for each in networks if each.file.stem == "Cogentco"), None)
 
 
 def _parser() -> ArgumentParser:

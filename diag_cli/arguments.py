@@ -59,6 +59,9 @@ def parser() -> argparse.ArgumentParser:
     plan = command("plan", "plan", "plan a topology file, with no controller")
     _planning(plan)
     _exports(plan)
+    plan.add_argument(
+        "--hop-ms", type=float, metavar="MS", help="a link's mean delay, for the forecast (0.2)"
+    )
 
     simulate = command("simulate", "simulate", "cut links in a simulated network and find them")
     _planning(simulate)

@@ -8,15 +8,21 @@ from typing import Any
 
 from diag_cli import exits
 from diag_cli.terminal import complain, progress, say, say_json, table
+from diag_core.control.settings import Settings
 from diag_core.errors import InputError, PlanError
 from diag_core.plan import Options, Plan, make_plan, parse_network
+from diag_core.plan.forecast import advice, forecast
 from diag_core.topology import read_file
 from diag_core.topology.text import file_name
+
+_USUAL_HOP_MS = 0.2
 
 
 def plan(args: Namespace) -> int:
     if args.guard_ports is not None and not args.flows:
         raise InputError("--guard-ports goes with --flows")
+    if args.hop_ms is not None and not 0 < args.hop_ms <= 1000:
+        raise InputError(f"--hop-ms is above 0 and at most 1000, not {args.hop_ms:g}")
     planned = load_plan(args)
     with progress(lambda: "compiling the rules"):
         summary = planned.summary
@@ -26,10 +32,13 @@ def plan(args: Namespace) -> int:
 
         with progress(lambda: "writing the files"):
             written = export(planned, args)
-    if args.json:
-        say_json(summary)
+    if not args.json:
+        say(*describe(summary), *_expectation(planned, args.hop_ms or _USUAL_HOP_MS), *written)
+    elif args.hop_ms:
+        seconds = forecast(planned, args.hop_ms / 1000, Settings()).seconds
+        say_json({**summary, "detection_ms": round(1000 * seconds)})
     else:
-        say(*describe(summary), *written)
+        say_json(summary)
     return exits.HEALTHY
 
 
@@ -59,6 +68,22 @@ def _check_options(saved: Plan, given: dict[str, object]) -> None:
                 f"a saved plan keeps its options, and this one has {name} = {str(value).lower()}; "
                 "to change that, plan the topology file again"
             )
+
+
+def _expectation(planned: Plan, hop_ms: float) -> list[str]:
+    usual, better = forecast(planned, hop_ms / 1000, Settings()), advice(planned, hop_ms / 1000)
+    old, new = asdict(usual.settings), asdict(better.settings)
+    (change,) = (f"{name} = {new[name]:g}" for name in new if new[name] != old[name])
+    return [
+        f"expect a cut to be named in about {_roughly(usual.seconds)}, if the controller owns "
+        f"every switch and a hop takes {hop_ms:g} ms (--hop-ms)",
+        f"with the setting {change}, about {_roughly(better.seconds)}, for "
+        f"{better.probes_a_second:g} probes a second in place of {usual.probes_a_second:g}",
+    ]
+
+
+def _roughly(seconds: float) -> str:
+    return f"{round(1000 * seconds, -1):.0f} ms" if seconds < 0.995 else f"{seconds:.1f} s"
 
 
 def describe(summary: dict[str, Any]) -> list[str]:

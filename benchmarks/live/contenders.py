@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from diag_core.topology import Port
 from mininet_topos.testbed import Controller, Testbed, wait_for
 
 FULL, LONE, LLDP, BFD = "ringdiag, full domain", "ringdiag, one switch", "LLDP", "BFD at 100 ms"
+FULL_FAST, BFD_FAST = f"{FULL}, 20 ms", "BFD at 20 ms"
 
 _LLDP_LINE = re.compile(r"^arc (\d+):(\d+) to \d+ (up|down) at (\S+)\n", re.MULTILINE)
 _BFD_LINE = re.compile(r"^(\S+)Z\|.*\|(\S+): BFD state change: \w+->(\w+) ", re.MULTILINE)
@@ -38,6 +40,13 @@ Entry = Callable[[Testbed], AbstractContextManager[Contender]]
 
 def entries(lone_switch: int) -> dict[str, Entry]:
     return {FULL: ringdiag, LONE: lambda bed: ringdiag(bed, lone_switch), LLDP: lldp, BFD: bfd}
+
+
+def fast_entries() -> dict[str, Entry]:
+    return {
+        BFD_FAST: partial(bfd, interval_ms=20),
+        FULL_FAST: partial(ringdiag, monitor_interval=0.02),
+    }
 
 
 @contextmanager
@@ -86,7 +95,7 @@ def lldp(bed: Testbed) -> Iterator[Contender]:
 
 
 @contextmanager
-def bfd(bed: Testbed) -> Iterator[Contender]:
+def bfd(bed: Testbed, interval_ms: int = 100) -> Iterator[Contender]:
     """Timed by the switches' own log: asking them again and again would slow them."""
     ends = {bed.wiring.interface(end): end for end in bed.topology.link_at}
     log = bed.folder / "ovs-vswitchd.log"
@@ -98,9 +107,9 @@ def bfd(bed: Testbed) -> Iterator[Contender]:
             yield moment, ends[name], state == "up"
 
     bed.run("ovs-appctl", "vlog/disable-rate-limit", "bfd")
-    bed.enable_bfd(100)
+    bed.enable_bfd(interval_ms)
     version = bed.run("ovs-vswitchd", "--version").splitlines()[0].split()[-1]
-    yield _from_ports(bed, changes, 0.1, f"BFD of Open vSwitch {version}")
+    yield _from_ports(bed, changes, interval_ms / 1000, f"BFD of Open vSwitch {version}")
     bed.run("ovs-vsctl", *(w for name in ends for w in ("--", "clear", "Interface", name, "bfd")))
 
 

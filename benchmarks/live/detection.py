@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from math import inf
 from random import Random
 from statistics import median
 
-from benchmarks.live.contenders import FULL, LLDP, LONE, Contender, entries
+from benchmarks.live.contenders import (
+    BFD,
+    BFD_FAST,
+    FULL,
+    FULL_FAST,
+    LLDP,
+    LONE,
+    Contender,
+    entries,
+    fast_entries,
+)
 from benchmarks.live.links import FlapGuard, deal
 from benchmarks.live.setting import Setting
 from benchmarks.reproduce.page import Section, Target, table
@@ -20,9 +30,25 @@ from mininet_topos.testbed import BedError, Testbed, wait_for
 
 _SOONER = 40
 _PATIENCE = 120.0
-_HOLD = 0.5  # a cut stays this long after it is named, in case another link is blamed too
-_REST = 1.0  # for a contender to return to its routine
-_HEAD = ["network", "contender", "cuts", "median, ms", "worst, ms", "LLDP / this", "others named"]
+_HOLD = 0.3  # a cut stays this long after it is named, in case another link is blamed too
+_REST = 0.5  # for a contender to return to its routine
+_HEAD = [
+    "network",
+    "contender",
+    "cuts",
+    "median, ms",
+    "worst, ms",
+    "LLDP / this",
+    "this / BFD",
+    "others named",
+]
+# The most that ringdiag should take, as a share of BFD's time at the same interval.
+_SHARES = {
+    ("Abilene", FULL): 0.5,
+    ("Geant2012", FULL): 0.75,
+    ("Geant2012", LONE): 1.25,
+    ("Abilene", FULL_FAST): 1.0,
+}
 
 
 @dataclass
@@ -39,7 +65,8 @@ def measure(setting: Setting, trials: int, lldp_trials: int) -> Section:
     for network, topology in setting.networks.items():
         with Testbed(topology) as bed:
             try:
-                for name, entry in entries(setting.lone_switch(network)).items():
+                fast = fast_entries() if (network, FULL_FAST) in _SHARES else {}
+                for name, entry in (entries(setting.lone_switch(network)) | fast).items():
                     links = deal(topology.links, setting.random(network, "links"))
                     chosen = islice(links, lldp_trials if name == LLDP else trials)
                     with entry(bed) as contender:
@@ -50,7 +77,13 @@ def measure(setting: Setting, trials: int, lldp_trials: int) -> Section:
     return summarize(setting, results, faults)
 
 
-def time_cuts(bed: Testbed, contender: Contender, links: Iterable[Link], rng: Random) -> Result:
+def time_cuts(
+    bed: Testbed,
+    contender: Contender,
+    links: Iterable[Link],
+    rng: Random,
+    repair: Callable[[Link], float] | None = None,
+) -> Result:
     result, guard = Result(contender.software), FlapGuard()
     contender.wait_healthy()
     heard = len(contender.reports())
@@ -62,7 +95,7 @@ def time_cuts(bed: Testbed, contender: Contender, links: Iterable[Link], rng: Ra
         if result.delays[-1] == inf:
             result.misses.append(f"the cut of {link} was not named in {_PATIENCE:g} s")
         time.sleep(_HOLD)
-        guard.repaired(link, bed.heal(link))
+        guard.repaired(link, (repair or bed.heal)(link))
         contender.wait_healthy()
         reports = contender.reports()[heard:]
         heard += len(reports)
@@ -91,11 +124,20 @@ def summarize(
     for (network, name), result in results.items():
         middle, worst = median(result.delays), max(result.delays)
         ratio = median(results[network, LLDP].delays) / middle
-        times = [f"{1000 * middle:,.0f}", f"{1000 * worst:,.0f}", f"{ratio:.1f}"]
+        share = middle / median(
+            results[network, BFD_FAST if name in (FULL_FAST, BFD_FAST) else BFD].delays
+        )
+        times = [f"{1000 * middle:,.0f}", f"{1000 * worst:,.0f}", f"{ratio:.1f}", f"{share:.2f}"]
         rows.append([network, name, len(result.delays), *times, len(result.strays)])
         if name in (FULL, LONE):
             claim = f"{network}, {name}: at most 1/{_SOONER} of LLDP's median"
             targets.append(Target(claim, f"1/{ratio:.1f}", ratio >= _SOONER))
+        if most := _SHARES.get((network, name)):
+            claim = f"{network}, {name}: at most {most:g} of BFD's median"
+            targets.append(Target(claim, f"{share:.2f}", share <= most))
+            claim = f"{network}, {name}: the worst is at most twice the median"
+            targets.append(Target(claim, f"{worst / middle:.1f} times", worst <= 2 * middle))
+        if name in (FULL, LONE, FULL_FAST):
             wrong += [f"{network}, {name}: {each}" for each in result.misses + result.strays]
     targets.append(
         Target("ringdiag names each cut, and no other", f"{len(wrong)} faults", not wrong)

@@ -12,11 +12,21 @@ def test_the_papers_figures(ringdiag):
     assert (summary["ring_length"], summary["repeated_arcs"], summary["lower_bound"]) == (11, 2, 9)
     result = ringdiag("plan", PAPER)
     assert (result.status, result.err) == (0, "")
-    assert result.lines[-3:] == [
+    assert result.lines[-5:-2] == [
         "rules to verify 9 lower bound 9",
         "rules to localize 29",
         "rules for both directions 40",
     ]
+
+
+def test_it_says_what_detection_time_to_expect_and_what_would_shorten_it(ringdiag):
+    usual, better = ringdiag("plan", PAPER).lines[-2:]
+    assert "in about 60 ms" in usual and "0.2 ms" in usual
+    assert better.startswith("with the setting monitor_interval = 0.02, about 40 ms")
+    assert "monitor_probes = " in ringdiag("plan", PAPER, "--hop-ms", 50).lines[-1]
+    assert ringdiag("plan", PAPER, "--hop-ms", 50, "--json").json["detection_ms"] > 500
+    for wrong in ("0", "nan"):
+        assert "--hop-ms is above 0" in ringdiag("plan", PAPER, "--hop-ms", wrong).err
 
 
 @pytest.mark.parametrize(

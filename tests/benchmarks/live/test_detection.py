@@ -13,15 +13,18 @@ def test_the_target_compares_medians_and_only_ringdiag_can_be_at_fault(setting):
         ("Abilene", FULL): Result("ours", [0.1, 0.25, 9]),
         ("Abilene", LONE): Result("ours", [0.5, 0.5, inf], misses=["a miss"], strays=["a stray"]),
         ("Abilene", LLDP): Result("theirs", [9, 10, 30], strays=["their stray"]),
+        ("Abilene", BFD): Result("theirs", [0.5]),
     }
     section = summarize(setting, results)
     assert [target[1:3] for target in section.targets] == [
         ("1/40.0", True),
+        ("0.50", True),
+        ("36.0 times", False),
         ("1/20.0", False),
         ("2 faults", False),
     ]
     assert section.faults == [f"Abilene, {LONE}: a miss", f"Abilene, {LONE}: a stray"]
-    assert f"| Abilene | {FULL} | 3 | 250 | 9,000 | 40.0 | 0 |" in section.blocks[1]
+    assert f"| Abilene | {FULL} | 3 | 250 | 9,000 | 40.0 | 0.50 | 0 |" in section.blocks[1]
 
 
 @pytest.mark.ovs

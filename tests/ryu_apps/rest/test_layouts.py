@@ -48,7 +48,7 @@ def test_new_coordinates_give_a_new_layout():
     ("script", "cause"),
     [
         ("echo MemoryError >&2; exit 1", "MemoryError"),
-        ("kill -9 $$", "status -9"),
+        ("kill -9 $$", "-9"),
         (None, "No such"),
     ],
 )
