@@ -32,8 +32,8 @@ def forecast(plan: Plan, hop: float, settings: Settings) -> Forecast:
         left /= parts
         seconds += _ROUND + 1.1 * hop * left + 2 * parts / settings.probe_rate
         parts = PARTS
-    confirmation = 1.7 * settings.min_timeout + 8 * hop
-    seconds += 2 * _ROUND + 2 * left / settings.probe_rate + confirmation
+    confirmation = 1.4 * settings.min_timeout + 8 * hop
+    seconds += _ROUND + 2 * left / settings.probe_rate + confirmation
     return Forecast(seconds, settings.monitor_probes / settings.monitor_interval, settings)
 
 

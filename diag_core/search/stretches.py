@@ -27,7 +27,7 @@ def segments_of(stretch: Direct, domain: Container[int]) -> list[Direct]:
 
 def divide(segments: list[Direct], parts: int, timing: Timing) -> list[Direct]:
     """Join consecutive segments into at most so many stretches, of about equal delay."""
-    delays = [timing.delay(segment) for segment in segments]
+    delays = [timing.delay(each) + (timing.hop or 0.0) * each.hops for each in segments]
     share = sum(delays) / parts
     stretches: dict[int, Direct] = {}
     for segment, delay, end in zip(segments, delays, accumulate(delays), strict=True):
@@ -49,11 +49,11 @@ def no_longer_than(segments: list[Direct], hops: int) -> list[Direct]:
 
 
 def survey(attempt: SearchAttempt, ring: Ring) -> Search[None]:
-    """Time the short segments that are new, with probes too far apart to hold each other up."""
+    """Time the links between our switches, with probes too far apart to hold each other up."""
     segments = (
         Direct(lane, *each) for lane in ring.lanes for each in lane.segments(attempt.view.domain)
     )
-    new = [each for each in segments if each.hops == 1 and not attempt.timing.is_surveyed(each)]
+    new = [each for each in segments if each.hops == 1 and not attempt.timing.is_well_timed(each)]
     if 0 < len(new) <= _MAX_SURVEYED:
         yield from attempt.round("search", new, min(_LONGEST_SURVEY, len(new) * _SURVEY_GAP))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import inf
 
 from diag_core.probe import Bounce, Direct, Probe
 from diag_core.ring import Ring
@@ -52,6 +53,7 @@ class Timing:
         self._too_long = 0  # the hops of a probe that seems unable to return
         self.routes_fail = False  # source-routed probes do not cross some sound link
         self._has_lapped = False
+        self._best = inf  # the quickest time over any arc
         self._watched: dict[Probe, _Estimate] = {}
         self._queues: dict[Link, float] = {}  # the worst delay of links that were taken for failed
         self._estimates: dict[str | Ring, _Estimate] = {}
@@ -114,10 +116,13 @@ class Timing:
     def is_surveyed(self, probe: Probe) -> bool:
         return all(arc in self._quickest for arc in probe.arcs())
 
+    def is_well_timed(self, probe: Probe) -> bool:
+        """A slower time than other arcs' may be the distance, or the rush of a start."""
+        return all(self._quickest.get(arc, inf) <= 2 * self._best < inf for arc in probe.arcs())
+
     def delay(self, stretch: Probe) -> float:
         """The time that a probe usually spends on the way, as far as its arcs are known."""
-        control = estimate.least if (estimate := self._estimates.get("control")) else 0.0
-        hop = self.hop or _FIRST_HOP
+        control, hop = self._control_time(), self.hop or _FIRST_HOP
         known = (self._quickest.get(arc, hop + control) - control for arc in stretch.arcs())
         return sum(max(each, hop / 4) for each in known)
 
@@ -140,6 +145,7 @@ class Timing:
     def batch(self, probes: Sequence[Probe], hasty: bool = False) -> SendProbes:
         """Probes that steer a search, each with the time that its length and its ring call for."""
         allowances = {}
+        scales: dict[Ring, float] = {}
         for probe in probes:
             allowance = self.timeout(probe.hops)
             if isinstance(probe, Direct | Bounce):
@@ -147,7 +153,9 @@ class Timing:
                 on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
                 allowance = max(allowance, on_this_ring)
             if hasty and isinstance(probe, Direct) and self.is_surveyed(probe):
-                allowance = self._by_arcs(probe, _MARGIN**3)
+                ring = probe.lane.ring
+                scales[ring] = scales.get(ring) or self._scale(ring)
+                allowance = self._by_arcs(probe, _MARGIN**3 * scales[ring])
             allowances[probe] = allowance - hasty * (1 - _HASTE) * self.floor
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
@@ -164,7 +172,7 @@ class Timing:
         laps = 2 * (_MARGIN * lap.mean if lap else max(_FIRST_LAP, self.timeout(len(ring))))
         limits = [usual + _SLOWEST_LINK, self.timeout(0) + laps - spent_elsewhere]
         if link and all(arc in self._quickest for arc in link.arcs):
-            once = sum(self._quickest[arc] for arc in link.arcs)
+            once = sum(self._quickest[arc] for arc in link.arcs) - self._control_time()
             limits.append(
                 usual + _MARGIN * (once + 2 * (lap.mean - lap.least if lap else _FIRST_LAP))
             )
@@ -182,6 +190,11 @@ class Timing:
         """A cautious figure for the time that a returned probe spent on links."""
         on_links = arrival.rtt - self._high("control", 0.0)
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
+
+    def _scale(self, ring: Ring) -> float:
+        """Arcs that were timed one by one add up to more than a lap takes."""
+        lap = self._estimates.get(ring)
+        return lap.mean / self.delay(Direct(ring.forward, 0, len(ring))) if lap else 1.0
 
     def _by_arcs(self, probe: Probe, margin: float) -> float:
         return self.timeout(0) + margin * self.delay(probe)
@@ -203,8 +216,14 @@ class Timing:
             self._too_long = 0
         for arc in probe.arcs() if probe.hops < _LONG else ():
             self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
+            self._best = min(self._best, rtt)
             if arc.link in self._queues:
                 self.remember_queue(arc.link, rtt)
+
+    def _control_time(self) -> float:
+        """The least time to and from the controller, which every probe's time includes."""
+        estimate = self._estimates.get("control")
+        return min(estimate.least, self._best) if estimate else 0.0
 
     def _high(self, key: str | Ring, default: float) -> float:
         estimate = self._estimates.get(key)
