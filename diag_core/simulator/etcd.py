@@ -38,6 +38,7 @@ class Etcd:
         self.down: set[str] = set()  # members that refuse connections
         self.cut_off: set[str] = set()  # members that take requests, and never answer
         self.answers_lost = 0.0  # the share of requests that are done, but not answered
+        self.is_full = False
         self._timeline = timeline
         self._random = random
         self._history: list[tuple[int, str, Stored | None]] = []
@@ -129,6 +130,8 @@ class Etcd:
             raise OSError("etcdserver: too many operations in txn request")
         if sum(len(put.key) + len(put.value) for put in puts) > requests.MAX_REQUEST_BYTES:
             raise OSError("etcdserver: request is too large")
+        if puts and self.is_full:
+            raise OSError("etcdserver: mvcc: database space exceeded")
         for key, revision in request.unchanged.items():
             if revision != (self.keys[key].revision if key in self.keys else 0):
                 return Outcome(False, self.revision, {}, [])

@@ -120,6 +120,20 @@ def test_without_etcd_diagnosis_goes_on_and_changes_are_refused():
     assert api.plan().topology.links == PAPER.links
 
 
+def test_a_full_etcd_is_named_and_not_hammered():
+    cluster, first, *_ = trio()
+    cluster.etcd.is_full = True
+    for change in (first.api.set_name(1, "core"), first.api.remove_link(SPARE[0].src)):
+        with pytest.raises(Unavailable, match="database space exceeded"):
+            first.call(change)
+    cluster.etcd.traffic.clear()
+    cluster.run(10)
+    assert cluster.etcd.traffic["messages"] < 2000 and is_healthy(first)
+    cluster.etcd.is_full = False
+    first.call(first.api.remove_link(SPARE[0].src))
+    await_one_plan(cluster, without(SPARE[0]))
+
+
 def test_a_first_start_with_a_file_does_not_wait_for_etcd():
     cluster = Cluster(PAPER)
     cluster.etcd.cut_off |= set(MEMBERS)

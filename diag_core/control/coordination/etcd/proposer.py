@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from diag_core.control.context import Context
 from diag_core.control.coordination.coordinator import Decide, Unavailable
@@ -22,8 +23,14 @@ from diag_core.control.planning.rollout import Refused, Rollout
 
 _PATIENCE = 300.0  # a switch may take two minutes over its rules
 _OUTAGE = 15.0  # for which a change that is under way waits for etcd
+_MAX_ROUNDS = 20  # of failures, for an etcd that is there but fails our writes
 _POLL = 0.01
 _RETRY_SEED = 30.0
+
+
+class _Limit(NamedTuple):
+    time: float
+    failed_rounds: int
 
 
 class Proposer:
@@ -52,10 +59,10 @@ class Proposer:
 
     async def change(self, decide: Decide) -> None:
         session, follower = self._session, self._follower
-        deadline = self._context.now() + _PATIENCE
+        limit = _Limit(self._context.now() + _PATIENCE, session.failed_rounds + _MAX_ROUNDS)
         await session.require()
         while True:
-            await self._wait(self._is_our_turn, deadline, "nothing was changed")
+            await self._wait(self._is_our_turn, limit, "nothing was changed")
             if why := session.why_unreadable(PLAN):
                 raise Unavailable(f"nothing was changed, since {why}")
             record, revision = follower.record(), session.revision_of(PLAN)
@@ -67,14 +74,14 @@ class Proposer:
                 proposal = await self._store.upload(change, revision)
             if proposal:
                 follower.own = proposal.id, change
-                if await self._propose(record._replace(next=proposal), revision, deadline):
-                    return await self._conclude(proposal, deadline)
+                if await self._propose(record._replace(next=proposal), revision, limit):
+                    return await self._conclude(proposal, limit)
             await self._context.sleep(_POLL)
 
     def _is_our_turn(self) -> bool:
         return self._follower.record().is_at_rest and self._follower.has_caught_up()
 
-    async def _propose(self, record: Record, revision: int, deadline: float) -> bool:
+    async def _propose(self, record: Record, revision: int, limit: _Limit) -> bool:
         """A write whose answer was lost may have been done, or be done yet.
 
         So it is sent again until the record has moved, and the record then says whose it is.
@@ -85,33 +92,34 @@ class Proposer:
                 if (done := await self._follower.write(record, revision)).succeeded:
                     await session.catch_up(done.revision)
             await self._context.sleep(_POLL)
-            await self._wait(lambda: True, deadline, "the change may yet take effect")
+            await self._wait(lambda: True, limit, "the change may yet take effect")
         now = self._follower.record()
         return bool(record.next and (now.next == record.next or record.next.id in now.outcomes))
 
-    async def _conclude(self, proposal: Proposal, deadline: float) -> None:
+    async def _conclude(self, proposal: Proposal, limit: _Limit) -> None:
         follower = self._follower
 
         def is_over() -> bool:
             return follower.record().next != proposal and follower.has_caught_up()
 
-        await self._wait(is_over, deadline, "the change may yet take effect")
+        await self._wait(is_over, limit, "the change may yet take effect")
         if (refusal := follower.record().outcomes.get(proposal.id)) is None:
             raise Unavailable("etcd has lost the change: check the plan, and make it again")
         if refusal:
             raise Refused(refusal)
         await self._rollout.settle()
 
-    async def _wait(self, condition: Callable[[], bool], deadline: float, result: str) -> None:
+    async def _wait(self, condition: Callable[[], bool], limit: _Limit, result: str) -> None:
         context, session = self._context, self._session
         heard_at = context.awake_time()
-        while context.now() < deadline:
+        while context.now() < limit.time:
             if session.is_joined:
-                if condition():
-                    return
                 heard_at = context.awake_time()
-            elif context.awake_time() - heard_at > _OUTAGE:
+            is_lost = context.awake_time() - heard_at > _OUTAGE
+            if is_lost or session.failed_rounds > limit.failed_rounds:
                 raise Unavailable(f"{result}: {session.why_out()}")
+            if session.is_joined and condition():
+                return
             await context.sleep(_POLL)
         raise Unavailable(f"{result}: the controllers have not agreed in {_PATIENCE:g} s")
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from itertools import count
 from math import inf
 from typing import Any, TypeVar
 
@@ -42,6 +43,7 @@ TIMEOUT = 2.0
 LONG_TIMEOUT = 10.0  # for large values
 _RENEW = 1.0
 _FIRST_PAUSE, _LAST_PAUSE = 0.1, 1.0  # between rounds of the endpoints
+_STEADY = 3  # renewals after which an outage is over: a full etcd lets us join, but not write
 _WATCH_AGAIN = 20.0  # a connection can die in silence
 _ELECTION = 4.0  # an outage this short is waited out by a change
 
@@ -93,6 +95,7 @@ class Session:
         self._refusal: str | None = None
         self._lost_at = context.now()
         self._is_logged = False
+        self._pause = _FIRST_PAUSE
         self._unreadable: dict[str, str] = {}
         self._watching: Task[None] | None = None
         self._watched_at = 0.0
@@ -125,6 +128,11 @@ class Session:
     def is_sure(self) -> bool:
         """Whether the others still count us in. After a stall, `is_joined` may be out of date."""
         return self.is_joined and self._context.now() < self._sure_until
+
+    @property
+    def failed_rounds(self) -> int:
+        """How often every endpoint has failed once more."""
+        return self._failures // len(self._settings.etcd)
 
     def revision_of(self, key: str) -> int:
         return self.stored[key].revision if key in self.stored else 0
@@ -201,22 +209,27 @@ class Session:
         try:
             await self._join()
             self._start_watch()
+            renewals = count(1)
             while not await self._ended.wait(_RENEW):
                 if not await self._renew():
                     self._end("this controller's lease has expired")
+                elif next(renewals) == _STEADY:
+                    if self._is_logged:
+                        self._context.emit(Log("info", "this controller is in touch with etcd"))
+                    self._is_logged, self._pause = False, _FIRST_PAUSE
         except OSError as error:
             if failures == self._failures:  # or another request has failed first
                 self._fail(error)
         except _Duplicate as error:
             if self._refusal != str(error):
                 self._context.emit(Log("error", str(error)))
-            self._refusal = str(error)
+            self._refusal, self._is_logged = str(error), True
             await self._context.sleep(_LAST_PAUSE)
         finally:
             self._end(self._trouble)
         if self._failures % len(self._settings.etcd) == 0:
-            age = self._context.now() - self._lost_at
-            await self._context.sleep(min(max(_FIRST_PAUSE, age / 4), _LAST_PAUSE))
+            await self._context.sleep(self._pause)
+            self._pause = min(2 * self._pause, _LAST_PAUSE)
 
     async def _join(self) -> None:
         key = f"{values.IDS}{self._settings.controller_id}"
@@ -235,9 +248,7 @@ class Session:
             if not (await self._call(Transaction([claim], {key: 0}))).succeeded:
                 return await self._join()
         await self._load()
-        if self._is_logged or self._refusal:
-            self._context.emit(Log("info", "etcd answers, and this controller has joined"))
-        self.is_joined, self._refusal, self._is_logged = not self._has_left, None, False
+        self.is_joined, self._refusal = not self._has_left, None
         if self.is_joined:
             self._ended.clear()
         self._wake_all()

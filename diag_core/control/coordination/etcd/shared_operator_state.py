@@ -35,7 +35,8 @@ class SharedOperatorState:
         self._follower = follower
         self._rollout = rollout
         self._operator = operator
-        self._inbox = session.inbox(OPERATOR, SECRET)
+        self._inbox = session.inbox(OPERATOR, SECRET, PLAN)
+        self._applied: object = None  # all that the last whole step depended on, but the keys
 
     def start(self) -> None:
         self._session.repeat("sharing maintenance and names", self._step)
@@ -60,18 +61,23 @@ class SharedOperatorState:
         raise Unavailable(f"the change may yet take effect: {session.why_out()}")
 
     async def _step(self) -> None:
-        await self._inbox.take()
-        session = self._session
-        if not (session.is_joined and SECRET in session.stored):
+        if await self._inbox.take():
+            self._applied = None
+        session, current = self._session, self._follower.record().current
+        is_current = bool(current and self._follower.uses(current))
+        basis = self._rollout.current, is_current, len(self._operator.maintenance)
+        if not (session.is_joined and SECRET in session.stored) or basis == self._applied:
             return
+        self._applied = None
         if not self._has_contributed():
             await self._contribute()
+            self._inbox.wake()
+            return
         ended = self._apply()
-        current = self._follower.record().current
-        if current and self._follower.uses(current):
-            seen = {key: session.revision_of(key) for key in (PLAN, *ended)}
-            for key in ended:
-                await session.transact(Delete(key), unchanged={key: seen[key], PLAN: seen[PLAN]})
+        seen = {key: session.revision_of(key) for key in (PLAN, *ended)}
+        for key in ended if is_current else ():
+            await session.transact(Delete(key), unchanged={key: seen[key], PLAN: seen[PLAN]})
+        self._applied = basis
 
     async def _write(self, edit: Edit, unchanged: dict[str, int]) -> None:
         """Return once our copy shows it. Deleting a key that is absent shows in no watch."""

@@ -51,7 +51,7 @@ class SharedReports(Reports):
         self._inbox = session.inbox(PLAN, REPORTS, SEEN)
         self._record = Record()
         self._seen: dict[str, _Seen] = {}
-        self._is_complete = False
+        self._is_joined = self._is_complete = False
         self._older: set[int] = set()  # the keys of plans on our switches that are not to come
 
     def start(self) -> None:
@@ -121,7 +121,8 @@ class SharedReports(Reports):
         if self.is_complete():
             self._older = self._domain.plans_held() - self.plan_keys()
         names = {key.rpartition("/")[2] for key in keys if key != PLAN}
-        if not keys or PLAN in keys or before[1] != self._is_complete:
+        if PLAN in keys or self._is_joined != session.is_joined:
+            self._is_joined = session.is_joined
             names |= self._latest.keys()
         for name in sorted(names - {self._own}):
             self._read(name)
