@@ -82,7 +82,7 @@ paths:
       summary: Replace the topology with a file of any format that ringdiag reads
       requestBody: {required: true, content: {<<: *topology, text/plain: {}}}
       responses: &replanned
-        "503": {description: The planner's process failed, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+        "503": {description: "The planner's process failed, or etcd is unreachable", content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
         "200": {description: The plan now in use, content: {application/json: {schema: {$ref: "#/components/schemas/Replanned"}}}}
         default: *error
     delete:

@@ -5,10 +5,12 @@ import time
 from base64 import b64decode, b64encode
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from random import Random
 
 import pytest
 
 from diag_cli.main import main
+from diag_core.control.coordination.etcd.requests import MAX_REQUEST_BYTES
 from mininet_topos.mock import MockNetwork
 from mininet_topos.testbed import RestError, wait_for
 from tests.end_to_end.checks import (
@@ -80,7 +82,7 @@ def test_three_controllers_act_as_one_and_outlive_etcd(network, capsys):
         assert len({status(controller)["plan_id"] for controller in everyone}) == 1
 
 
-def test_a_change_of_plan_outlives_the_leader_of_three_members(tmp_path):
+def test_a_change_to_a_large_plan_outlives_the_leader_of_three_members(tmp_path):
     with ExitStack() as stack:
         etcd = stack.enter_context(RealEtcd(tmp_path, size=3))
         mocks = stack.enter_context(MockNetwork(PAPER))
@@ -98,20 +100,31 @@ def test_a_change_of_plan_outlives_the_leader_of_three_members(tmp_path):
             found = etcd.post("kv/range", {"key": b64encode(b"/ringdiag/shared/plan").decode()})
             return b64decode(found["kvs"][0]["value"]).decode() if "kvs" in found else ""
 
+        def pieces():
+            key, end = (b64encode(b"/ringdiag/plans" + last).decode() for last in (b"/", b"0"))
+            found = etcd.post("kv/range", {"key": key, "range_end": end, "count_only": True})
+            return int(found.get("count", 0))
+
         wait_for(lambda: '"next":null' in record(), "the first plan", 60)
         seconds_until_all(everyone, agree, "all to confirm it")
+        random = Random(0)  # names that do not compress, and are too much for one value
+        dpids = range(100, 100 + MAX_REQUEST_BYTES // 120)
+        switches = [{"dpid": dpid, "name": random.randbytes(128).hex()} for dpid in dpids]
+        large = {**SMALLER.to_json(), "switches": switches}
         leader = etcd.leader()
-        third.stall()  # so that the change is surely under way when the leader dies
         with ThreadPoolExecutor(1) as pool:
+            change = pool.submit(first.request, "PUT", "/diag/topology", large, timeout=120)
+            wait_for(lambda: pieces() > 1, "the upload to begin", 60)
+            third.stall()  # so that the change is still under way when the leader dies
             try:
-                change = pool.submit(first.request, "PUT", "/diag/topology", SMALLER.to_json())
-                wait_for(lambda: SMALLER_ID in record(), "the proposal")
+                wait_for(lambda: SMALLER_ID in record(), "the proposal", 60)
                 etcd.kill(leader)
             finally:
                 third.resume()
             assert change.result()["plan_id"] == SMALLER_ID
         seconds_until_all(everyone, lambda c: c.status()["plan_id"] == SMALLER_ID, "one plan")
         wait_for(lambda: plans_held(mocks) == {key_of(SMALLER_ID)}, "the old rules to go", 60)
+        assert third.get("/diag/topology")["switches"][-1] == switches[-1]
         assert [each.events("link_failed") for each in everyone] == [[]] * 3
 
         with Controller(tmp_path / "twin", controller_id=3, etcd=etcd.setting) as twin:

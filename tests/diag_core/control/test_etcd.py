@@ -161,6 +161,8 @@ def test_an_etcd_that_has_lost_its_data_is_filled_again():
     cluster, first, *_ = trio(discovers=True)
     first.call(first.api.set_maintenance(SPARE[0].src, True))
     cluster.etcd.wipe()
+    assert cluster.run_until(lambda: "shared/plan" in cluster.etcd.keys, 5, 0.001)
+    assert "shared/cabling/7" in cluster.etcd.keys  # or a newcomer would plan what little it sees
     cluster.run(5)
     newcomer = cluster.add([1], discovers=True, etcd=MEMBERS)
     await_one_plan(cluster, PAPER.links)

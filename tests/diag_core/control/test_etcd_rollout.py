@@ -5,6 +5,7 @@ from itertools import count
 
 import pytest
 
+from diag_core.control.coordination.etcd.requests import Delete, Transaction, under
 from diag_core.control.planning.rollout import Refused
 from diag_core.plan import make_plan
 from diag_core.rules.model import ALL_OURS, plan_key_of
@@ -127,14 +128,19 @@ def test_a_controller_that_has_lost_its_lease_goes_on_with_the_old_plan_and_then
     await_one_plan(cluster, SMALLER)
 
 
-@pytest.mark.parametrize("restarts", [False, True])
-def test_a_controller_whose_plan_was_retired_while_it_was_away_blames_nothing(restarts):
+def retire_the_plan_of_a_stalled_controller():
     cluster, first, _, away = started(KITE, [1, 2, 3], [4, 5], [1], etcd=True)
     away.is_isolated = True
     away.freeze()
     first.call(first.api.remove_link(KITE.links[0].src))
     old_key = away.api.plan().key
     assert cluster.run_until(lambda: old_key not in plans_on(cluster, 3), 20, 0.1)
+    return cluster, away
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_controller_whose_plan_was_retired_while_it_was_away_blames_nothing(restarts):
+    cluster, away = retire_the_plan_of_a_stalled_controller()
     away.thaw()
     if restarts:
         restart(away)
@@ -142,6 +148,31 @@ def test_a_controller_whose_plan_was_retired_while_it_was_away_blames_nothing(re
     assert (blamed(away), localize(away)["failed_links"]) == ([], [])
     away.is_isolated = False
     await_one_plan(cluster, KITE.links[1:])
+
+
+def test_a_controller_that_knows_of_a_newer_plan_but_cannot_get_it_blames_nothing():
+    cluster, away = retire_the_plan_of_a_stalled_controller()
+    for other in cluster.controllers[:2]:
+        other.crash()
+    cluster.etcd.perform(Transaction([Delete(*under("plans/"))]))
+    cluster.run(7)
+    away.is_isolated = False
+    away.thaw()
+    cluster.run(10)
+    assert away.api.status()["errors"]
+    assert (blamed(away), localize(away)["failed_links"]) == ([], [])
+
+
+def test_the_switches_of_a_controller_that_is_back_but_behind_are_not_taken_for_cuts():
+    cluster, first, away = started(KITE, [1, 2, 3], [4, 5], etcd=True)
+    away.is_isolated = True
+    first.call(first.api.remove_link(KITE.links[0].src))
+    cluster.etcd.perform(Transaction([Delete(*under("plans/"))]))
+    away.is_isolated = False
+    cluster.run(5)
+    [other] = first.call(first.api.peers())
+    assert (other["reachable"], other["same_plan"]) == (True, False)
+    assert localize(first)["failed_links"] == []
 
 
 def test_a_leaf_in_a_dead_domain_is_still_watched():
@@ -231,4 +262,5 @@ def traffic_of(count):
 
 def test_traffic_grows_in_proportion_to_the_number_of_controllers():
     few, many = traffic_of(10), traffic_of(50)
+    print("messages", few[::2], many[::2], "bytes", few[1::2], many[1::2])
     assert all(4 < large / small < 6 for small, large in zip(few, many, strict=True))
