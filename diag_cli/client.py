@@ -24,7 +24,7 @@ from diag_core.topology import read_file, topology_from_json
 from diag_core.topology.text import MAX_FILE_BYTES, decode
 from diag_core.topology.values import at
 
-_MOST_EVENT_BYTES = 2**20
+_MAX_EVENT_BYTES = 2**20
 _NOT_OUR_FAULT = {404, 408, 409, 429}  # the request was right, but came at a bad time
 _HOW_TO_CONNECT = (
     "start one with `ringdiag run`, or give its address in --url or RINGDIAG_URL "
@@ -167,7 +167,7 @@ def _read_object(response: HTTPResponse) -> dict[str, Any] | None:
 
 def _event_data(response: HTTPResponse) -> Iterator[bytes]:
     data = b""
-    while (line := response.readline(_MOST_EVENT_BYTES - len(data))).endswith(b"\n"):
+    while (line := response.readline(_MAX_EVENT_BYTES - len(data))).endswith(b"\n"):
         if line.startswith(b"data:"):
             data += line.removeprefix(b"data:")
         elif data and not line.strip():

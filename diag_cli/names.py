@@ -11,7 +11,7 @@ from diag_core.errors import InputError, TopologyError
 from diag_core.topology import Arc, Link, Port, Topology, parse_dpid
 from diag_core.topology.values import parse_port, show
 
-_MOST_CHOICES = 8
+_MAX_CHOICES = 8
 
 
 class _Unknown(InputError):
@@ -57,7 +57,7 @@ class Names:
         if not meanings:
             raise _Unknown(f"no switch has the name or dpid {show(text)}")
         if len(meanings) > 1:
-            choices = ", ".join(map(hex, meanings[:_MOST_CHOICES]))
+            choices = ", ".join(map(hex, meanings[:_MAX_CHOICES]))
             raise InputError(f"{show(text)} fits several switches; use a dpid: {choices}")
         return meanings[0]
 
@@ -82,7 +82,7 @@ class Names:
         if len(arcs) == 1:
             return arcs.pop()
         if arcs:
-            choices = ", ".join(map(self.arc, sorted(arcs)[:_MOST_CHOICES]))
+            choices = ", ".join(map(self.arc, sorted(arcs)[:_MAX_CHOICES]))
             raise InputError(f"{show(text)} fits several links; name a port: {choices}")
         raise min(errors, key=lambda error: isinstance(error, _Unknown))
 

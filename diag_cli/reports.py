@@ -11,7 +11,7 @@ from diag_cli.times import moment
 
 Answer = Mapping[str, Any]
 
-_MOST_LISTED = 20  # of the links whose state is not known; failed ones are all listed
+_MAX_LISTED = 20  # of the links whose state is not known; failed ones are all listed
 _DIRECTIONS = {"both": "both ways", "src_to_dst": "one way", "unknown": "not known"}
 
 
@@ -180,7 +180,7 @@ def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
 
 
 def _domain(dpids: Sequence[int], names: Names) -> str:
-    many = len(dpids) > _MOST_LISTED
+    many = len(dpids) > _MAX_LISTED
     return counted(len(dpids), "switch") if many else names.switches(dpids) or "empty"
 
 
@@ -218,7 +218,7 @@ def section(
     header: Sequence[str], rows: Sequence[Sequence[object]], shorten: bool = False
 ) -> Iterator[str]:
     """A table after an empty line. An empty column is left out, and so is an empty table."""
-    shown = rows[:_MOST_LISTED] if shorten else rows
+    shown = rows[:_MAX_LISTED] if shorten else rows
     if shown:
         yield ""
         columns = [column for column in zip(header, *shown, strict=True) if set(column[1:]) != {""}]

@@ -10,8 +10,8 @@ from diag_cli.terminal import counted, table
 from diag_core.plan import Plan
 from diag_core.topology import Port
 
-_MOST_PROBES = 12
-_MOST_HOPS = 10
+_MAX_PROBES = 12
+_MAX_HOPS = 10
 
 
 def tell(steps: Sequence[Answer], plan: Plan, names: Names) -> Iterator[str]:
@@ -21,8 +21,8 @@ def tell(steps: Sequence[Answer], plan: Plan, names: Names) -> Iterator[str]:
         title = "confirm" if step["kind"] == "confirm" else f"round {rounds}, {step['kind']}"
         yield f"{title}: {counted(step['count'], 'probe')}"
         probes = step["probes"]
-        if len(probes) > _MOST_PROBES:
-            probes = sorted(probes, key=lambda probe: probe["returned"])[:_MOST_PROBES]
+        if len(probes) > _MAX_PROBES:
+            probes = sorted(probes, key=lambda probe: probe["returned"])[:_MAX_PROBES]
         rows = [
             ("returned" if probe["returned"] else "LOST", *_journey(probe, plan, names))
             for probe in probes
@@ -57,6 +57,6 @@ def _journey(probe: Answer, plan: Plan, names: Names) -> tuple[str, str]:
 
 
 def _route(dpids: list[int], names: Names) -> str:
-    if len(dpids) <= _MOST_HOPS + 2:
+    if len(dpids) <= _MAX_HOPS + 2:
         return " > ".join(map(names.switch, dpids))
     return f"{_route(dpids[:2], names)} > ... > {_route(dpids[-3:], names)}"

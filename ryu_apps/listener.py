@@ -19,7 +19,7 @@ from diag_core.errors import InputError
 _LOG = logging.getLogger("ringdiag")
 _BACKLOG = 1024  # a network's switches all connect at once
 _HANDSHAKE_TIMEOUT = 10.0
-_MOST_COMPLAINTS = 1000
+_MAX_COMPLAINTS = 1000
 
 Address = tuple[Any, ...]
 
@@ -80,7 +80,7 @@ class OpenFlowServer:
 
     def _complain(self, problem: str) -> None:
         """A switch tries again and again, so say it once."""
-        if problem not in self._complaints and len(self._complaints) < _MOST_COMPLAINTS:
+        if problem not in self._complaints and len(self._complaints) < _MAX_COMPLAINTS:
             self._complaints.add(problem)
             _LOG.error("ringdiag: %s", problem)
 

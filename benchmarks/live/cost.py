@@ -16,7 +16,7 @@ from benchmarks.reproduce.plot import Plot
 from mininet_topos.testbed import Testbed
 
 _DISCOVERING = f"{FULL}, discovery"
-_MOST_PROBES = 20
+_MAX_PROBES = 20
 _ONE_TICK = 2  # probes that the edges of the window may add to the count
 _HOSTS = 3  # discovery keeps asking on ports that have no link
 _SETTLE = 5.0
@@ -77,9 +77,9 @@ def summarize(
             series.setdefault(name, []).append((len(setting.networks[network].links), packets))
     ours = [usage for (_, name), usage in results.items() if _is_ours(name)]
     target = Target(
-        f"ringdiag sends at most {_MOST_PROBES} probes and discovery frames a second",
+        f"ringdiag sends at most {_MAX_PROBES} probes and discovery frames a second",
         f"{max(usage.packet_outs / usage.seconds for usage in ours):.1f} at most",
-        all(usage.packet_outs <= _MOST_PROBES * usage.seconds + _ONE_TICK for usage in ours),
+        all(usage.packet_outs <= _MAX_PROBES * usage.seconds + _ONE_TICK for usage in ours),
     )
     plot = Plot("Packets on the links of a healthy network", "links", "packets a second", series)
     blocks = [f"{setting}. Each row is {ours[0].seconds:.0f} s.", table(_HEAD, rows)]

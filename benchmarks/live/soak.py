@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from threading import Event
 
+from benchmarks.live.fault_run import FaultRun
 from benchmarks.live.oracle import Judgement, judge
-from benchmarks.live.ordeal import Ordeal
 from benchmarks.live.schedule import CUT_KINDS, UPSET_KINDS, episodes
 from benchmarks.live.setting import Setting
 from benchmarks.reproduce.page import Section, Target, table
@@ -33,19 +33,19 @@ _HEAD = ["network", "domain", "cuts named", "brief or hidden", "missed cuts", "m
 
 
 def measure(setting: Setting, seconds: float, busy: int) -> Section:
-    ordeals: dict[str, Ordeal] = {}
+    runs: dict[str, FaultRun] = {}
     faults: list[str] = []
 
     def keep_evidence(network: str, bed: Testbed) -> None:
         faults.extend(setting.keep_logs(bed, f"soak-{network}"))
-        if network in ordeals:
-            diary = "".join(ordeals[network].diary())
+        if network in runs:
+            diary = "".join(runs[network].diary())
             (setting.evidence / f"soak-{network}-faults.txt").write_text(diary, encoding="utf-8")
 
     def endure(network: str) -> None:
         schedule = episodes(setting.networks[network], setting.random(network, "soak"))
         try:
-            ordeals[network].run(schedule, seconds, stop)
+            runs[network].run(schedule, seconds, stop)
         except BedError as error:
             faults.append(f"{network}: the soak ended early: {error}")
 
@@ -54,15 +54,15 @@ def measure(setting: Setting, seconds: float, busy: int) -> Section:
         for network, topology in setting.networks.items():
             bed = stack.enter_context(Testbed(topology))
             stack.callback(keep_evidence, network, bed)
-            ordeals[network] = Ordeal(bed, setting.lone_switch(network))
+            runs[network] = FaultRun(bed, setting.lone_switch(network))
             if seconds >= _LONG:
-                ordeals[network].fill_histories()
+                runs[network].fill_histories()
         stack.enter_context(cpu_load(busy, seconds + _OVERTIME))
-        threads = stack.enter_context(ThreadPoolExecutor(len(ordeals)))
+        threads = stack.enter_context(ThreadPoolExecutor(len(runs)))
         stack.callback(stop.set)
-        list(threads.map(endure, ordeals))
+        list(threads.map(endure, runs))
     intro = f"{setting}. {seconds / 60:.3g} minutes, beside {busy} busy processes."
-    return _summarize(intro, ordeals, faults)
+    return _summarize(intro, runs, faults)
 
 
 @contextmanager
@@ -84,15 +84,15 @@ def warm_and_last(memory: Sequence[tuple[float, int]]) -> tuple[int, int]:
     return next(size for at, size in memory if at >= start + _WARM_UP * (end - start)), last
 
 
-def _summarize(intro: str, ordeals: Mapping[str, Ordeal], faults: list[str]) -> Section:
+def _summarize(intro: str, runs: Mapping[str, FaultRun], faults: list[str]) -> Section:
     rows, staged, growths, series = [], [], [], {}
     judgements: list[Judgement] = []
-    for network, ordeal in ordeals.items():
-        counts = Counter(spell.fault.kind for spell in ordeal.truth.spells)
+    for network, run in runs.items():
+        counts = Counter(spell.fault.kind for spell in run.truth.spells)
         staged.append([network, *(counts[kind] for kind in CUT_KINDS + UPSET_KINDS)])
-        for subject in ordeal.subjects:
+        for subject in run.subjects:
             name = f"{network}, {subject.domain}"
-            found = judge(ordeal.truth, subject.reports, subject.owns_all)
+            found = judge(run.truth, subject.reports, subject.owns_all)
             judgements.append(found)
             faults += [f"{name}: {fault}" for fault in found.faults]
             warm, last = warm_and_last(subject.memory)

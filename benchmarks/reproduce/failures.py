@@ -20,7 +20,7 @@ from diag_core.topology import Link, Topology
 from diag_core.verdict import Verdict
 
 PAPER_CUTS = 4
-MOST_CUTS = 8
+MAX_CUTS = 8
 
 _PUBLISHED = ["the paper, as published", "", "3.6 (39 links)", "a great majority", ""]
 _SEARCHES: dict[StrategyName, str] = {"parallel": "ring search", "exhaustive": "exhaustive"}
@@ -104,7 +104,7 @@ def _trials(network: Network, samples: int, other_samples: int) -> Iterator[Tria
     topology, name = network.topology, network.file.stem
     plan = make_plan(topology, Options(exhaustive=True))
     rng = Random(name)
-    for count in range(1, min(MOST_CUTS, len(topology.links)) + 1):
+    for count in range(1, min(MAX_CUTS, len(topology.links)) + 1):
         for _ in range(samples if count == PAPER_CUTS else other_samples):
             dpid = rng.choice(sorted(topology.arcs_from))
             cuts = set(rng.sample(topology.links, count))

@@ -87,12 +87,27 @@ class Context(Scheduler):
                     await step()
                     self._faults.pop(name, None)
                 except Exception as error:
-                    self._faults[name] = f"internal error in {name}: {error!r}; see the log"
-                    self.emit(Log("error", f"internal error in {name}", error))
+                    self._on_fault(name, error)
                     await self.sleep(_REST_AFTER_FAULT)
             self._faults.pop(name, None)
 
         self.spawn(loop())
 
+    def start(self, name: str, work: Callable[[], Awaitable[None]]) -> None:
+        """Start work that nobody waits for. If it fails, `faults` lists it until such work ends."""
+
+        async def run() -> None:
+            try:
+                await work()
+                self._faults.pop(name, None)
+            except Exception as error:
+                self._on_fault(name, error)
+
+        self.spawn(run())
+
     def faults(self) -> list[str]:
         return list(self._faults.values())
+
+    def _on_fault(self, name: str, error: Exception) -> None:
+        self._faults[name] = f"internal error in {name}: {error!r}; see the log"
+        self.emit(Log("error", f"internal error in {name}", error))

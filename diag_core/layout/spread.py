@@ -18,7 +18,7 @@ _MAP_STRETCH = 1.7  # of one axis against the other; degrees of latitude need ab
 _FREE_STRETCH = 1.2
 _EVENING = 0.55
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
-_MOST_STEPS = 3e7  # pairs of switches, over all passes
+_MAX_STEPS = 3e7  # pairs of switches, over all passes
 
 
 def spread(graph: nx.Graph, given: Mapping[int, complex]) -> tuple[dict[int, complex], float]:
@@ -59,7 +59,7 @@ def _place_by_hops(points: Points, pinned: NDArray[np.bool_], hops: _Numbers) ->
     points = np.where(free, start + 0.1 * hop * _turns(len(points)), points)
     weights = weights[free] / np.maximum(weights[free].sum(axis=1, keepdims=True), 1e-12)
     reaches = weights * hop * hops[free]
-    for _ in range(int(min(300, _MOST_STEPS / len(points) ** 2))):
+    for _ in range(int(min(300, _MAX_STEPS / len(points) ** 2))):
         offsets = points[free, None] - points
         pushes = reaches / np.maximum(np.abs(offsets), 1e-9) * offsets
         # All move at once, so going the whole way could make them swing.

@@ -16,10 +16,10 @@ from diag_core.layout.spread import WIDEST_GAP, WIDTH
 
 Tiers = dict[int, int]  # the tier of each dpid; 0 is the top
 
-_MOST_TIERS = 8
-_MOST_CLOS_TIERS = 4
-_MOST_LEAVES = 200  # a tree with more is clearer drawn round its root
-_MOST_WITHIN_TIERS = 1 / 3  # of the links
+_MAX_TIERS = 8
+_MAX_CLOS_TIERS = 4
+_MAX_LEAVES = 200  # a tree with more is clearer drawn round its root
+_MAX_WITHIN_TIERS = 1 / 3  # of the links
 _LEAST_JOINED_ABOVE = 0.9  # of the pairs of bottom switches
 _BETWEEN_GROUPS = 0.6  # columns
 _WIDEST_COLUMN = 180
@@ -40,11 +40,11 @@ def find_tiers(graph: nx.Graph) -> Tiers:
             if child not in found:  # it hangs by one link
                 found[child] = found[parent] + 1
         tiers |= found
-    return tiers if max(tiers.values()) < _MOST_TIERS else {}
+    return tiers if max(tiers.values()) < _MAX_TIERS else {}
 
 
 def _tree_roots(tree: nx.Graph) -> Tiers:
-    if sum(degree == 1 for _, degree in tree.degree) > _MOST_LEAVES:
+    if sum(degree == 1 for _, degree in tree.degree) > _MAX_LEAVES:
         return {}
     return dict.fromkeys(nx.center(tree, usebounds=len(tree) > 1), 0)
 
@@ -53,7 +53,7 @@ def _clos_tiers(core: nx.Graph, whole: nx.Graph) -> Tiers:
     for bottom in _possible_bottoms(core, whole):
         rows = list(nx.bfs_layers(core, bottom))[::-1]
         tiers = {dpid: tier for tier, row in enumerate(rows) for dpid in row}
-        if 2 <= len(rows) <= _MOST_CLOS_TIERS and _is_clos(core, rows, tiers):
+        if 2 <= len(rows) <= _MAX_CLOS_TIERS and _is_clos(core, rows, tiers):
             return tiers
     return {}
 
@@ -70,7 +70,7 @@ def _possible_bottoms(core: nx.Graph, whole: nx.Graph) -> Iterator[list[int]]:
 def _is_clos(core: nx.Graph, rows: list[list[int]], tiers: Tiers) -> bool:
     """Whether nearly any two bottom switches have two or more top switches in common above them."""
     within = sum(tiers[one] == tiers[other] for one, other in core.edges)
-    if len(rows[0]) > len(rows[-1]) or within > _MOST_WITHIN_TIERS * len(core.edges):
+    if len(rows[0]) > len(rows[-1]) or within > _MAX_WITHIN_TIERS * len(core.edges):
         return False
     above = {dpid: {dpid} for dpid in rows[0]}
     for row in rows[1:]:

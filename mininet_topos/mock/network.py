@@ -22,7 +22,7 @@ T = TypeVar("T")
 _Work = tuple[MockSwitch, int, int, bytes, bytes]  # switch, in-port, cookie, actions, frame
 
 _IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
-_MOST_HOPS = 10**6
+_MAX_HOPS = 10**6
 _TIMEOUT = 120
 
 
@@ -117,7 +117,7 @@ class MockNetwork:
 
     def _follow(self, work: Iterable[_Work]) -> None:
         pending = deque(work)
-        for _ in range(_MOST_HOPS):
+        for _ in range(_MAX_HOPS):
             if not pending:
                 return
             switch, in_port, cookie, actions, frame = pending.popleft()

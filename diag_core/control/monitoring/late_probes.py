@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 from diag_core.control.context import Context
@@ -35,7 +36,7 @@ class LateProbes:
             return
         new = [each.link for each in verdict.failures if self._links.state(each.link) != "failed"]
         self._followed[tracker] = _Followed(active, verdict, new)
-        self._context.spawn(self._linger(tracker))
+        self._context.start("hearing late probes", partial(self._linger, tracker))
 
     def check(self) -> None:
         for tracker, (active, verdict, newly_failed) in self._followed.items():

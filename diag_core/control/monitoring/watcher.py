@@ -5,13 +5,14 @@ No probe waits for the one before it, so a long ring is probed as often as a sho
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from diag_core.control.context import Context
 from diag_core.control.monitoring.prober import Prober, ProbeTracker
 from diag_core.control.partial.variety import Variety
 from diag_core.control.planning.rollout import ActivePlan
-from diag_core.control.scheduler import Flag
+from diag_core.control.scheduler import Flag, Task
 from diag_core.probe import Control, Direct, Probe
 from diag_core.ring import Lane
 from diag_core.search.requests import Arrival, SendProbes
@@ -38,16 +39,23 @@ class Watcher:
     returned_at: float = 0.0  # in awake time
     extra_probes: int = 0
     _sent: int = 0
+    _tasks: deque[Task[None]] = field(default_factory=deque)
     _stretches: dict[Lane, dict[Direct, float]] = field(default_factory=dict)
 
     def send_next(self) -> None:
+        """It raises any error that the wait for an earlier probe has met."""
+        while self._tasks and self._tasks[0].is_done:
+            if error := self._tasks.popleft().error:
+                raise error
         lost, returning = self.watch.lost, self.watch.returning
         turn = self._sent % max(1, len(lost) + len(returning))
         self._sent += 1
         if turn < len(lost):
-            self._context.spawn(self._expect_loss(lost[turn]))
+            self._tasks.append(self._context.spawn(self._expect_loss(lost[turn])))
         elif returning:
-            self._context.spawn(self._expect_return(returning[turn - len(lost)]))
+            self._tasks.append(
+                self._context.spawn(self._expect_return(returning[turn - len(lost)]))
+            )
 
     async def _expect_return(self, probe: Probe) -> None:
         timing = self._active.timing

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, get_args
 
 from diag_core.control.context import Busy, Context
@@ -82,7 +83,7 @@ class TopologySource:
 
     def start(self) -> None:
         if self._first:
-            self._context.spawn(self._begin(*self._first))
+            self._context.start("making the first plan", partial(self._begin, *self._first))
 
     def on_plan_changed(self) -> None:
         self.basis, self._first = self._wanted, None

@@ -4,8 +4,8 @@ import psutil
 import pytest
 
 from benchmarks.live import soak
+from benchmarks.live.fault_run import FaultRun
 from benchmarks.live.oracle import judge
-from benchmarks.live.ordeal import Ordeal
 from benchmarks.live.schedule import Begin, Check, Cut, End
 from mininet_topos.testbed import Testbed
 
@@ -24,12 +24,12 @@ def test_a_controller_that_says_nothing_is_caught(triangle):
     topology = triangle.networks["triangle"]
     cut = Cut("silent", topology.links[0].arcs[0])
     with Testbed(topology) as bed:
-        ordeal = Ordeal(bed, lone_switch=1, patience=0.5)
-        full, _ = ordeal.subjects
+        run = FaultRun(bed, lone_switch=1, patience=0.5)
+        full, _ = run.subjects
         full.controller.stall()
         bed.stall_switches()
-        ordeal.run([[Begin(cut), Check(), End(cut)]], seconds=1, stop=Event())
-    (miss,) = judge(ordeal.truth, full.reports, owns_all=True).faults
+        run.run([[Begin(cut), Check(), End(cut)]], seconds=1, stop=Event())
+    (miss,) = judge(run.truth, full.reports, owns_all=True).faults
     assert f"the cut of {cut.link} was missed" in miss
 
 

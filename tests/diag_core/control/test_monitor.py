@@ -108,6 +108,14 @@ def test_a_monitor_that_fails_at_every_step_is_an_error_and_nothing_is_healthy(m
     assert is_healthy(ours) and ours.api.status()["errors"] == []
 
 
+def test_an_error_while_a_probe_is_awaited_is_the_monitors_error(monkeypatch):
+    cluster, ours = started(KITE)
+    monkeypatch.setattr(watcher.Watcher, "_learn_lap", lambda *_: 1 / 0)
+    cluster.run(0.5)
+    status = ours.api.status()
+    assert (status["status"], len(status["errors"])) == ("inconclusive", 1)
+
+
 def test_a_monitor_that_silently_sends_nothing_loses_its_healthy(monkeypatch):
     cluster, ours = started(KITE)
 

@@ -33,7 +33,7 @@ class Subject:
         return "full" if self.owns_all else "one switch"
 
 
-class Ordeal:
+class FaultRun:
     def __init__(self, bed: Testbed, lone_switch: int, patience: float = PATIENCE) -> None:
         secret = secrets.token_hex(16)
         full = bed.start_controller(secret=secret)
