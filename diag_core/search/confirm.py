@@ -71,7 +71,9 @@ def confirm(
         arc for suspect in suspects for arc in suspect.link.arcs if evidence.is_proved(arc)
     }
 
-    arrivals = Arrivals(attempt, {suspect.link: suspect.test.probe for suspect in suspects})
+    # A blocked port counts the frames that it drops, and waiting on it would delay every verdict.
+    unblocked = (suspect for suspect in suspects if suspect.link not in attempt.view.blocked)
+    arrivals = Arrivals(attempt, {suspect.link: suspect.test.probe for suspect in unblocked})
     yield from arrivals.begin()
     returns: Counter[Probe] = Counter()
     pending = suspects

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from diag_core.rules.model import CONTROLLER, TABLE
 from diag_core.simulator.etcd import MEMBERS
 from diag_core.simulator.oracle import Oracle
 from diag_core.simulator.process import Process
@@ -40,6 +41,8 @@ class Upsets:
             choices.append(self.switch_restart)
         if is_alone or (is_covered and self._world.grace > 1):
             choices += [self.switch_stall, self.wiped_flows]
+        if is_alone:
+            choices += [self.blocked_port, self.refused_packet_outs]
         if self._world.has_etcd:
             choices += [self.etcd_outage, self.etcd_member_lost, self.etcd_answers_lost]
             choices += [self.lost_lease, self.compaction]
@@ -65,6 +68,22 @@ class Upsets:
     def wiped_flows(self) -> Iterator[None]:
         self._random.choice(self._switches).wipe()
         yield
+
+    @contextmanager
+    def blocked_port(self) -> Iterator[None]:
+        switch = self._random.choice(self._switches)
+        switch.blocked = {self._random.choice(sorted(switch.ports))}
+        yield
+        switch.blocked = set()
+
+    @contextmanager
+    def refused_packet_outs(self) -> Iterator[None]:
+        switch = self._random.choice(self._switches)
+        before = switch.refused_ports
+        switch.refused_ports = before | self._random.choice([{CONTROLLER, TABLE}, set()])
+        switch.refused_ports.update(switch.ports)
+        yield
+        switch.refused_ports = before
 
     @contextmanager
     def reconnection(self) -> Iterator[None]:

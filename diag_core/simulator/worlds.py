@@ -7,6 +7,7 @@ from random import Random
 from typing import Any
 
 from diag_core.plan import Options
+from diag_core.rules.model import TABLE
 from diag_core.simulator.cluster import Cluster, url_of
 from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Topology, number_ports
@@ -43,6 +44,9 @@ def make_world(seed: int) -> World:
         cluster.network.distance |= dict.fromkeys(link, distance)
     for switch in cluster.network.switches.values():
         switch.latency = random.choice([0.0001, 0.0005, 0.002])
+        switch.is_flooded = seed % 5 == 4
+        switch.gives_cookies = (seed + switch.dpid) % 7 > 0
+        switch.refused_ports = {TABLE} if (seed + switch.dpid) % 6 == 0 else set()
 
     domains = _random_domains(random, sorted(topology.arcs_from))
     has_peers = len(domains) > 1 and random.random() < 0.6

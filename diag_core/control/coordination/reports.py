@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from diag_core.control.context import Context
-from diag_core.control.notices import ReportChanged
+from diag_core.control.notices import ReportChanged, SearchWanted
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.plan import Plan
 from diag_core.rules.model import plan_key
+from diag_core.topology import Port
 
 _RESTART = 600.0  # seconds; a switch that left longer ago than this is no longer our affair
 
@@ -22,15 +24,17 @@ class Report(NamedTuple):
     ready: bool
     domain: list[int]
     unsettled: list[int]  # its switches that may lack their rules
+    blocked: Sequence[Port] = ()  # the first release does not say
 
     @staticmethod
     def from_json(document: Mapping[str, Any]) -> Report:
-        report = Report(*(document[name] for name in Report._fields))
-        numbers = [report.controller_id, *report.domain, *report.unsettled]
+        report = Report(*(document[name] for name in Report._fields[:-1]))
+        blocked = [Port(*each) for each in document.get("blocked", ())]
+        numbers = [report.controller_id, *report.domain, *report.unsettled, *chain(*blocked)]
         has_plan_id = report.plan_id is None or re.fullmatch("[0-9a-f]{16}", report.plan_id)
         if not (has_plan_id and all(type(number) is int for number in numbers)):
             raise ValueError("its report is malformed")
-        return report._replace(ready=bool(report.ready))
+        return report._replace(ready=bool(report.ready), blocked=tuple(blocked))
 
     def doubts(self, plan_id: str | None) -> dict[int, str]:
         """The switches that, by this controller's word, may lack the rules of a plan."""
@@ -40,7 +44,9 @@ class Report(NamedTuple):
         return found | dict.fromkeys(self.unsettled, f"may lack its rules, by the word of {name}")
 
     def describe(self, url: str, plan_id: str | None) -> dict[str, Any]:
-        said = {key: value for key, value in self._asdict().items() if key != "unsettled"}
+        said = {
+            k: value for k, value in self._asdict().items() if k not in ("unsettled", "blocked")
+        }
         is_same = self.ready and self.plan_id == plan_id
         return {"url": url, "reachable": True, **said, "same_plan": is_same}
 
@@ -63,7 +69,10 @@ class Reports:
         unsettled = {each.dpid for each in domain if each.reason and each.state != "slave"}
         unsettled |= self._foreign.left_since(self._context.now() - _RESTART)
         is_ready = bool(plan_id) and domain.is_ready()
-        return Report(controller_id, plan_id, is_ready, domain.dpids(), sorted(unsettled))
+        links_at = [plan.topology.link_at for plan in domain.desired.plans]
+        ports = domain.blocked_ports(self._context.now())
+        blocked = tuple(port for port in sorted(ports) if any(port in each for each in links_at))
+        return Report(controller_id, plan_id, is_ready, domain.dpids(), sorted(unsettled), blocked)
 
     def get(self, name: str) -> Report | None:
         return self._latest.get(name)
@@ -75,6 +84,8 @@ class Reports:
             own = self._domain.ready_dpids()
             doubts = {dpid: why for dpid, why in before.doubts(plan_id).items() if dpid not in own}
             self._foreign.suspect(doubts, self._context.now())
+        if (report.blocked if report else ()) != (before.blocked if before else ()):
+            self._context.notify(SearchWanted())
         if report != before:
             self._context.notify(ReportChanged())
 
@@ -83,6 +94,9 @@ class Reports:
 
     def doubts(self, plan_id: str | None) -> dict[int, str]:
         return {dpid: why for each in self._heard() for dpid, why in each.doubts(plan_id).items()}
+
+    def blocked_ports(self) -> list[Port]:
+        return [port for report in self._heard() for port in report.blocked]
 
     def is_complete(self) -> bool:
         """Whether `plan_keys` may be acted on. A silent peer is left to what probes show."""

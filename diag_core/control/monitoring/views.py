@@ -55,7 +55,7 @@ class Views:
             failed=frozenset(self._links.in_state("failed")),
             silent_for=self._silent_for(),
             grace=self._grace,
-            blocked=domain.blocked(plan.topology, self._context.now()),
+            blocked=self._blocked(plan, self._context.now()),
         )
 
     async def check_rules(
@@ -66,7 +66,7 @@ class Views:
         for dpid, doubt in self._doubts(plan, dpids & view.doubts.keys()).items():
             if doubt.rules >= Rules.DOUBTED > view.doubts[dpid].rules:
                 problems.setdefault(dpid, doubt.reason)
-        for link in sorted(self._domain.blocked(plan.topology, since).keys() - view.blocked.keys()):
+        for link in sorted(self._blocked(plan, since).keys() - view.blocked.keys()):
             for dpid in dpids.intersection(end.dpid for end in link):
                 problems.setdefault(dpid, f"has the link {link}, blocked during the search")
         return problems
@@ -109,6 +109,13 @@ class Views:
             not domain.rivals(switch) and max(switch.connected_at, switch.answered_at) > lately
             for switch in domain.in_state("installing")
         )
+
+    def _blocked(self, plan: Plan, since: float) -> dict[Link, str]:
+        return {
+            link: f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
+            for port in (*self._reports.blocked_ports(), *self._domain.blocked_ports(since))
+            if (link := plan.topology.link_at.get(port))
+        }
 
     def _silent_for(self) -> dict[Link, float]:
         now = self._context.awake_time()

@@ -111,13 +111,10 @@ class Domain:
     def down(self, topology: Topology) -> dict[Link, str]:
         return {link: reason for link in topology.links if (reason := self.why_down(link))}
 
-    def blocked(self, topology: Topology, since: float) -> dict[Link, str]:
-        """The links with a port that has been blocked at any time since then, or just before."""
-        return {
-            link: f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
-            for port, until in sorted(self._blocked_until.items(), key=lambda each: each[1])
-            if until > since and (link := topology.link_at.get(port))
-        }
+    def blocked_ports(self, since: float) -> list[Port]:
+        """Those blocked at any time since then, or just before. Those still blocked come last."""
+        ends = self._blocked_until
+        return sorted((port for port in ends if ends[port] > since), key=ends.__getitem__)
 
     def unblocking_deadlines(self) -> list[float]:
         return [until for until in self._blocked_until.values() if until < inf]

@@ -1,5 +1,6 @@
 import pytest
 
+from diag_core.rules.model import Field, Rule
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,
@@ -81,3 +82,24 @@ def test_the_switch_behind_our_blocked_port_is_not_suspect():
     block(cluster, TO_THE_LEAF.src)
     cluster.run(10)
     assert not blamed(controller) and not events(controller, "switch_suspect")
+
+
+@pytest.mark.parametrize("end", SPARE)
+def test_a_blocked_port_that_still_counts_frames_delays_no_verdict(end):
+    cluster, controller = started(KITE)
+    block(cluster, end)
+    drop = Rule(end.dpid, 0, 65534, (Field("in_port", end.port),), ())
+    cluster.network.switches[end.dpid].table.add(drop, cluster.now)
+    cluster.run(5)
+    cluster.network.cut(TO_THE_LEAF)
+    cluster.run(0.5)
+    assert blamed(controller) == [TO_THE_LEAF]
+
+
+def test_a_peer_tells_of_its_blocked_port():
+    cluster, one, other = started(KITE, [1], [2, 3, 4, 5], peers=True, monitor_interval=0)
+    block(cluster, SPARE.src)
+    cluster.run(3)
+    answer = localize(one)
+    assert answer["status"] == "inconclusive" and "is blocked" in answer["reason"]
+    assert not blamed(one) and not blamed(other)

@@ -43,6 +43,7 @@ def test_a_peer_tells_its_plan_and_its_domain(pair):
         ({}, b"another key", "is not signed with our secret"),
         ({"version": 2}, KEY, "has version 2, and this release reads version 1"),
         ({"unsettled": ["5"]}, KEY, "malformed"),
+        ({"blocked": [[5, "1"]]}, KEY, "malformed"),
         ({"plan_id": "no plan"}, KEY, "malformed"),
         ({"domain": 3}, KEY, "int"),
     ],
