@@ -66,3 +66,11 @@ def test_the_table(far_end, witnesses, seconds, failed_already, outcome):
 )
 def test_the_reason_names_the_end_that_is_most_in_doubt(ends, witnesses, ruling):
     assert judge(Silence(tuple(ends), witnesses, 0, False), GRACE) == ruling
+
+
+@pytest.mark.parametrize("failed_already", [False, True])
+def test_a_block_or_another_cause_keeps_any_link_from_blame(failed_already):
+    silence = Silence((OURS, OURS_MUTE), 12, 99, failed_already, other_cause="a rate limit")
+    assert judge(silence, GRACE) == Ruling("unconfirmed", "a rate limit")
+    silence = silence._replace(ends=(end(Rules.INCOMPLETE),), witnesses=0, why_blocked="by STP")
+    assert judge(silence, GRACE) == Ruling("blocked", "by STP")
