@@ -346,7 +346,9 @@ def test_a_stall_does_not_make_the_evidence_stale():
 def test_with_the_monitor_off_healthy_lasts_a_minute_and_links_keep_their_state():
     world = Surroundings(monitor_interval=0)
     assert world.after(60).monitor.why_stale() is None
-    assert world.after(1).monitor.why_stale() == "the monitor is off, and the last check was 61 s ago"
+    assert (
+        world.after(1).monitor.why_stale() == "the monitor is off, and the last check was 61 s ago"
+    )
     assert world.after(2).expired == []
 
 
