@@ -3,7 +3,7 @@ BIN := .venv/bin
 PATIENCE := This takes a minute or so.
 ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
-.PHONY: install test lint demo lab simulate reproduce bench bed-packages test-packages
+.PHONY: install test lint demo lab simulate mutants reproduce bench bed-packages test-packages
 
 install: bed-packages .venv/ready
 
@@ -23,6 +23,12 @@ lab: install
 
 simulate: .venv/ready
 	$(BIN)/python -m benchmarks.simulate $(if $(HOURS),--hours "$$HOURS")
+
+mutants: .venv/ready
+	$(BIN)/pip install -q -e '.[mutants]'
+	rm -rf build/mutants
+	$(BIN)/mutmut run
+	$(BIN)/python -m tests.mutants
 
 reproduce: .venv/ready
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)
