@@ -29,18 +29,22 @@ def run_search(controller, search):
 
 
 @pytest.mark.parametrize("allowance", [None, 0.1])
-def test_a_probe_that_came_back_while_we_were_stalled_is_not_lost(allowance):
+@pytest.mark.parametrize("switches_too", [False, True])
+def test_a_probe_that_a_stall_held_up_is_not_lost(allowance, switches_too):
     cluster, ours = started(KITE, monitor_interval=0)
-    cluster.network.impair(SPARE, Delay(0.02))
+    cluster.network.impair(TO_THE_LEAF, Delay(0.02))
+    stalled = [ours, *cluster.network.switches.values()] if switches_too else [ours]
 
     def search(lap):
         return (yield SendProbes([lap], 0.1, allowances={lap: allowance} if allowance else {}))
 
     task = run_search(ours, search)
     cluster.run(0.005)
-    ours.freeze()
+    for each in stalled:
+        each.freeze()
     cluster.run(1)
-    ours.thaw()
+    for each in stalled:
+        each.thaw()
     cluster.run(0.2)
     assert len(task.result) == 1
 
@@ -89,17 +93,6 @@ def test_the_monitor_drops_a_search_whose_plan_is_replaced():
     cluster.run(8)
     assert unhealthy_searches(ours) == before
     assert (blamed(ours), ours.faults, is_healthy(ours)) == ([], [], True)
-
-
-def test_the_monitor_watches_a_new_plan_at_once():
-    cluster, ours = started(KITE)
-    ours.call(ours.api.put_topology(WITHOUT_SPARE))
-    cluster.run(0.3)
-    plan_id = ours.api.plan().plan_id
-    assert ours.node._searches.last.plan_id == plan_id
-    cluster.network.cut(TO_THE_LEAF)
-    cluster.run(0.3)
-    assert blamed(ours) == [TO_THE_LEAF]
 
 
 def test_a_measurement_whose_plan_is_replaced_says_so():

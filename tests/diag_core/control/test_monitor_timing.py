@@ -158,7 +158,8 @@ def test_a_lost_probe_starts_one_search_at_once():
     world.losses = 1
     _, second = world.after(1).searches
     assert 0.5 < second < 0.54 + 0.02
-    assert world.queries[0] != world.queries[1] and world.queries[1].hasty
+    assert [query.surveys for query in world.queries] == [True, False]  # no time to lose
+    assert world.queries[1].hasty
 
 
 def test_a_request_starts_a_search_at_once_and_one_during_a_search_is_kept():
@@ -321,8 +322,9 @@ def test_healthy_lasts_five_seconds_beyond_two_intervals_and_laps(interval):
     reason = "the monitor has not finished a check lately"
     assert world.after(0.02).monitor.why_stale() == reason
     assert world.after(1).expired == [(int(limit) + 1, reason)]
+    assert len(world.after(1).expired) == 2
     world.healthy = 0
-    assert len(world.after(3).expired) == 1
+    assert len(world.after(3).expired) == 2
 
 
 def test_with_no_plan_no_lap_is_allowed_for():

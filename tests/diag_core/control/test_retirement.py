@@ -19,7 +19,7 @@ NEXT = make_plan(network([(1, 2), (2, 3)]))
 class Change:
     """Stands in for the domain and the reports. As it starts, nothing keeps the old plan."""
 
-    def __init__(self, own=(1, 2), **facts):
+    def __init__(self, own=(1, 2), stored=None, **facts):
         self.context, self.foreign = ManualContext(), ForeignSwitches()
         self.own, self.desired = frozenset(own), DesiredState(1)
         self.reported, self.on_new, self.forwards = set(), {4}, NEW.topology.links
@@ -31,7 +31,8 @@ class Change:
         for dpid in own:
             self.foreign.on_joined(dpid)
         self.foreign.on_proved(OLD.topology.links, 0)
-        self.retirement.replace(OLD, NEW, purged=False)
+        self.retirement.restore(stored or {})
+        self.retirement.replace(OLD if stored is None else None, NEW, purged=False)
         self.foreign.on_proved(self.forwards, 0)
 
     def is_retired_after(self, seconds):
@@ -130,8 +131,9 @@ def test_a_retired_plan_that_is_taken_up_again_is_no_longer_removed():
 
 
 def test_who_may_need_a_plan_is_remembered_over_a_restart():
-    stored = Change().retirement.to_json()
-    change = Change(on_new=set())
-    change.retirement.restore({})
-    change.retirement.restore(stored)
-    assert not change.is_retired_after(10)
+    assert not Change(stored=Change().retirement.to_json(), on_new=set()).is_retired_after(10)
+
+
+def test_a_plan_of_which_we_know_nothing_waits_for_the_handover():
+    change = Change(own=(1, 2, 3, 4), stored={})
+    assert not change.is_retired_after(1.9) and change.is_retired_after(0.2)

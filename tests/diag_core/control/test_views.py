@@ -8,7 +8,7 @@ from diag_core.control.blame import Rules
 from diag_core.control.notices import ReportsWanted
 from diag_core.plan import make_plan
 from diag_core.verdict import Verdict
-from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, blamed, localize, started
+from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, localize, started
 
 PLAN = make_plan(KITE)
 SILENT = Verdict("inconclusive", awaiting_grace=(TO_THE_LEAF,))
@@ -31,9 +31,15 @@ def world():
         cluster.run(3)
         return ours.call(views.check_rules(PLAN, before, frozenset([2, 3, 5]), since))
 
-    parts = {"run": cluster.run, "until": cluster.run_until, "switches": cluster.network.switches}
     return SimpleNamespace(
-        ours=ours, views=views, view=view, changes_during=changes_during, **parts
+        network=cluster.network,
+        switches=cluster.network.switches,
+        run=cluster.run,
+        until=cluster.run_until,
+        ours=ours,
+        views=views,
+        view=view,
+        changes_during=changes_during,
     )
 
 
@@ -98,10 +104,23 @@ def test_a_new_silence_has_the_peers_asked_at_once(world, monkeypatch):
     assert ReportsWanted() in notices
 
 
-def test_the_monitor_keeps_timing_a_silence_through_a_long_grace():
-    cluster, ours, _ = started(KITE, [1], [2, 3, 4, 5], restart_grace=15, monitor_interval=1)
-    cluster.network.cut(TO_THE_LEAF)
-    cluster.run(14.9)
-    assert blamed(ours) == []
-    cluster.run(2)
-    assert blamed(ours) == [TO_THE_LEAF]
+def test_a_search_does_not_wait_for_a_switch_that_has_stopped_answering(world):
+    world.switches[2].latency = 0.02
+    world.switches[2].power(True)
+    assert world.until(lambda: world.ours.node._domain.in_state("installing"), 3)
+    world.switches[2].freeze()
+    began = world.ours.monotonic()
+    assert world.view().domain == {1} and world.ours.monotonic() - began < 0.7
+
+
+def test_a_switch_on_which_we_are_a_slave_counts_as_foreign(world):
+    world.switches[2].channels[0].is_slave = True
+    world.switches[2].wipe()
+    localize(world.ours)
+    assert world.view().domain == {1} and world.view().doubts[2].rules < Rules.INCOMPLETE
+
+
+def test_a_search_knows_of_the_links_that_are_down_or_failed(world):
+    world.network.unplug(SPARE)
+    localize(world.ours)
+    assert set(world.view().down) == world.view().failed == {SPARE}

@@ -8,6 +8,7 @@ from diag_core.control.monitoring.watcher import Watcher
 from diag_core.control.planning.rollout import ActivePlan
 from diag_core.control.scheduler import Flag
 from diag_core.plan import make_plan
+from diag_core.probe import Direct
 from diag_core.search.requests import Arrival
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
@@ -39,10 +40,10 @@ class Tracker:
         self.is_closed = True
 
 
-def watched(watch, trip, control_trip=0.0005, is_over=False):
-    """Send one probe of a watch whose laps have always taken a millisecond."""
+def watched(watch, trip, control_trip=0.0005, is_over=False, laps_seen=30, turns=1):
+    """Send probes of a watch, whose laps have always taken a millisecond, after a stall."""
     context, timing, trackers = ManualContext(), Timing(0.01), []
-    for _ in range(30):
+    for _ in range(laps_seen):
         timing.observe_watched(Arrival(LAP, 0.001))
 
     def track(*_):
@@ -52,8 +53,11 @@ def watched(watch, trip, control_trip=0.0005, is_over=False):
     active, wake = ActivePlan(PLAN, timing, 0), Flag(context)
     watcher = Watcher(context, SimpleNamespace(track=track), None, active, watch, wake)
     watcher.is_over = is_over
-    watcher.send_next()
-    context.advance(5)
+    context.stall(60)
+    for _ in range(turns):
+        watcher.send_next()
+        context.advance(5)
+    assert watcher.returned_at < context.awake_time()  # or `healthy` would outlast its evidence
     assert wake.is_set == bool(watcher.surprise) and all(each.is_closed for each in trackers)
     return watcher, timing
 
@@ -90,3 +94,10 @@ def test_a_probe_that_should_be_lost_surprises_by_returning_and_is_then_waited_f
 def test_a_watch_that_has_been_replaced_wakes_nobody():
     watcher, _ = watched(Watch((LAP,)), NEVER, is_over=True)
     assert not watcher.surprise
+
+
+def test_stretches_that_add_up_to_a_lap_shorten_the_wait_for_a_verdict():
+    halves = Direct(LAP.lane, 0, 3), Direct(LAP.lane, 3, LAP.hops - 3)
+    timings = [watched(Watch(halves), 0.001, laps_seen=0, turns=n)[1] for n in (1, 2)]
+    unknown, known = (timing.confirm_timeout(2, LAP.lane.ring) for timing in timings)
+    assert known < unknown / 10

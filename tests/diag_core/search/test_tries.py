@@ -8,7 +8,9 @@ import pytest
 from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import Options, make_plan
 from diag_core.probe import Bounce, Direct, Routed
+from diag_core.search.attempt import SearchAttempt, Tally
 from diag_core.search.localize import Query
+from diag_core.search.other_causes import other_ways
 from diag_core.search.requests import Counters
 from diag_core.simulator import Simulator
 from tests.diag_core.search.test_confirm import empty_the_table
@@ -127,9 +129,10 @@ def test_a_one_way_failure_names_the_dead_arc(query, dead):
     assert failure[:3] == (dead, "src_to_dst", reason)
 
 
+@pytest.mark.parametrize("foreign", [(), (2, 3)])
 @pytest.mark.parametrize("dead", ACROSS.arcs)
-def test_the_arc_that_was_proved_before_the_tries_is_proved_again(dead):
-    trial = Trial(TRIANGLE, [1], dead)
+def test_the_arc_that_was_proved_before_the_tries_is_proved_again(dead, foreign):
+    trial = Trial(TRIANGLE, [1], dead, doubts=dict.fromkeys(foreign, Doubt(Rules.SEEN, "")))
     trial.before_the_tries = lambda: trial.cut(ACROSS)
     (failure,) = trial.localize().failures
     assert failure.link == ACROSS and failure.direction != "src_to_dst"
@@ -247,10 +250,11 @@ def test_what_is_known_of_a_mute_leaf_decides(rules, view, outcome):
     assert outcome in ("failed", "blocked") or "switch 4 is foreign" in verdict.reason
 
 
-def test_a_provisional_failure_has_its_direction_too():
+@pytest.mark.parametrize("query", [Query(), ROUTED])
+def test_a_provisional_failure_has_its_direction_too(query):
     doubts = {2: Doubt(Rules.UNSEEN, "is foreign")}
     pair = network([(1, 2)])
-    (failure,) = Trial(pair, [1], *pair.links, doubts=doubts).localize().provisional.values()
+    (failure,) = Trial(pair, [1], *pair.links, doubts=doubts).localize(query).provisional.values()
     assert failure.direction == "unknown"
 
 
@@ -288,6 +292,12 @@ def test_the_tries_go_on_for_as_long_as_other_frames_come_in():
     assert named(trial.localize()) == {FIRST} and trial.looks <= 2
 
 
+def test_frames_that_a_blocked_port_counts_and_drops_are_not_waited_out():
+    trial = Counting(LINE, [1], FIRST, blocked={FIRST: "is blocked"})
+    trial.busy = 1000
+    assert trial.localize().blocked == {FIRST} and trial.now < 1
+
+
 def test_a_link_whose_queue_drains_while_frames_come_in_is_cleared():
     class Draining(Counting):
         busy = 1000
@@ -321,6 +331,28 @@ def test_a_link_that_carries_probes_on_the_ring_is_not_blamed_for_routed_ones():
     trial.drops = lambda probe: isinstance(probe, Routed) and crosses(probe, LAST)
     verdict = trial.localize(replace(ROUTED, skip_laps=True))
     assert (verdict.status, trial.timing.routes_fail, len(trial.waves)) == ("healthy", True, 1)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_cut_that_is_tried_beside_such_a_link_does_not_hide_it(order):
+    star = network([(1, 2), (1, 3)])
+    untagged, cut = star.links[::order]
+    trial = Dropping(star, [1], cut)
+    trial.drops = lambda probe: isinstance(probe, Routed) and crosses(probe, untagged)
+    assert named(trial.localize(ROUTED)) == {cut} and trial.timing.routes_fail
+
+
+@pytest.mark.parametrize("both_directions", [True, False])
+def test_the_other_ways_across_a_link_are_new_and_would_return_if_it_were_sound(both_directions):
+    trial, link = Trial(RING, [1], both_directions=both_directions), between(RING, 4, 5)
+    attempt = SearchAttempt(trial.plan, trial.view, trial.timing, Tally())
+    ways = other_ways(attempt, link)
+    assert all(crosses(way, link) for way in ways)
+    assert len(trial.send(trial.timing.batch(ways))) == len(ways) >= 3
+    attempt.evidence.record(ways[:1], [])
+    assert other_ways(attempt, link) == ways[1:]
+    attempt.evidence.stopped[cut := between(RING, 6, 7)] = ways[0]
+    assert not any(crosses(way, cut) for way in other_ways(attempt, link))
 
 
 @pytest.mark.parametrize("kind", [Bounce, Direct])
@@ -365,17 +397,20 @@ def test_the_tries_wait_for_a_slow_link_that_holds_nearly_all_of_a_lap():
 
 
 @pytest.mark.parametrize("query", [Query(), ROUTED])
-def test_a_cut_beside_our_switch_waits_no_longer_than_the_link_once_took(query):
-    def wait(is_known):
+def test_only_a_cut_beside_our_switch_waits_no_longer_than_the_link_once_took(query):
+    def wait(is_known, domain=range(1, 25)):
         ring = network([(n, n % 24 + 1) for n in range(1, 25)])
         trial = Trial(ring, range(1, 25)).warm_up()
         if is_known:
             trial.localize(Query(skip_laps=True))
-        trial.cut(ring.links[3])
+        trial.view = replace(trial.view, domain=frozenset(domain))
+        trial.cut(between(ring, 2, 3))
         trial.localize(query)
         return trial.seconds[0]
 
     assert wait(is_known=True) < 0.7 * wait(is_known=False)
+    # A link on the way to it may be the slow one.
+    assert wait(is_known=True, domain=[1, 5]) > 0.9 * wait(is_known=False, domain=[1, 5])
 
 
 def test_time_that_is_known_to_be_spent_on_other_links_is_not_waited_for():
