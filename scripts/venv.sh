@@ -41,3 +41,5 @@ if [ "$framework" = ryu ]; then
 fi
 # Last, so that ringdiag's ryu-manager replaces Ryu's, which cannot start on today's eventlet.
 "$folder/bin/pip" install -q -e "$project" "$@"
+# Root's egg-info would stop the checkout's owner from running `pip install .` afterwards.
+[ "$(id -u)" != 0 ] || chown -R "$(ls -nd . | awk '{print $3 ":" $4}')" ringdiag.egg-info
