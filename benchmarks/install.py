@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from multiprocessing.connection import Connection
 from pathlib import Path
 from statistics import median
@@ -22,13 +23,17 @@ from benchmarks import codec
 from benchmarks.networks import three_regular
 from benchmarks.reproduce.page import Section, Target, table
 from benchmarks.reproduce.plot import Plot
+from diag_core.control.settings import Settings
 from diag_core.topology import Link, Port, Topology
+from diag_core.wire import looks_like_probe
 from mininet_topos.mock import LocalController, MockNetwork, MockSwitch
+from mininet_topos.mock.switch import PacketIn
 from mininet_topos.testbed import wait_for
 from mininet_topos.testbed.client import Client
 
 _PAUSE = 0.02  # between one question's answer and the next question
 _TIMEOUT = 600
+_INTERVAL = Settings().monitor_interval
 _LARGE_ROUTES = ("/diag/status", "/diag/links", "/metrics")
 _FIGURES = ("median ms", "worst ms", "worst / idle")
 _OUTSIDER = 2**48  # the dpid of the switch that sends the echo requests
@@ -50,6 +55,7 @@ class Result(NamedTuple):
     install: Phase
     replans: list[Phase]
     reads: list[Phase]
+    probe_gap: float  # the longest, during the replans
 
 
 def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -> Section:
@@ -74,15 +80,16 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
     ]
     series = {each.name: _ranked(each.echo) for each in (idle, result.install, *result.replans)}
     plot = Plot("Time to answer an echo request", "percentile", "ms", series, joined=True, log="xy")
-    stall = max(max(each.echo) / each.seconds for each in result.replans)
+    stall = max(max(each.echo) for each in result.replans) / _INTERVAL
     targets = [
         Target("no connection drops", f"{result.dropped} dropped", not result.dropped),
         Target(
-            "no echo request waits for over a twentieth of a replan",
-            f"{stall:.1%} at most",
-            stall <= 0.05,
-            f"{result.dropped} connections dropped, and no echo request waited for more than "
-            f"{stall:.1%} of a replan.",
+            "a replan holds up the controller for at most one of the monitor's intervals",
+            f"{stall:.2f} of an interval",
+            stall <= 1,
+            f"{result.dropped} connections dropped. The replans held up the controller for at most "
+            f"{stall:.2f} of the monitor's interval of {_INTERVAL:g} s, and the longest time with "
+            f"no probe was {result.probe_gap:.2f} s.",
         ),
     ]
     return Section(blocks, plot, targets, ["connections dropped"] if result.dropped else [])
@@ -110,14 +117,37 @@ def _run(switches: int, links: int, idle_seconds: float) -> Result:
         idle = timed("idle", partial(time.sleep, idle_seconds))
         install = timed(f"{switches:,} switches connect", partial(_install, controller, network))
         rules = sum(len(switch.table) for switch in network.switches.values())
-        replans = []
+        bodies = {}
         for seed, name in enumerate(("PUT of {:,} links", "PUT of {:,} other links")):
             large = _beside(small, three_regular(links - len(small.links), seed))
-            put = partial(ask, "PUT", "/diag/topology", json.dumps(large.to_json()).encode())
-            replans.append(timed(name.format(len(large.links)), put))
+            bodies[name.format(len(large.links))] = json.dumps(large.to_json()).encode()
+
+        def replan(body: bytes) -> None:
+            ask("PUT", "/diag/topology", body)
+            time.sleep(idle_seconds)  # the first search, and the removal of the old rules
+
+        with _probe_times(network) as probed:
+            replans = [timed(name, partial(replan, body)) for name, body in bodies.items()]
         reads = [timed(f"then `{path}`", partial(ask, "GET", path)) for path in _LARGE_ROUTES]
         dropped = ask("GET", "/diag/status")["counters"]["events"].get("switch_disconnected", 0)
-    return Result(rules, dropped, idle, install, replans, reads)
+    gap = max(later - earlier for earlier, later in pairwise(probed))
+    return Result(rules, dropped, idle, install, replans, reads, gap)
+
+
+@contextmanager
+def _probe_times(network: MockNetwork) -> Iterator[list[float]]:
+    """The start, each time that a switch hands back a probe, and the end."""
+    times = [time.perf_counter()]
+
+    def note(switch: MockSwitch, packet: PacketIn) -> None:
+        if looks_like_probe(packet.frame):
+            times.append(time.perf_counter())
+        switch.packet_in(packet)
+
+    network.on_packet_in = note
+    yield times
+    network.on_packet_in = MockSwitch.packet_in
+    network.run(lambda: times.append(time.perf_counter()))
 
 
 def _beside(ours: Topology, theirs: Topology) -> Topology:

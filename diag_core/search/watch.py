@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Set
 
 from diag_core.plan import Plan
 from diag_core.probe import Direct, Probe
@@ -15,11 +15,12 @@ from diag_core.search.timing import Timing
 from diag_core.verdict import Watch
 
 
-def laps(plan: Plan, domain: Container[int], both_ways: bool = True) -> dict[Ring, list[Direct]]:
+def laps(plan: Plan, domain: Set[int], both_ways: bool = True) -> dict[Ring, list[Direct]]:
     """The probes that verify each ring in reach. An asymmetric ring has every arc in one lap."""
     found = {}
+    in_reach = {plan.compiler.ring_of(dpid) for dpid in domain if dpid in plan.topology.arcs_from}
     for ring in plan.rings:
-        if (start := ring.injection_point(domain)) is not None:
+        if ring in in_reach and (start := ring.injection_point(domain)) is not None:
             found[ring] = [Direct(ring.forward, start, len(ring))]
             if both_ways and plan.options.mode == "symmetric":
                 found[ring].append(Direct(ring.reverse, ring.forward.mirror(start), len(ring)))

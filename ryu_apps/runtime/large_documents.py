@@ -1,41 +1,81 @@
 """Work on large documents that leaves the event loop its turns.
 
-A real thread is not enough: a call of `json`'s C code, or a full pass of the garbage collector,
-keeps the interpreter's lock to its end.
+A real thread is not enough: a call of `json`'s C code, a full pass of the garbage collector, or
+the freeing of a plan keeps the interpreter's lock to its end.
 """
 
 from __future__ import annotations
 
 import gc
 import json
+import sys
 from typing import Any
+
+from diag_core.plan import Plan
 
 PIECE = 1024  # items
 _NEVER = 2**30
+_ONE_NAME = 2  # `getrefcount` counts its own argument too
+_GROWTH = 3
+_BLOCKS_A_LINK = 60  # of memory; about twice what a link takes
 
 
 class Collector:
-    """Keeps the garbage collector from going through a large plan time and again."""
+    """Keeps plans from the garbage collector, and frees those that are done with in small steps.
+
+    What else lives when a plan is made is kept from it too. So that cycles among that cannot pile
+    up, a full pass is still made once far more memory is in use than the plans account for.
+    """
 
     def __init__(self) -> None:
-        self._holds_garbage = False
+        self._plans: set[Plan] = set()
+        self._has_new_plan = False
         self._usual = gc.get_threshold()
+        self._needed = sys.getallocatedblocks()  # as of the last full pass
+
+    def hold(self, plan: Plan) -> None:
+        self._plans.add(plan)
+        self._has_new_plan = True
 
     def pause(self) -> None:
-        """Make no full pass while a plan is made, but for one that frees the last replaced plan."""
-        if self._holds_garbage:
-            self._holds_garbage = False
+        """Make no full pass while a plan is made."""
+        links = sum(len(plan.topology.links) for plan in self._plans)
+        if sys.getallocatedblocks() > _GROWTH * self._needed + _BLOCKS_A_LINK * links:
             gc.unfreeze()
             gc.collect()
             gc.freeze()
+            self._needed = sys.getallocatedblocks()
         gc.set_threshold(*self._usual[:2], _NEVER)
 
     def resume(self, is_replaced: bool) -> None:
-        """A new plan is left out of later passes. That leaves the old one out too."""
         gc.set_threshold(*self._usual)
-        if is_replaced:
-            self._holds_garbage = True
+        if is_replaced or self._has_new_plan:
+            self._has_new_plan = False
             gc.freeze()
+
+    def take_unused(self) -> list[Plan]:
+        """The plans to which nothing else refers, for `free`."""
+        unused = [plan for plan in self._plans if sys.getrefcount(plan) == _ONE_NAME + 1]
+        self._plans.difference_update(unused)
+        return unused
+
+
+def free(plans: list[Plan]) -> None:
+    """Empty the list, and free an object at a time. What is in use elsewhere stays whole."""
+    rings = [ring for plan in plans for ring in plan.rings]
+    _let_go(plans)
+    while rings:
+        ring = rings.pop()
+        lanes = sys.getrefcount(ring.forward), sys.getrefcount(ring.reverse)
+        if lanes == (_ONE_NAME, _ONE_NAME) and sys.getrefcount(ring) == _ONE_NAME + len(lanes):
+            _let_go([vars(ring).pop("forward"), vars(ring).pop("reverse")])  # the one cycle
+
+
+def _let_go(objects: list[Any]) -> None:
+    while objects:
+        last = objects.pop()
+        if sys.getrefcount(last) == _ONE_NAME:
+            objects += gc.get_referents(last)  # so that they do not all go with it
 
 
 def encode(document: object) -> bytes:

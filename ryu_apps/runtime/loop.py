@@ -22,7 +22,7 @@ from ryu_apps import framework, planner
 from ryu_apps.runtime.child import run_child
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder
-from ryu_apps.runtime.large_documents import Collector
+from ryu_apps.runtime.large_documents import Collector, free
 from ryu_apps.runtime.peer_client import ask_peer
 from ryu_apps.runtime.switches import Switches
 from ryu_apps.runtime.threads import LOG, Flag, off_loop, spawn
@@ -126,6 +126,8 @@ class Runtime:
                     reader.set()
             case messages.Replanning("begun"):
                 self._collector.pause()
+                if unused := self._collector.take_unused():
+                    spawn(off_loop, free, unused)
             case messages.Replanning(stage):
                 self._collector.resume(is_replaced=stage == "replaced")
 
@@ -134,6 +136,8 @@ class Runtime:
             done = messages.Done(job_id, self._result_of(job))
         except Exception as error:
             done = messages.Done(job_id, error=error)
+        if isinstance(done.result, Plan):
+            self._collector.hold(done.result)
         self._feed(done)
 
     def _result_of(self, job: messages.Job) -> object:

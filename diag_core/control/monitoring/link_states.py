@@ -78,6 +78,8 @@ class LinkStates:
         """
         failures = {failure.link: failure for failure in verdict.failures}
         differed, seen, hidden = False, [], []
+        out_of_reach = _HIDDEN if verdict.healthy or verdict.failures else _cause(verdict)
+        reasons = {k: f"probes stop at it, but {why}" for k, why in verdict.unconfirmed.items()}
         for link, record in self._records.items():
             before = record.state
             if link in failures:
@@ -99,10 +101,12 @@ class LinkStates:
                 if before == "unknown" and record.announced == "healthy":
                     seen.append(link)
                 self._prove(link, now)
+            elif before == "unknown" and record.flaps.well_since is None:  # most, in a large plan
+                record.reason = reasons.get(link, out_of_reach)
             else:
                 if before == "healthy":
                     hidden.append(link)
-                self._hide(link, _why_unobserved(verdict, link))
+                self._hide(link, reasons.get(link, out_of_reach))
         self._summarize("link_observed", seen, "probes cross {}")
         self._summarize("link_unobserved", hidden, f"{{}} cannot be seen: {_cause(verdict)}")
         if complete:
@@ -303,12 +307,6 @@ class LinkStates:
                 self._events.add("switch_suspect", reason, dpid=dpid)
         self.revision += dpids != self.suspects
         self.suspects = dpids
-
-
-def _why_unobserved(verdict: Verdict, link: Link) -> str:
-    if link in verdict.unconfirmed:
-        return f"probes stop at it, but {verdict.unconfirmed[link]}"
-    return _HIDDEN if verdict.healthy or verdict.failures else _cause(verdict)
 
 
 def _cause(verdict: Verdict) -> str:

@@ -43,9 +43,13 @@ class Views:
         self._reports = reports
         self._links = links
         self._silent_since: dict[Link, float] = {}  # in awake time
+        self._is_plan_new = False
 
     async def get(self, plan: Plan) -> View:
         domain = self._domain
+        if self._is_plan_new:  # taking up a large plan is work enough for one turn
+            self._is_plan_new = False
+            await self._context.sleep(0)
         await self._context.wait_until(lambda: not self._is_installing(), _INSTALL_WAIT)
         own = domain.ready_dpids()
         return View(
@@ -91,7 +95,7 @@ class Views:
             self._context.notify(ReportsWanted())
 
     def on_plan_changed(self) -> None:
-        self._silent_since = {}
+        self._silent_since, self._is_plan_new = {}, True
 
     def grace_left(self, verdict: Verdict) -> float:
         """Seconds until the first of a verdict's silences has outlasted the grace."""

@@ -12,6 +12,7 @@ from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.messages import Connected, PacketOutRefused, PortChanged
 from diag_core.control.notices import PortUpdated, RulesWritten, SearchWanted, SwitchChanged
+from diag_core.control.scheduler import Lock
 from diag_core.control.switches.flow_table import DesiredState
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
@@ -30,6 +31,7 @@ _REMEMBER_REJECTION = 60.0
 # An app that unblocks a port may take a moment more to delete its own rule that drops all frames.
 _UNBLOCKING = 0.5
 _FORGET = 600.0  # seconds; no search lasts so long
+_CHECKS_A_TURN = 8  # switches
 _UNSTABLE_CONNECTS, _UNSTABLE_WINDOW = 4, 10.0
 
 
@@ -43,6 +45,7 @@ class Domain:
         self._events = events
         self._foreign = foreign
         self._by_connection: dict[int, SwitchSession] = {}
+        self._turn, self._checks = Lock(context), 0
         self._by_dpid: dict[int, list[SwitchSession]] = {}
         self._changes: dict[int, tuple[float, str]] = {}
         self._connects: dict[int, deque[float]] = {}
@@ -109,7 +112,8 @@ class Domain:
         return None
 
     def down(self, topology: Topology) -> dict[Link, str]:
-        return {link: reason for link in topology.links if (reason := self.why_down(link))}
+        ours = {arc.link for dpid in self._by_dpid for arc in topology.arcs_from.get(dpid, ())}
+        return {link: reason for link in sorted(ours) if (reason := self.why_down(link))}
 
     def blocked_ports(self, since: float) -> list[Port]:
         """Those blocked at any time since then, or just before. Those still blocked come last."""
@@ -154,6 +158,13 @@ class Domain:
             return not waiting
 
         await self._context.wait_until(is_applied, timeout)
+
+    async def wait_turn(self) -> None:
+        """Switches are checked a few at a time, and other work has its turn in between."""
+        async with self._turn:
+            self._checks += 1
+            if self._checks % _CHECKS_A_TURN == 0:
+                await self._context.sleep(0)
 
     def request_sync(self) -> None:
         for switch in self:

@@ -50,6 +50,8 @@ class Owner(Protocol):
     @property
     def check_interval(self) -> float: ...
 
+    async def wait_turn(self) -> None: ...
+
     def rivals(self, switch: SwitchSession) -> list[SwitchSession]: ...
 
     def on_first_listing(self, switch: SwitchSession) -> None: ...
@@ -153,6 +155,7 @@ class SwitchSession:
     async def sync(self) -> None:
         """Compare the table with the desired state, and mend it."""
         async with self._lock:
+            await self._owner.wait_turn()
             desired = self._owner.desired
             try:
                 await self._reconcile(desired)
@@ -213,6 +216,7 @@ class SwitchSession:
             return False
         if self.self_test.lack:  # it may have passed since
             return False
+        await self._owner.wait_turn()
         try:
             answer = await self._ask([AskRole(), ListPorts(), CountFlows(ALL_OURS)])
         except NoAnswer:

@@ -3,10 +3,13 @@
 import json
 import sys
 
+from diag_core.control.messages import AskSwitch
+from diag_core.plan import make_plan
+from diag_core.search.watch import laps
 from diag_core.simulator.cluster import Cluster
 from diag_core.verdict import Failure, Verdict
 from ryu_apps.rest import metrics
-from tests.diag_core.control.rig import KITE
+from tests.diag_core.control.rig import KITE, started
 from tests.networks import network
 
 
@@ -64,6 +67,27 @@ def steps(size):
 def test_the_status_the_metrics_and_the_failed_links_walk_no_plan():
     for small, large in zip(steps(2048), steps(65536), strict=True):
         assert 0 < large <= small + 20
+
+
+def test_the_ports_and_the_laps_of_a_domain_walk_no_ring_beyond_it():
+    _, controller = started(KITE)
+
+    def steps_beside(size):
+        ring = [(10 + n, 10 + (n + 1) % size) for n in range(size)]
+        plan = make_plan(network([*((k.src.dpid, k.dst.dpid) for k in KITE.links), *ring]))
+        domain, _ = controller.node._domain, plan.topology.arcs_from  # a rollout caches it
+        return lines_run(lambda: (domain.down(plan.topology), laps(plan, domain.ready_dpids())))
+
+    steps_beside(3)
+    assert steps_beside(1000) == steps_beside(3) > 0
+
+
+def test_many_switches_are_checked_a_few_in_each_turn():
+    _, controller = started(network((n, n % 40 + 1) for n in range(1, 41)))
+    controller.node._domain.request_sync()
+    jobs = [[getattr(each, "job", None) for each in controller.node.poll()] for _ in range(6)]
+    asked = [sum(isinstance(job, AskSwitch) for job in turn) for turn in jobs]
+    assert (max(asked), sum(asked)) == (8, 40)
 
 
 def test_series_are_bounded_and_those_that_alert_come_first():

@@ -5,7 +5,7 @@ import weakref
 import pytest
 
 from diag_core.plan import make_plan
-from ryu_apps.runtime.large_documents import PIECE, Collector, decode, encode
+from ryu_apps.runtime.large_documents import PIECE, Collector, decode, encode, free
 from tests.networks import paper
 
 
@@ -16,16 +16,50 @@ def test_the_pieces_add_up_to_plain_json(size):
     assert decode(encode(document)) == document
 
 
-def test_replaced_plans_do_not_pile_up():
-    collector, usual, rings, held = Collector(), gc.get_threshold(), [], [None]
-    try:
-        for _ in range(4):
-            collector.pause()
-            held[0] = make_plan(paper())
-            collector.resume(is_replaced=True)
-            rings.append(weakref.ref(held[0].rings[0]))
-        assert [ring() for ring in rings[:2]] == [None, None]
-        assert gc.get_freeze_count() > 0
-        assert gc.get_threshold() == usual
-    finally:
-        gc.unfreeze()
+@pytest.fixture
+def collector():
+    usual = gc.get_threshold()
+    yield Collector()
+    gc.unfreeze()
+    gc.set_threshold(*usual)
+
+
+def replan(collector):
+    collector.pause()
+    free(collector.take_unused())
+    collector.hold(plan := make_plan(paper()))
+    collector.resume(is_replaced=True)
+    return plan
+
+
+def test_replaced_plans_go_with_no_full_pass(collector):
+    usual, rings = gc.get_threshold(), []
+    gc.collect()
+    passes = gc.get_stats()[2]["collections"]
+    for _ in range(4):
+        in_use = replan(collector)
+        rings.append(weakref.ref(in_use.rings[0]))
+    assert [ring() is None for ring in rings] == [True, True, False, False]
+    assert gc.get_stats()[2]["collections"] == passes
+    assert gc.get_freeze_count() > 0
+    assert gc.get_threshold() == usual
+
+
+@pytest.mark.parametrize("part", ["ring", "forward", "reverse"])
+def test_a_part_of_an_old_plan_that_is_still_in_use_stays_whole(collector, part):
+    ring = replan(collector).rings[0]
+    kept, links = getattr(ring, part, ring), list(ring.reverse.links)
+    del ring
+    replan(collector)
+    assert getattr(kept, "ring", kept).forward.opposite.links == links
+
+
+def test_other_cycles_are_collected_once_they_pile_up(collector, monkeypatch):
+    ring = weakref.ref(held := make_plan(paper()).rings[0])
+    replan(collector)
+    del held
+    replan(collector)
+    assert ring()
+    monkeypatch.setattr("sys.getallocatedblocks", lambda: 10**9)
+    replan(collector)
+    assert ring() is None
