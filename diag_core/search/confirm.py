@@ -201,7 +201,9 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
         allowances={way: rest.allowances[way] for way in others}
         | dict.fromkeys(silent, confirm_timeout),
     )
-    arrivals = yield from attempt.exchange(batch, _CONTROLS)
+    # Reading the counters afterwards is such a round trip too, where the link's ends are ours.
+    is_ours = all(end.dpid in attempt.view.domain for each in suspects for end in each.link)
+    arrivals = yield from attempt.exchange(batch, _CONTROLS - is_ours)
     attempt.log("confirm", probes + others)
     returns = Counter(arrival.probe for arrival in arrivals)
     for suspect in suspects:

@@ -95,11 +95,14 @@ class Timing:
 
     def observe_watched(self, arrival: Arrival) -> None:
         self.observe([arrival])
-        if arrival.probe.hops >= _LONG and self._has_lapped and not _is_lap(arrival.probe):
-            self._add("hop", arrival.rtt / arrival.probe.hops)
         estimate = self._watched.get(arrival.probe)
         if estimate and 4 * arrival.rtt >= estimate.mean:
             estimate.add(arrival.rtt)
+            # While no lap can return, a clear and lasting change is taken from the other probes.
+            if (hops := arrival.probe.hops) >= _LONG and estimate.mean > 2 * hops * (
+                self.hop or inf
+            ):
+                self._add("hop", estimate.mean / hops)
         elif arrival.rtt > 0:
             if len(self._watched) >= _MAX_WATCHED:
                 self._watched.clear()
@@ -173,9 +176,11 @@ class Timing:
         limits = [usual + _SLOWEST_LINK, self.timeout(0) + laps - spent_elsewhere]
         if link and all(arc in self._quickest for arc in link.arcs):
             once = sum(self._quickest[arc] for arc in link.arcs) - self._control_time()
-            limits.append(
-                usual + _MARGIN * (once + 2 * (lap.mean - lap.least if lap else _FIRST_LAP))
-            )
+            watched = max((each.mean for each in self._watched.values()), default=inf)
+            slowed = 2 * (lap.mean - lap.least if lap else min(watched, _FIRST_LAP))
+            # The floor is for delay that jumps about, which is most of what laps show of slowing.
+            overlap = min(slowed, (1 - _HASTE) * self.floor)
+            limits.append(usual + _MARGIN * (once + slowed) - overlap)
         return max(usual, min(limits))
 
     def allow_for(self, straggler: Arrival, ring: Ring) -> None:
@@ -197,7 +202,8 @@ class Timing:
         return lap.mean / self.delay(Direct(ring.forward, 0, len(ring))) if lap else 1.0
 
     def _by_arcs(self, probe: Probe, margin: float) -> float:
-        return self.timeout(0) + margin * self.delay(probe)
+        control = 1.5 * estimate.mean if (estimate := self._estimates.get("control")) else 0.0
+        return self.floor + control + margin * self.delay(probe)
 
     def _observe_hop(self, arrivals: Sequence[Arrival], is_guessed: bool) -> None:
         """Short probes give only an upper bound, but many of them refute a worse estimate."""

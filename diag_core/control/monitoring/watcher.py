@@ -64,8 +64,8 @@ class Watcher:
         try:
             arrivals = await tracker.send(SendProbes([probe], overdue))
             if not arrivals and overdue < lost:
-                await self._catch_up(probe, lost - overdue)
-                arrivals = await _wait(tracker, min(overdue / 8, lost - overdue))
+                is_busy = await self._is_busy(probe, lost - overdue)
+                arrivals = await _wait(tracker, lost - overdue if is_busy else 0.0)
             if arrivals:
                 self.returns, self.returned_at = self.returns + 1, self._context.awake_time()
                 self._learn_lap(timing, arrivals[0])
@@ -77,16 +77,17 @@ class Watcher:
         for arrival in arrivals:
             timing.observe_watched(arrival)
 
-    async def _catch_up(self, probe: Probe, timeout: float) -> None:
+    async def _is_busy(self, probe: Probe, timeout: float) -> bool:
         """A control probe queues behind what a busy switch or controller has yet to deliver."""
-        tracker = self._prober.track(self._active.plan)
+        tracker, timing = self._prober.track(self._active.plan), self._active.timing
         self.extra_probes += 1
         try:
-            self._active.timing.observe(
-                await tracker.send(SendProbes([Control(probe.home)], timeout))
-            )
+            arrivals = await tracker.send(SendProbes([Control(probe.home)], timeout))
         finally:
             tracker.close()
+        is_slow = any(arrival.rtt > timing.timeout(0) - timing.floor / 2 for arrival in arrivals)
+        timing.observe(arrivals)
+        return is_slow
 
     async def _expect_loss(self, probe: Probe) -> None:
         plan, timing = self._active.plan, self._active.timing

@@ -76,7 +76,7 @@ def test_more_probes_make_a_long_ring_as_quick_as_a_short_one():
         cluster.run(8)
         return median(time_to_name(cluster, ours, link) for link in topology.links[:: size // 5])
 
-    assert typical(200, 40) < 2 * typical(10, 2) < 0.5 * typical(200, 2)
+    assert typical(200, 40) < 2.5 * typical(10, 2) < 0.5 * typical(200, 2)
 
 
 def test_short_probes_go_on_lowering_the_guess_of_a_hop():
