@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
 from benchmarks import install
-from benchmarks.live import cost, detection, flow_cache, grey, outage, scale, soak
+from benchmarks.live import cost, detection, flow_cache, grey, interval, outage, scale, soak
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import from_folder, from_topohub
@@ -31,6 +31,7 @@ PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "cache": lambda setting, args: flow_cache.measure(),
     "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
     "grey": lambda setting, args: grey.measure(setting, args.trials),
+    "interval": lambda setting, args: interval.measure(setting, args.trials),
     "install": lambda setting, args: install.measure(),
 }
 
@@ -85,7 +86,7 @@ def _parser() -> ArgumentParser:
     add("--networks", nargs="+", choices=NETWORKS, default=NETWORKS, help="default: both")
     add("--seed", type=int, default=1, help="for links, moments and faults (default: 1)")
     for flag, kind, default, meaning in [
-        ("--trials", int, 20, "trials in each row of `detection`, `outage` and `grey`"),
+        ("--trials", int, 20, "trials in each row of `detection`, `outage`, `grey` and `interval`"),
         ("--lldp-trials", int, 5, "cuts for LLDP, which needs up to a minute for each"),
         ("--seconds", float, 30, "the length of each row of `cost`"),
         ("--minutes", float, 20, "the length of `soak`"),

@@ -27,9 +27,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: >-
-            The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} loses packets.
+            The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }}
+            {{ with printf `topk(1, ringdiag_link_symptom{link=%q, network=%q})` $labels.link $labels.network | query }}
+            {{- . | first | label "symptom" }}{{ else }}loses packets{{ end }}.
             {{- range printf `topk(1, ringdiag_link_info{link=%q, network=%q, src_port!="", dst_port!=""})` $labels.link $labels.network | query }}
             Its ports are {{ .Labels.src_port }} and {{ .Labels.dst_port }}.{{ end }}
+
+      - alert: RingdiagLinkSlow
+        expr: max without (instance, type) (increase(ringdiag_events_total{type="link_slow"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A link's round trip has risen by 20 ms or more. `ringdiag events` names the link.
 
       - alert: RingdiagLinkFlapping
         expr: max without (instance) (ringdiag_link_flapping{maintenance="false"}) == 1

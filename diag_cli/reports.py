@@ -29,6 +29,17 @@ def verdict(answer: Answer, names: Names) -> Iterator[str]:
         for link in failed
     ]
     yield from section(("FAILED LINK", "DIRECTION", "PORTS", "REASON", "MAINTENANCE"), rows)
+    lossy = [
+        (
+            names.link(link),
+            _direction(link),
+            port_names(link),
+            _symptom(link),
+            maintenance_terms(link, names),
+        )
+        for link in answer.get("lossy_links", [])
+    ]
+    yield from section(("LOSSY LINK", "DIRECTION", "PORTS", "SYMPTOM", "MAINTENANCE"), lossy)
     if unobserved:
         yield from section(("UNOBSERVED LINK",), [(names.link(link),) for link in unobserved], True)
     yield from _suspects(answer, names)
@@ -44,10 +55,12 @@ def measurement(answer: Answer, names: Names) -> Iterator[str]:
             " to ".join(f"{bound:.1%}" for bound in link.get("loss_interval") or []) or "-",
             _figure(link["rtt_ms"], ".2f"),
             link.get("samples", "-"),
+            _symptom(link),
         )
         for link in answer["links"]
     ]
-    yield from section(("LINK", "STATE", "LOSS", "95% INTERVAL", "RTT MS", "SAMPLES"), rows)
+    header = ("LINK", "STATE", "LOSS", "95% INTERVAL", "RTT MS", "SAMPLES", "SYMPTOM")
+    yield from section(header, rows)
 
 
 def status(
@@ -93,7 +106,7 @@ def link_table(links: Sequence[Answer], names: Names, shorten: bool = False) -> 
 
 def state_words(link: Answer) -> str:
     state = link["state"]
-    if state == "failed" and link.get("direction", "unknown") != "unknown":
+    if state in ("failed", "lossy") and link.get("direction", "unknown") != "unknown":
         state += f" {_direction(link)}"
     return ", ".join([state, *(mark for mark in ("maintenance", "flapping") if link[mark])])
 
@@ -229,6 +242,10 @@ def section(
 
 def _direction(link: Answer) -> str:
     return _DIRECTIONS.get(link["direction"]) or link["direction"]
+
+
+def _symptom(link: Answer) -> str:
+    return str(link.get("symptom", {}).get("text", ""))
 
 
 def _figure(value: float | None, form: str) -> str:

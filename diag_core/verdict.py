@@ -8,11 +8,12 @@ from typing import Any, Literal, NamedTuple
 
 from diag_core.probe import Bounce, Direct, Probe, Routed
 from diag_core.ring import Lane
+from diag_core.symptom import Direction as Direction
+from diag_core.symptom import Symptom
 from diag_core.topology import Arc, Link, Topology
 
 Status = Literal["healthy", "failed", "inconclusive"]
 StepKind = Literal["verify", "search", "confirm"]
-Direction = Literal["both", "src_to_dst", "unknown"]
 
 _MAX_SHOWN = 64  # probes of one step
 
@@ -80,6 +81,8 @@ class Verdict:
     steps: tuple[Step, ...] = ()
     watch: Watch = field(default_factory=Watch)
     blocked: frozenset[Link] = frozenset()  # the third kind of unconfirmed link
+    lossy: tuple[Symptom, ...] = ()
+    intermittent: frozenset[Link] = frozenset()  # failed links that carry a few probes again
 
     @property
     def rounds(self) -> int:
@@ -112,6 +115,7 @@ class Verdict:
             "status": self.status,
             **({"reason": self.reason} if self.reason else {}),
             "failed_links": [failure.to_json() for failure in self.failures],
+            "lossy_links": [symptom.to_json() for symptom in self.lossy],
             "unobserved_links": [link.to_json() for link in self.unobserved],
             "suspect_switches": list(self.suspect_switches),
             "probes": self.probes,

@@ -32,6 +32,9 @@ from diag_core.control.monitoring.searches import Searches
 from diag_core.control.monitoring.views import Views
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
+from diag_core.control.partial.bursts import Bursts
+from diag_core.control.partial.inspector import Inspector
+from diag_core.control.partial.slow_links import SlowLinks
 from diag_core.control.partial.variety import Variety
 from diag_core.control.persistence import Folder, Store
 from diag_core.control.planning.auto_replan import AutoReplan
@@ -51,7 +54,7 @@ from diag_core.topology import Port
 T = TypeVar("T")
 
 _ALARMING = (
-    *("link_failed", "link_lossy", "link_flapping", "switch_error"),
+    *("link_failed", "link_lossy", "link_slow", "link_flapping", "switch_error"),
     *("miswiring", "shared_segment", "cable_looped"),
 )
 _LOCAL_CHANGES = notices.SwitchChanged | notices.PlanChanged | notices.StateChanged
@@ -104,7 +107,10 @@ class Node:
         prober = self._prober = Prober(context, settings, domain)
         views = self._views = Views(context, settings, domain, foreign, reports, links)
         searches = self._searches = Searches(context, settings, rollout, prober, views, links)
-        variety = Variety(settings)
+        variety = self._variety = Variety(context, settings, links)
+        bursts = Bursts(context, settings, rollout, prober, views, links)
+        Inspector(context, settings, bursts, variety, links).start()
+        SlowLinks(context, bursts, variety.lap_times, links).start()
         monitor = self._monitor = Monitor(
             context, settings, rollout, domain, prober, views, searches, links, variety
         )
@@ -189,6 +195,8 @@ class Node:
         match notice:
             case notices.EventAdded(event):
                 self._announce(event)
+                if event["type"] == "link_lossy":
+                    self._monitor.on_link_lossy()
                 self._discovery.on_event(event)
                 self._webhook.on_event()
             case notices.SwitchChanged(dpid):
@@ -213,6 +221,7 @@ class Node:
                 for part in (self._views, self._searches, self._ports, self._discovery):
                     part.on_plan_changed()
                 self._source.on_plan_changed()
+                self._variety.on_plan_changed()
                 self._monitor.request_search()
             case notices.Proved() | notices.ReportChanged():
                 self._retirement.reconsider()

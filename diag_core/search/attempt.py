@@ -10,8 +10,10 @@ from diag_core.probe import Control, Probe
 from diag_core.search.evidence import Evidence
 from diag_core.search.requests import Arrival, CheckRules, ReadCounters, Search, SendProbes, View
 from diag_core.search.timing import Timing
+from diag_core.symptom import copies_for
 from diag_core.verdict import Step, StepKind
 
+_UNLUCKY = 0.1  # the chance that a known lossy link misleads a step of the search
 _CONTROL_TIMEOUT = 1.0  # seconds, once a switch has shown that it holds its rules
 _ANSWER_TIMEOUT = 0.25  # after which we do without a switch, if another has answered
 
@@ -44,7 +46,9 @@ class SearchAttempt:
         self._hasty = hasty
 
     def round(self, kind: StepKind, probes: Sequence[Probe], spread: float = 0.0) -> Search[None]:
-        yield from self.exchange(replace(self.timing.batch(probes, self._hasty), spread=spread))
+        copies = [p for p in probes for _ in range(1, copies_for(p, self.view.symptoms, _UNLUCKY))]
+        batch = self.timing.batch([*probes, *copies], self._hasty)
+        yield from self.exchange(replace(batch, spread=spread))
         self.log(kind, probes)
 
     def log(self, kind: StepKind, probes: Iterable[Probe]) -> None:

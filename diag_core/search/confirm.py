@@ -16,11 +16,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from diag_core.control.blame import MIN_WITNESSES, End, Silence, judge
-from diag_core.probe import Bounce, Control, Probe, Routed, one_link_short
+from diag_core.probe import PLAIN, Bounce, Control, Probe, Routed, one_link_short
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
 from diag_core.search.other_causes import Arrivals, other_ways, why_too_long
 from diag_core.search.ray import Ray
 from diag_core.search.requests import Search, SendProbes
+from diag_core.symptom import survival
 from diag_core.topology import Arc, Link
 from diag_core.verdict import Direction, Failure
 
@@ -30,6 +31,7 @@ _COPIES_FOR_ONE_ARC, _COPIES_FOR_BOTH = 2, 4
 # A busy switch forwards in batches, and may lose a batch whole; the tries must not share one.
 _PARTS = 6
 _WAVES = 3
+_MARGIN, _MOST_COPIES = 1.5, 16  # for the tries that a known lossy link will lose
 # A stalled software switch may hand back a control probe two hops ahead of a slower probe.
 _CONTROLS = 3
 
@@ -186,6 +188,7 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     silent = [test.probe for test in tests]
     probes = list(dict.fromkeys(silent + [w for test in tests for w in test.witnesses]))
     copies = [suspect.test.probe for suspect in suspects for _ in range(suspect.copies - 1)]
+    copies += _copies_for_loss(attempt, suspects)
     ways = {suspect: other_ways(attempt, suspect.link) for suspect in suspects}
     others = list(dict.fromkeys(way for each in ways.values() for way in each if way not in probes))
     timing = attempt.timing
@@ -210,6 +213,17 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
         is_crossed = suspect.link in attempt.evidence.healthy and not returns[suspect.test.probe]
         attempt.evidence.misled |= is_crossed and any(returns[way] == 2 for way in ways[suspect])
     return returns
+
+
+def _copies_for_loss(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> list[Probe]:
+    """A lossy link on the way takes its share of the tries and witnesses, so more are sent."""
+    extra: dict[Probe, int] = {}
+    for suspect in suspects if attempt.view.symptoms else ():
+        others = {k: each for k, each in attempt.view.symptoms.items() if k != suspect.link}
+        for probe in (suspect.test.probe, *suspect.test.witnesses):
+            chance = max(survival(probe, PLAIN, others), 1 / _MOST_COPIES)
+            extra[probe] = round(_MARGIN / chance) - 1 if chance < 1 else 0
+    return [probe for probe, count in extra.items() for _ in range(count)]
 
 
 def _silence(

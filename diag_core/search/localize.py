@@ -14,6 +14,7 @@ from diag_core.ring import Ring
 from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.conclude import conclude
 from diag_core.search.confirm import confirm
+from diag_core.search.partial.review import review
 from diag_core.search.requests import GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
@@ -102,7 +103,7 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
             reason = str(change)
             silent |= dict.fromkeys(change.silent, _NO_CONTROL)
         else:
-            return conclude(attempt, note, query.stretches)
+            return (yield from review(attempt, conclude(attempt, note, query.stretches), query.mtu))
     return Verdict(
         "inconclusive",
         reason,

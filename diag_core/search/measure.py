@@ -1,28 +1,25 @@
-"""Grey failures: each link's loss and round-trip time.
-
-A link is gauged by two out-and-back probes that differ only in that one of them crosses it. What
-they share, a lossy link on the way included, cancels out of their ratio.
-"""
+"""Each link's loss and round-trip time, on request, by comparing its gauge with its baseline."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from random import Random
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
 from statistics import median
 from typing import Any, Literal
 
 from diag_core.errors import InputError
 from diag_core.plan import Plan
-from diag_core.probe import Bounce, Probe, Routed, one_link_short
+from diag_core.probe import PLAIN, Probe, one_link_short
 from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
+from diag_core.search.gauges import Gauge, gauges
 from diag_core.search.localize import Query, localize
 from diag_core.search.loss import Loss, Trials, estimate_loss
-from diag_core.search.ray import Ray
-from diag_core.search.requests import GetView, Search, SendProbes
-from diag_core.search.source_routing import Tree
+from diag_core.search.partial.compare import lost
+from diag_core.search.requests import GetView, Search
+from diag_core.search.sampling import Pace, Sampler, Try, dressed
 from diag_core.search.timing import Timing
+from diag_core.symptom import Symptom
 from diag_core.topology import Link
 from diag_core.verdict import Status, Verdict
 
@@ -31,8 +28,10 @@ MAX_PROBES = 2_000_000
 _SECOND_SAMPLE = 4  # times as many samples again, for a link that lost more than its baseline
 _FALSE_ALARMS = 0.005  # the chance that one measurement marks some sound link lossy
 _TOO_VAGUE = 0.1  # a link whose loss may be this high is not called healthy
-_OUTAGE = 30  # losses in a row; that is a cut or a restarting switch, and no share of loss
-_BATCH = 128
+_OUTAGE = 30  # losses in a row
+_FEWEST_SAMPLES = 30
+_FASTEST, _THROTTLED = 4000.0, 400.0  # probes a second
+_PATIENCE = 10.0  # seconds that one sample may take while it is throttled
 _LONGEST_BATCH = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
 _LEISURE = 2.0  # seconds that a small sample may take, to send each probe alone
 
@@ -43,6 +42,7 @@ class Reading:
     loss: Loss | None = None
     rtt: float | None = None
     samples: int = 0
+    symptom: Symptom | None = None
 
     def to_json(self) -> dict[str, Any]:
         loss = self.loss
@@ -52,6 +52,7 @@ class Reading:
             "loss_interval": [round(loss.low, 5), round(loss.high, 5)] if loss else None,
             "rtt_ms": None if self.rtt is None else round(1000 * self.rtt, 4),
             "samples": self.samples,
+            **({"symptom": self.symptom.to_json()["symptom"]} if self.symptom else {}),
         }
 
 
@@ -98,29 +99,34 @@ def measure(
     query = Query.thorough(plan, mtu)
     verdict = yield from localize(plan, timing, query)
     attempt = SearchAttempt(plan, (yield GetView()), timing, Tally(verdict.probes))
-    sampler = _Sampler(attempt, samples, _FALSE_ALARMS / max(len(links), 1))
+    meter = _Meter(Sampler(attempt, Pace(_FASTEST)), samples, _FALSE_ALARMS / max(len(links), 1))
 
-    def gauges(usable: frozenset[Link]) -> dict[Link, Bounce | Routed]:
-        found = _gauges(attempt, usable, query.max_hops)
+    def within(usable: frozenset[Link]) -> dict[Link, Gauge]:
+        found = gauges(plan, attempt.view.domain, usable, query.max_hops)
         return {link: found[link] for link in links if link in found and link in verdict.healthy}
 
     reason = verdict.reason
     try:
-        first = gauges(verdict.healthy)
-        readings = yield from sampler.read(first)
-        if lossy := {link for link in readings if readings[link].state == "lossy"}:
-            detours = gauges(verdict.healthy - lossy)
-            readings |= yield from sampler.read(
-                {
-                    link: probe
-                    for link, probe in detours.items()
-                    if link in first
-                    and any(arc.link in lossy for arc in one_link_short(first[link]).arcs())
-                }
+        first = within(verdict.healthy)
+        readings = yield from meter.read(first)
+        lossy = {link for link in readings if readings[link].state == "lossy"}
+        detours = {
+            link: probe
+            for link, probe in (within(verdict.healthy - lossy) if lossy else {}).items()
+            if link in first
+            and any(arc.link in lossy for arc in one_link_short(first[link]).arcs())
+        }
+        readings |= yield from meter.read(detours)
+        known = {symptom.link: symptom for symptom in verdict.lossy}
+        for link, gauge in (first | detours).items():
+            readings[link] = yield from meter.settle(
+                link, gauge, readings[link], known.get(link), mtu
             )
         yield from attempt.check_rules(
             end.dpid for link in readings if readings[link].state == "lossy" for end in link
         )
+        if not verdict.failures and not verdict.unobserved:
+            reason = None
     except NetworkChanged as change:
         readings, reason = {}, str(change)
     readings |= {failure.link: Reading("failed") for failure in verdict.failures}
@@ -130,91 +136,98 @@ def measure(
     return Measurement(verdict, readings, attempt.tally.probes, reason)
 
 
-def _gauges(
-    attempt: SearchAttempt, usable: frozenset[Link], max_hops: int
-) -> dict[Link, Bounce | Routed]:
-    """For each link, the shortest out-and-back probe that reaches it over usable links."""
-    plan, domain = attempt.plan, attempt.view.domain
-    found: dict[Link, Bounce | Routed] = {}
-    if plan.options.exhaustive:
-        tree = Tree(plan.topology, domain, max_hops)
-        tree.grow(usable.__contains__)
-        found |= {link: tree.out_and_back(arc) for link, arc in tree.approaches().items()}
-    for ring in plan.rings:
-        for lane in ring.lanes if plan.options.both_directions else [ring.forward]:
-            for start, length in lane.segments(domain):
-                ray = Ray(lane, start, length)
-                for depth in range(1, length + 1):
-                    link = ray.link(depth)
-                    if link not in found or 2 * depth < found[link].hops:
-                        found[link] = ray.probe(depth)
-                    if link not in usable:
-                        break
-    return found
-
-
-class _Sampler:
-    def __init__(self, attempt: SearchAttempt, samples: int, false_alarm: float) -> None:
-        self._attempt = attempt
+class _Meter:
+    def __init__(self, sampler: Sampler, samples: int, false_alarm: float) -> None:
+        self._sampler = sampler
         self._samples = samples
         self._false_alarm = false_alarm
-        self._random = Random(0)
-        self._silences: Counter[Probe] = Counter()  # tries in a row with no return
-        self._interrupted: set[Probe] = set()
 
-    def read(self, gauges: Mapping[Link, Bounce | Routed]) -> Search[dict[Link, Reading]]:
+    def read(self, found: Mapping[Link, Gauge]) -> Search[dict[Link, Reading]]:
         """A link that loses more than its baseline is judged on a second, larger sample alone."""
-        pairs = {link: (probe, one_link_short(probe)) for link, probe in gauges.items()}
+        pairs = {link: (probe, one_link_short(probe)) for link, probe in found.items()}
         readings = {}
         for samples in (self._samples, _SECOND_SAMPLE * self._samples):
-            rtts = yield from self._sample((p for pair in pairs.values() for p in pair), samples)
+            tries = yield from self._sample([p for pair in pairs.values() for p in pair], samples)
             for link, (probe, baseline) in list(pairs.items()):
-                readings[link] = self._reading(rtts[probe], rtts[baseline], samples)
-                if readings[link].state == "lossy" and probe in self._interrupted:
-                    readings[link] = Reading("unknown", samples=samples)
-                if len(rtts[probe]) >= len(rtts[baseline]):
+                readings[link] = self._reading(tries[probe], tries[baseline])
+                if lost(tries[probe]) <= lost(tries[baseline]):
                     del pairs[link]
         return readings
 
-    def _sample(self, wanted: Iterable[Probe], samples: int) -> Search[dict[Probe, list[float]]]:
-        """Interleave the probes, so that a passing disturbance hits them all alike.
+    def settle(
+        self, link: Link, gauge: Gauge, reading: Reading, known: Symptom | None, mtu: int
+    ) -> Search[Reading]:
+        """Give a lossy link its figures and its symptom. A known one stands unless it is refuted.
 
-        They are shuffled and spaced, since a switch that drops one packet of a batch may drop
-        those after it too.
+        The figures come from a sample of their own, whose probes go far apart. The sample that
+        convicts a link tends to overstate its loss, and so do probes that travel together, since a
+        switch that drops one packet of a batch may drop those after it too.
         """
-        attempt, timing = self._attempt, self._attempt.timing
-        rtts: dict[Probe, list[float]] = defaultdict(list)
-        if not (probes := list(dict.fromkeys(wanted))):
-            return rtts
-        longest = max(probes, key=lambda probe: probe.hops)
-        ring = attempt.plan.compiler.ring_of(longest.origin)
-        total = samples * len(probes)
-        hop = min(timing.hop or 0.0, _LONGEST_BATCH)
-        gap = max(hop / 2, min(_LONGEST_BATCH, 4 * hop, _LEISURE / total))
-        for first in range(0, total, _BATCH):
-            sample = [probes[n % len(probes)] for n in range(first, min(first + _BATCH, total))]
-            self._random.shuffle(sample)
-            spread = len(sample) * gap
-            batch = SendProbes(sample, timing.timeout(longest.hops), spread)
-            if first + _BATCH >= total:
-                batch = SendProbes(
-                    sample, timing.confirm_timeout(longest.hops, ring), spread, drain=True
-                )
-            arrivals = yield from attempt.exchange(batch)
-            self._silences.update(sample)
-            for probe, rtt in arrivals:
-                self._silences[probe] = 0
-                if len(rtts[probe]) < samples:  # a straggler of an earlier sample is one too many
-                    rtts[probe].append(rtt)
-            self._interrupted.update(probe for probe in sample if self._silences[probe] >= _OUTAGE)
-        return rtts
+        if reading.state == "lossy":
+            baseline = one_link_short(gauge)
+            tries = yield from self._sample([gauge, baseline], 2 * self._samples, _LONGEST_BATCH)
+            again = self._reading(tries[gauge], tries[baseline])
+            assert reading.loss
+            if not again.loss or (not again.loss.share and again.loss.high < reading.loss.low):
+                return Reading("unknown", samples=again.samples)  # the loss has not lasted
+            loss = again.loss if again.loss.share else reading.loss
+            if not known or (known.kind, known.direction, known.size) == ("random", "unknown", 0):
+                known = Symptom(link.arcs[0], "unknown", "random", loss.share)
+            return replace(again, state="lossy", loss=loss, symptom=known)
+        if not known or not reading.loss:
+            return reading
+        if known.hits(PLAIN):
+            is_refuted = reading.loss.high < known.loss / (
+                2 if known.direction == "src_to_dst" else 1
+            )
+        else:
+            probe = dressed(gauge, known.traffic(mtu))
+            (column,) = yield from self._sampler.sample([probe], _FEWEST_SAMPLES)
+            is_refuted = not lost(column)
+        return reading if is_refuted else replace(reading, state="lossy", symptom=known)
 
-    def _reading(self, across: list[float], baseline: list[float], samples: int) -> Reading:
-        if not baseline:
+    def _sample(
+        self, wanted: list[Probe], samples: int, gap: float = 0.0
+    ) -> Search[dict[Probe, list[Try]]]:
+        """Where the switches hand back few probes a second, it makes do with fewer samples."""
+        sampler = self._sampler
+        tries: dict[Probe, list[Try]] = {probe: [] for probe in wanted}
+        if not (probes := list(tries)):
+            return tries
+        hop = min(sampler.attempt.timing.hop or 0.0, _LONGEST_BATCH)
+        gap = gap or max(hop / 2, min(_LONGEST_BATCH, 4 * hop, _LEISURE / (samples * len(probes))))
+        done, held_back = 0, 0.0
+        while done < samples and (held_back < _PATIENCE or done < _FEWEST_SAMPLES):
+            rows = min(sampler.rows_per_round(len(probes)), samples - done)
+            columns = yield from sampler.sample(probes, rows, gap)
+            for probe, column in zip(probes, columns, strict=True):
+                tries[probe] += column
+            done += rows
+            if sampler.pace.rate < _THROTTLED:
+                held_back += rows * len(probes) / sampler.pace.rate
+        yield from sampler.wait_for(max(probes, key=lambda probe: probe.hops))
+        return tries
+
+    def _reading(self, across: list[Try], baseline: list[Try]) -> Reading:
+        samples = len(across)
+        rtts = [[t.rtt for t in tries if t.rtt is not None] for tries in (across, baseline)]
+        if not rtts[1]:
             return Reading("unknown", samples=samples)
-        trials = Trials(len(across), samples), Trials(len(baseline), samples)
+        trials = Trials(len(rtts[0]), samples), Trials(len(rtts[1]), samples)
         loss = estimate_loss(*trials, doubt=0.025)
-        rtt = max(0.0, median(across) - median(baseline)) if across else None
-        if estimate_loss(*trials, doubt=self._false_alarm).low > 0:
-            return Reading("lossy", loss, rtt, samples)
-        return Reading("healthy" if loss.high < _TOO_VAGUE else "unknown", loss, rtt, samples)
+        rtt = max(0.0, median(rtts[0]) - median(rtts[1])) if rtts[0] else None
+        if estimate_loss(*trials, doubt=self._false_alarm).low <= 0:
+            return Reading("healthy" if loss.high < _TOO_VAGUE else "unknown", loss, rtt, samples)
+        if _had_an_outage(across):
+            return Reading("unknown", samples=samples)
+        return Reading("lossy", loss, rtt, samples)
+
+
+def _had_an_outage(tries: list[Try]) -> bool:
+    """Whether more were lost in a row than the other losses explain, as in a cut or a restart."""
+    rows = groupby(each.is_lost for each in tries)
+    longest = max((len(list(row)) for is_lost, row in rows if is_lost), default=0)
+    if longest < _OUTAGE or longest == len(tries):
+        return longest >= _OUTAGE
+    share = (lost(tries) - longest) / (len(tries) - longest)
+    return len(tries) * share**longest < 0.001

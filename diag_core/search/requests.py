@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from diag_core.control.blame import Doubt
 from diag_core.probe import Bounce, Probe
+from diag_core.symptom import Symptom
 from diag_core.topology import Link, Port
 
 T = TypeVar("T")
@@ -31,6 +32,8 @@ class View:
     # Links with a port that its switch reports down.
     down: Mapping[Link, str] = field(default_factory=dict)
     failed: Container[Link] = ()
+    # The lossy links. Unlike the rest, this stays up to date during a search.
+    symptoms: Mapping[Link, Symptom] = field(default_factory=dict, kw_only=True)
     # For how many seconds each link has been awaiting the grace.
     silent_for: Mapping[Link, float] = field(default_factory=dict)
     grace: float = 0.0

@@ -11,7 +11,7 @@ from typing import Any
 from diag_core.control.api import Api, NotFound
 from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.scheduler import Task
-from diag_core.link_faults import Delay, RandomLoss
+from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Loss, RandomLoss, SizeLoss
 from diag_core.search.localize import Query
 from diag_core.simulator.oracle import Oracle
 from diag_core.simulator.process import Process
@@ -40,6 +40,7 @@ class Run:
         episodes = [
             *(self.cuts, self.cuts, self.blip, self.upset, self.upset, self.loss, self.delay),
             *(self.maintenance, self.smaller_topology, self.forgetting, self.dead_controller),
+            *(self.partial_fault, self.slow_link),
         ]
         if self.world.has_etcd:
             episodes += [self.partition, self.changes_at_once, self.without_etcd]
@@ -78,6 +79,33 @@ class Run:
         self._network.impair(self._one_way_or_both(link), RandomLoss(share))
         self._pause(10)
         self._heal(link)
+
+    def partial_fault(self) -> None:
+        random = self._random
+        link = random.choice(self._links)
+        faults: list[Loss] = [
+            RandomLoss(random.choice([0.05, 0.2, 0.6])),
+            SizeLoss(random.randint(576, 1499)),
+            ClassLoss(random.choice([0, 46])),
+            FlowLoss(random.choice([4, 16]), random.randrange(2**32)),
+        ]
+        fault, where = random.choice(faults), self._one_way_or_both(link)
+        self._tell(f"{where} has {fault}")
+        self._perhaps_upset(lambda: self._network.impair(where, fault))
+        self._oracle.expect_marked([link], _CONVERGENCE)
+        self._perhaps_upset(lambda: None)
+        self._perhaps_upset(partial(self._heal, link))
+
+    def slow_link(self) -> None:
+        link = self._random.choice(self._links)
+        self._tell(f"{link} becomes slow")
+        self.cluster.run(4)  # for the controllers to learn what is usual
+        since = self.cluster.now
+        where = self._one_way_or_both(link)
+        self._network.impair(where, Delay(0.0105 if isinstance(where, Link) else 0.021))
+        self._oracle.expect_slow(link, since, _PATIENCE)
+        self._heal(link)
+        self.cluster.run(8)
 
     def delay(self) -> None:
         link = self._random.choice(self._links)

@@ -8,16 +8,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from diag_core.link_faults import Delay, Fault, Queue
+from diag_core.link_faults import Delay, Fault, Loss, Queue
 from diag_core.rules.model import ALL_OURS
 from diag_core.simulator.cluster import Cluster
 from diag_core.simulator.network import CUT, Spell
 from diag_core.simulator.process import Process
+from diag_core.simulator.symptoms import misdescriptions
 from diag_core.topology import Link, Port
 
 Json = Mapping[str, Any]
 
 _STALE = 3.0  # a report may tell of the network as it was this long ago, not counting stalls
+_EXAMINATION = 10.0  # and one of a partial fault this much longer, since it takes many probes
 
 
 class Violation(AssertionError):
@@ -53,6 +55,27 @@ class Oracle:
     def expect_right(self, limit: float) -> None:
         """Every running controller must come to name the cuts that it can see, and no others."""
         self._expect(self._misreadings, limit)
+
+    def expect_marked(self, links: Iterable[Link], limit: float) -> None:
+        """Every running controller must come to call these links lossy, and say truly why."""
+
+        def problems(process: Process) -> Iterator[str]:
+            entries = {_link(each): each for each in process.call(process.api.links())}
+            for link in links:
+                if entries[link]["state"] != "lossy":
+                    yield f"calls the lossy link {link} {entries[link]['state']}"
+                else:
+                    yield from self._faults_of_symptom(entries[link], self._cluster.now)
+
+        self._expect(problems, limit)
+
+    def expect_slow(self, link: Link, since: float, limit: float) -> None:
+        def problems(process: Process) -> Iterator[str]:
+            slow = (e for at, e in process.events if at >= since and e["type"] == "link_slow")
+            if link not in (_link(event["link"]) for event in slow):
+                yield f"has missed that {link} is slow"
+
+        self._expect(problems, limit)
 
     def expect_converged(self, links: Iterable[Link], limit: float) -> None:
         """All must come to be healthy on one plan of these links, and hold no other's rules."""
@@ -110,12 +133,32 @@ class Oracle:
         if kind == "link_failed":
             failure = {**event["link"], "direction": event["direction"]}
             yield from (f"{said}: {each}" for each in self._faults_of_blame(failure, since, when))
-        elif kind == "link_lossy" and not self._losing(_link(event["link"]), since, when):
-            yield f"{said} for the sound link {_link(event['link'])}"
-        elif kind == "link_recovered" and self._was_cut_throughout(
-            _link(event["link"]), since, when
-        ):
-            yield f"{said} for the cut link {_link(event['link'])}"
+        elif kind in ("link_lossy", "link_slow", "link_recovered"):
+            link = _link(event["link"])
+            spells = [
+                s for s in self._spells(link) if s.start <= when and since - _EXAMINATION <= s.end
+            ]
+            faults = [fault for spell in spells for fault in spell.faults]
+            if kind == "link_lossy":
+                if not any(_loses(fault) and fault != CUT for fault in faults):
+                    yield f"{said} for the link {link}, which had no partial fault"
+                if len(set(faults)) == 1:
+                    yield from self._faults_of_symptom({**event, **event["link"]}, when)
+            elif kind == "link_slow":
+                if not any(isinstance(f, Delay) and f.seconds >= 0.008 for f in faults):
+                    yield f"{said} for the quick link {link}"
+            elif any(
+                s.start <= since and when < s.end and any(map(_loses, s.faults)) for s in spells
+            ):
+                yield f"{said} for the link {link}, which still loses packets"
+
+    def _faults_of_symptom(self, entry: Json, when: float) -> Iterator[str]:
+        """A fault that has ended may have done so halfway through being described."""
+        spells = [s for s in self._spells(_link(entry)) if s.start <= when < s.end]
+        for fault in {fault for spell in spells for fault in spell.faults}:
+            if isinstance(fault, Loss) and fault != CUT:
+                wrongs = misdescriptions(entry, fault, [spell.sender for spell in spells])
+                yield from (f"on the link {_link(entry)} {each}" for each in wrongs)
 
     def _faults_of_blame(self, failure: Json, start: float, end: float) -> Iterator[str]:
         link = _link(failure)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from diag_core.verdict import Status
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MAX_LISTED = 1000  # links, and suspect switches, with series of their own
 
+_SHARE = re.compile(r"(about )?[\d.]+% of")
 _STATUSES = get_args(Status)
 _SWITCH_STATES = ("ready", "installing", "slave", "refused", "conflict", "silent", "purged")
 _COUNTERS = {
@@ -88,6 +90,8 @@ class _Snapshot(Collector):
         yield _family("link_state", "1 for the link's present state.", states)
         ports = [({"link": labels["link"], **_ports(link)}, 1) for labels, link in rows]
         yield _family("link_info", "The names that the switches give the link's ports.", ports)
+        symptoms = [(labels | _symptom(k["symptom"]), 1) for labels, k in rows if "symptom" in k]
+        yield _family("link_symptom", "1 for what is wrong with a lossy link.", symptoms)
         for name, key, unit, text in (
             ("link_flapping", "flapping", 1, "1 while the link is flapping."),
             ("link_loss_ratio", "loss", 1, "The share of packets lost, when last measured."),
@@ -115,6 +119,11 @@ def _labels(link: Json) -> dict[str, object]:
 def _ports(link: Json) -> dict[str, object]:
     sides = _sides(link).items()
     return {f"{label}_port": link.get(f"{side}_port_name", "") for label, side in sides}
+
+
+def _symptom(symptom: Json) -> dict[str, object]:
+    """With no share in the words, since each new estimate would start a new series."""
+    return {"kind": symptom["kind"], "symptom": _SHARE.sub("some", symptom["text"])}
 
 
 def _controller(status: Json) -> Iterator[Metric]:
@@ -148,7 +157,9 @@ def _counters(counters: Json) -> Iterator[Metric]:
     searches = _by("status", counters["searches"], _STATUSES)
     yield _family("searches", "Searches, by their verdict.", searches, "counter")
     # rate() misses the first event of a series that does not start at 0.
-    events = _by("type", counters["events"], ("link_failed", "link_recovered", "link_lossy"))
+    events = _by(
+        "type", counters["events"], ("link_failed", "link_recovered", "link_lossy", "link_slow")
+    )
     yield _family("events", "Events, by type.", events, "counter")
 
 

@@ -440,6 +440,30 @@ components:
               direction: &direction {enum: [both, src_to_dst, unknown]}
               reason: *text
               maintenance: *flag
+        lossy_links:
+          type: array
+          items:
+            type: object
+            required: [src, dst, direction, symptom]
+            properties:
+              <<: [*ends, *names, *maintenance_terms]
+              direction: *direction
+              maintenance: *flag
+              symptom: &symptom
+                type: object
+                required: [kind, text]
+                properties:
+                  kind: {enum: [random, size, class, flow]}
+                  text: {type: string, description: The symptom in words.}
+                  loss: {type: number, description: "For random and class: the share of those packets that is lost."}
+                  mtu: {type: integer, description: "For size: the largest IP packet that crosses."}
+                  size: {type: integer, description: "The size of the probes that are lost, where small ones are not."}
+                  dscp: {type: array, items: *count, description: "For class: those that are lost."}
+                  share: {type: number, description: "For flow: the share of flows that is lost."}
+                  example:
+                    type: object
+                    description: "For flow: one that is lost."
+                    properties: {ipv4_src: *text, ipv4_dst: *text, udp_src: *count, udp_dst: *count}
         unobserved_links: *links
         suspect_switches: *dpids
         probes: {type: integer, description: "Every packet, with retries and control probes."}
@@ -496,6 +520,7 @@ components:
               loss_interval: {type: [array, "null"], items: *number, description: 95% confidence.}
               rtt_ms: *maybe_number
               samples: *count
+              symptom: *symptom
     LinkState:
       type: object
       required: [src, dst, state, since, maintenance, flapping]
@@ -507,6 +532,7 @@ components:
         since: *time
         maintenance: *flag
         flapping: *flag
+        symptom: *symptom
         loss: *number
         rtt_ms: *number
         warnings: &unsaved {type: array, items: *text, description: Only in the answer to a change that could not be saved.}
@@ -545,13 +571,15 @@ components:
         id: *count
         time: *time
         type:
-          enum: [link_failed, link_recovered, link_lossy, link_unobserved, link_observed, link_flapping,
+          enum: [link_failed, link_recovered, link_lossy, link_slow, link_unobserved, link_observed, link_flapping,
                  link_added, link_removed, miswiring, shared_segment, cable_looped, maintenance_started, maintenance_ended,
                  switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,
                  rules_repaired, rules_removed, plan_changed]
         reason: *text
         link: *link
         direction: *direction
+        symptom: *symptom
+        rtt_ms: {type: number, description: The round trip of a link that has become slow.}
         dpid: *dpid
         name: {type: string, description: The name of that switch.}
         until: {type: number, description: When the maintenance ends by itself.}

@@ -56,6 +56,18 @@ tests:
     promql_expr_test:
       - {expr: "count_over_time(ALERTS[20m])", eval_time: 20m, exp_samples: []}
 
+  - name: the alert for a lossy link gives its symptom
+    interval: 1m
+    input_series:
+      - {series: 'ringdiag_link_state{link="1:1-2:1", src="A", dst="B", state="lossy", maintenance="false"}', values: 1x5}
+      - {series: 'ringdiag_link_symptom{link="1:1-2:1", kind="size", symptom="carries packets up to 1,400 bytes, not 1,500"}', values: 1x5}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RingdiagLinkLossy
+        exp_alerts:
+          - exp_labels: {link: "1:1-2:1", src: A, dst: B, state: lossy, maintenance: "false", severity: warning}
+            exp_annotations: {summary: "The link 1:1-2:1 between A and B carries packets up to 1,400 bytes, not 1,500."}
+
   - name: each trouble raises its alert
     interval: 1m
     input_series:
@@ -73,6 +85,7 @@ tests:
       - {series: 'ringdiag_link_state{link="1", state="failed", maintenance="false"}', values: 1x20}
       - {series: 'ringdiag_link_state{link="2", state="lossy", maintenance="false"}', values: 1x20}
       - {series: 'ringdiag_link_flapping{link="1", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_events_total{type="link_slow"}', values: 0x15 1x5}
       - {series: 'ringdiag_links{state="unknown", maintenance="false"}', values: 1x20}
       - {series: 'ringdiag_switch_suspect{dpid="1", maintenance="false"}', values: 1x20}
     promql_expr_test:
@@ -82,6 +95,7 @@ tests:
           - {labels: '{alertname="RingdiagLinkFailed"}', value: 1}
           - {labels: '{alertname="RingdiagSwitchSuspect"}', value: 1}
           - {labels: '{alertname="RingdiagLinkLossy"}', value: 1}
+          - {labels: '{alertname="RingdiagLinkSlow"}', value: 1}
           - {labels: '{alertname="RingdiagLinkFlapping"}', value: 1}
           - {labels: '{alertname="RingdiagLinksUnobserved"}', value: 1}
           - {labels: '{alertname="RingdiagMiswiring"}', value: 1}

@@ -6,6 +6,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from diag_core.link_faults import SizeLoss
 from mininet_topos.networks import line
 from mininet_topos.testbed import Testbed, wait_for
 from tests.deploy.tools import DEPLOY, ROOT, promtool
@@ -19,12 +20,14 @@ MANUAL = (ROOT / "docs/monitoring.md").read_text()
 
 @pytest.fixture(scope="module")
 def scrape():
-    """The real /metrics, after a measurement and a cut that leaves a switch suspect."""
-    with Testbed(line(4)) as bed:
+    """The real /metrics, with a measurement, a lossy link, and cuts that leave a switch suspect."""
+    with Testbed(line(5)) as bed:
         controller = bed.start_controller()
         controller.wait_ready()
         controller.post("/diag/measure", {"samples": 30})
-        bed.cut(bed.topology.links[1])
+        bed.impair(bed.topology.links[1], SizeLoss(1400))
+        wait_for(lambda: controller.get("/diag/status")["links"]["lossy"], "a lossy link", 60)
+        bed.cut(bed.topology.links[3])
         bed.cut(bed.topology.links[2])
         wait_for(lambda: controller.get("/diag/status")["links"]["failed"] == 2, "both failures")
         return controller.get("/metrics")

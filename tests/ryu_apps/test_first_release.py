@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from diag_core.rules.model import Kind, controller_of
 from diag_core.topology import link_from_json
 from mininet_topos.mock import LocalController, MockNetwork
 from mininet_topos.testbed import wait_for
@@ -108,3 +109,22 @@ def test_it_diagnoses_one_network_beside_this_release(tmp_path, old_manager):
             wait_for(lambda: failed(old) == failed(new) == named, f"both to name {link}", 60)  # noqa: B023
         assert "Traceback" not in old.log
         assert "kept_plans" not in (old.state_dir / "controller-1" / "state.json").read_text()
+
+
+def test_an_upgrade_in_place_replaces_its_loopback_rules(tmp_path, old_manager):
+    old = LocalController(tmp_path / "old", old_manager, topology=WRITTEN / "plan.json")
+    new = Controller(tmp_path / "new", topology=WRITTEN / "plan.json")
+
+    def is_healthy(controller):
+        status = controller.get("/diag/status")
+        return (status["status"], len(status["domain"])) == ("healthy", len(PAPER.switches))
+
+    with MockNetwork(PAPER) as mocks:
+        for controller, kind in ((old, Kind.OLD_LOOPBACK), (new, Kind.LOOPBACK)):
+            with controller:
+                mocks.connect(controller.openflow_port, list(mocks.switches.values()))
+                wait_for(partial(is_healthy, controller), "every switch and link", 60)
+                flows = (
+                    flow for switch in mocks.switches.values() for flow in switch.table.select()
+                )
+                assert {f.cookie >> 40 & 0xFF for f in flows if controller_of(f.cookie)} == {kind}

@@ -25,6 +25,9 @@ class Budget:
         self.charge(probes)
         self.in_debt_for_search = True
 
+    def forgive(self) -> None:
+        self._debt, self.in_debt_for_search = 0.0, False
+
     def pause(self, watch: Watch) -> float:
         """The time from one probe of the watch to the next."""
         whole = min(_DEGRADED, len(watch.lost) + len(watch.returning)) if watch.lost else 0

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 from diag_core.control.monitoring.flapping import Flaps
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
+from diag_core.symptom import Symptom
 from diag_core.topology import Link, Port, link_from_json
 from diag_core.verdict import Failure
 
@@ -23,6 +24,7 @@ class LinkRecord:
     state: State = "unknown"
     reason: str = "no probe has crossed it yet"
     failure: Failure | None = None
+    symptom: Symptom | None = None  # while it is lossy
     reading: Reading | None = None
     announced: State = "healthy"  # what the events last said; never unknown
     maintenance: bool = False
@@ -36,6 +38,10 @@ class LinkRecord:
         elif self.reading:
             figures = self.reading.to_json()
             entry |= {key: figures[key] for key in ("loss", "rtt_ms") if figures[key] is not None}
+        if symptom := self.symptom:
+            entry |= symptom.to_json() | (
+                {"loss": round(symptom.loss, 5)} if symptom.kind == "random" else {}
+            )
         flags = {"maintenance": self.maintenance, "flapping": bool(self.flaps.hold_down)}
         return {**entry, "since": self.since, **flags}
 
@@ -49,6 +55,8 @@ class LinkRecord:
         record.maintenance, record.announced = bool(entry["maintenance"]), entry["announced"]
         if entry["state"] in ("failed", "lossy"):
             record.state, record.reason = entry["state"], entry["reason"]
+        if record.state == "lossy":
+            record.symptom = Symptom.from_json(entry)
         if record.state == "lossy" and "loss" in entry:
             share, rtt = float(entry["loss"]), entry.get("rtt_ms")
             record.reading = Reading("lossy", Loss(share, share, share), rtt and rtt / 1000)

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 from diag_core.control.events import EventLog
+from diag_core.control.monitoring.flapping import Flaps
 from diag_core.control.monitoring.history import History
 from diag_core.control.monitoring.link_record import STATES, LinkRecord, State
 from diag_core.control.scheduler import Clock
 from diag_core.link_source import Condition
 from diag_core.search.measure import Reading
+from diag_core.symptom import Symptom
 from diag_core.topology import Link
 from diag_core.verdict import Failure, Status, Verdict
 
@@ -20,7 +22,7 @@ _HIDDEN = "no probe from this domain reaches it"
 
 
 class LinkStates:
-    """A failed link stays failed until a probe crosses it, and a lossy one until it is measured.
+    """A failed link stays failed until a probe crosses it, and a lossy one until it is cleared.
 
     `now` and `began` are from a monotonic clock. Evidence older than a link's state is ignored.
     """
@@ -29,8 +31,9 @@ class LinkStates:
         self.suspects: tuple[int, ...] = ()
         self.revision = 0  # rises with each change of a `condition`, or of the suspects
         self.history = History(clock)
+        self.symptoms: dict[Link, Symptom] = {}  # of the lossy links
         self._events = events
-        self._time = clock.time
+        self._time, self._now = clock.time, clock.monotonic
         self._records: dict[Link, LinkRecord] = {}
         # The links by state and maintenance, so that no question about a few walks them all.
         self._groups: dict[tuple[State, bool], dict[Link, None]] = {
@@ -39,6 +42,7 @@ class LinkStates:
         self._in_trouble: set[Link] = set()  # those whose last event was no recovery
         self._flapping: set[Link] = set()
         self._held: set[Link] = set()  # flapping links that carry probes again
+        self._intermittent: set[Link] = set()
 
     def cover(self, links: Iterable[Link]) -> None:
         """Follow a new topology. The links that stay keep their records."""
@@ -49,6 +53,9 @@ class LinkStates:
         self.history.keep_only(self._records)
         self.suspects = ()
         self.revision += 1
+
+    def covers(self, link: Link) -> bool:
+        return link in self._records
 
     def state(self, link: Link) -> State:
         return self._records[link].state
@@ -111,6 +118,7 @@ class LinkStates:
         self._summarize("link_unobserved", hidden, f"{{}} cannot be seen: {_cause(verdict)}")
         if complete:
             self._suspect(verdict.suspect_switches)
+        self.on_crossed(verdict.intermittent)
         return differed
 
     def agrees_with(self, verdict: Verdict) -> bool:
@@ -155,11 +163,45 @@ class LinkStates:
             if record.state in ("failed", "unknown") or failed_meanwhile:
                 continue
             if reading.loss and reading.state == "lossy":
+                unexplained = Symptom(link.arcs[0], "unknown", "random", reading.loss.share)
+                self.mark(reading.symptom or unexplained, began)
                 record.reading = reading
-                self._set(link, "lossy", f"it loses {reading.loss.share:.1%} of packets")
             elif reading.state == "healthy":
+                self.clear(link, "it was measured, and loses no packets")
                 record.reading = reading
-                self._set(link, "healthy", "it was measured, and loses no packets")
+
+    def mark(self, symptom: Symptom, began: float) -> None:
+        """A link that failed meanwhile lost its probes to that. One that failed before is lossy."""
+        link, record = symptom.link, self._records[symptom.link]
+        if record.state == "unknown" or any(when >= began for when in record.flaps.failed_at):
+            return
+        if record.state == "failed" and record.since >= self._time() - (self._now() - began):
+            return
+        if record.symptom and record.symptom.gist != symptom.gist:
+            record.announced = "healthy"  # so that the new symptom is announced
+        record.symptom, record.reading, record.flaps = symptom, None, Flaps()
+        self.symptoms[link] = symptom
+        self._flapping.discard(link)
+        self._held.discard(link)
+        self._set(link, "lossy", f"it {symptom.text}")
+
+    def clear(self, link: Link, reason: str) -> None:
+        if self._records[link].state in ("healthy", "lossy"):
+            self._records[link].reading = None
+            self._set(link, "healthy", reason)
+
+    def on_crossed(self, links: Iterable[Link]) -> None:
+        self._intermittent.update(links)
+
+    def take_intermittent(self) -> list[Link]:
+        """The links that have carried a probe since the last call, and yet are failed."""
+        links, self._intermittent = self._intermittent - self._held, set()
+        return sorted(link for link in links if self.covers(link) and self.state(link) == "failed")
+
+    def slowed(self, link: Link, before: float, rtt: float) -> None:
+        if not self._records[link].maintenance:
+            reason = f"its round trip has risen from {1000 * before:.0f} to {1000 * rtt:.0f} ms"
+            self._events.add("link_slow", reason, link, rtt_ms=round(1000 * rtt, 3))
 
     def release(self, now: float) -> None:
         """The last verdict still holds, so a flapping link may have been well for long enough."""
@@ -221,6 +263,8 @@ class LinkStates:
         self._records = {record.link: record for record in records}
         self._groups = {key: {} for key in self._groups}
         self._in_trouble = set()
+        self.symptoms.clear()
+        self.symptoms |= {k: r.symptom for k, r in self._records.items() if r.symptom}
         for link, record in self._records.items():
             self._groups[record.state, record.maintenance][link] = None
             if record.announced != "healthy":
@@ -276,6 +320,9 @@ class LinkStates:
         """The one place where a link's state or maintenance changes."""
         del self._groups[record.state, record.maintenance][record.link]
         record.state, record.maintenance = state, maintenance
+        if state != "lossy":
+            record.symptom = None
+            self.symptoms.pop(record.link, None)
         self._groups[state, maintenance][record.link] = None
         self.revision += 1
         self.history.on_state(record.link, state, maintenance, record.reason)
@@ -288,6 +335,9 @@ class LinkStates:
         (self._in_trouble.discard if record.state == "healthy" else self._in_trouble.add)(link)
         if record.state == "failed" and (failure := record.failure):
             self._events.add("link_failed", record.reason, failure.arc, direction=failure.direction)
+        elif symptom := record.symptom:
+            more = {key: symptom.to_json()[key] for key in ("direction", "symptom")}
+            self._events.add("link_lossy", record.reason, symptom.arc, **more)
         else:
             self._events.add(_EVENTS[record.state], record.reason, link)
 

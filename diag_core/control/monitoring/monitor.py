@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from diag_core.control.context import Busy, Context
+from diag_core.control.context import Context
 from diag_core.control.monitoring.budget import Budget
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.prober import Prober
@@ -27,9 +27,7 @@ from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain
 from diag_core.probe import Probe
 from diag_core.search.localize import Query
-from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.search.watch import try_laps
-from diag_core.topology import Link
 from diag_core.verdict import Verdict
 
 _RECHECK = 2.0  # seconds until a verdict that left something open is tried again
@@ -38,8 +36,6 @@ _STALE = 5.0  # seconds beyond a probe's own time, after which no link is called
 _STALE_WITH_NO_MONITOR = 60.0
 _REVIEW = 60.0  # seconds between second thoughts about what was learnt of queues and lengths
 _FORGOTTEN = 0.2  # the share of a remembered queue, each time
-_REMEASURE = 30.0
-_REMEASURED_LINKS = 16
 
 
 class Monitor:
@@ -70,14 +66,12 @@ class Monitor:
         self._watcher: Watcher | None = None
         self._search_at = inf
         self._unexplained_losses = 0
-        self._to_remeasure: list[Link] = []
 
     def start(self) -> None:
         self._context.repeat("the monitor's watchdog", self._check_age)
         if self._interval:
             self._context.repeat("the monitor", self._step)
             self._context.repeat("reviewing the timeouts", self._review)
-            self._context.repeat("measuring lossy links", self._remeasure)
 
     def request_search(self) -> None:
         """Something has changed that the watch may not show."""
@@ -86,6 +80,10 @@ class Monitor:
 
     def on_patrol_sent(self) -> None:
         self._budget.charge(1)
+
+    def on_link_lossy(self) -> None:
+        """The searches that found nothing were not for a healthy network to pay."""
+        self._budget.forgive()
 
     def why_stale(self) -> str | None:
         """Why the evidence is too old for `healthy`, if it is."""
@@ -216,13 +214,3 @@ class Monitor:
                     await self._searches.run(
                         "monitor", active, try_laps(active.plan, active.timing)
                     )
-
-    async def _remeasure(self) -> None:
-        """Probes cross a lossy link, so only a measurement can show that it has recovered."""
-        await self._context.sleep(_REMEASURE)
-        lossy = self._links.in_state("lossy")
-        waiting = sorted(set(lossy).intersection(self._to_remeasure)) or lossy
-        links, self._to_remeasure = waiting[:_REMEASURED_LINKS], waiting[_REMEASURED_LINKS:]
-        if links:
-            with suppress(Busy):
-                await self._searches.measure(DEFAULT_SAMPLES, links)

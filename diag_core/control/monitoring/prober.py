@@ -40,9 +40,14 @@ class Prober:
         self._gap = 1 / settings.probe_rate
         self._free_at = 0.0
 
-    def track(self, plan: Plan, variety: Variety | None = None) -> ProbeTracker:
-        """With `variety`, probes go as it dresses them, and are reported as they were given."""
-        return ProbeTracker(self._context, self, self._domain, plan, variety)
+    def track(
+        self, plan: Plan, variety: Variety | None = None, gives_way: bool = False
+    ) -> ProbeTracker:
+        """With `variety`, probes go as it dresses them, and are reported as they were given.
+
+        A tracker that `gives_way` takes only the rate that the others leave.
+        """
+        return ProbeTracker(self._context, self, self._domain, plan, variety, gives_way)
 
     async def wait_turn(self, not_before: float) -> None:
         """All searches share one rate, so that together they cannot overrun a switch."""
@@ -52,6 +57,14 @@ class Prober:
             await self._context.sleep(delay)
         elif self.sent % _BURST == _BURST - 1:
             await self._context.sleep(0)
+
+    async def wait_for_lull(self, not_before: float) -> None:
+        """Until half of the burst that the rate allows is free, so that no search need wait."""
+        while True:
+            free_at = max(self._free_at + _BURST / 2 * self._gap, not_before)
+            if (delay := free_at - self._context.now()) < _SHORTEST_SLEEP:
+                return
+            await self._context.sleep(delay)
 
     def inject(self, tracker: ProbeTracker, probe: Probe, compiler: Compiler) -> bytes:
         """Return the probe's nonce."""
@@ -84,7 +97,13 @@ class ProbeTracker:
     """The probes of one search."""
 
     def __init__(
-        self, context: Context, prober: Prober, domain: Domain, plan: Plan, variety: Variety | None
+        self,
+        context: Context,
+        prober: Prober,
+        domain: Domain,
+        plan: Plan,
+        variety: Variety | None,
+        gives_way: bool,
     ) -> None:
         self.sent = 0
         self.cookie = cookie(Kind.LOOPBACK, plan.key, prober.controller_id)
@@ -93,6 +112,7 @@ class ProbeTracker:
         self._domain = domain
         self._compiler = plan.compiler
         self._variety = variety
+        self._gives_way = gives_way
         self._copies: dict[bytes, list[bytes]] = {}  # of which only the first to return counts
         self._outstanding: dict[bytes, Probe] = {}
         self._awaited: dict[bytes, Probe] = {}
@@ -107,7 +127,10 @@ class ProbeTracker:
         for number, probe in enumerate(batch.probes):
             if number and number % part == 0:
                 await self._domain.drain({each.origin for each in batch.probes}, batch.timeout)
-            await prober.wait_turn(began + batch.spread * number / len(batch.probes))
+            due = began + batch.spread * number / len(batch.probes)
+            if self._gives_way:
+                await prober.wait_for_lull(due)
+            await prober.wait_turn(due)
             self._awaited |= dict.fromkeys(self.inject(probe), probe)
         self._all_back.clear()
         until = self._context.awake_time()

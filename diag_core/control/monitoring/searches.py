@@ -133,7 +133,7 @@ class Searches:
     async def _run(
         self, kind: Kind, active: ActivePlan, search: Search[T]
     ) -> tuple[T, ProbeTracker]:
-        tracker = self._prober.track(active.plan)
+        tracker = self._prober.track(active.plan, gives_way=kind == "measure")
         self._running[tracker] = kind, self._context.now()
         try:
             runner = SearchRunner(self._context, self._rollout, self._views, active, tracker)

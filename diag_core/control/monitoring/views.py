@@ -57,6 +57,7 @@ class Views:
             doubts=self._doubts(plan, plan.topology.arcs_from.keys() - own),
             down=domain.down(plan.topology),
             failed=frozenset(self._links.in_state("failed")),
+            symptoms=self._links.symptoms,
             silent_for=self._silent_for(),
             grace=self._grace,
             blocked=self._blocked(plan, self._context.now()),

@@ -1,36 +1,32 @@
+from math import inf
+
 import pytest
 
 from benchmarks.live import grey
-from mininet_topos.networks import paper
+from benchmarks.live.contenders import BFD, FULL, LLDP, LONE
+from benchmarks.live.grey import ROWS, Trial
 
-LOSSY, OTHER = paper().links[:2]
-
-
-def trial(state="lossy", other="healthy", interval=(0.04, 0.06)):
-    links = [
-        {**LOSSY.to_json(), "state": state, "loss": 0.05, "loss_interval": interval},
-        {**OTHER.to_json(), "state": other},
-    ]
-    return grey.judge(LOSSY, {"links": links, "elapsed_ms": 1000})
+RIGHT = Trial(1.0, 4.0, [])
 
 
-def test_a_trial_is_right_only_if_the_lossy_link_alone_is_marked():
-    assert trial().is_right and trial(other="unknown").is_right
-    wrong = [trial("healthy"), trial("failed"), trial(other="lossy"), trial(other="failed")]
-    wrong.append(grey.judge(LOSSY, {"links": [], "elapsed_ms": 1}))
-    assert not any(each.is_right for each in wrong)
+def summary(trials):
+    results = {name: {row: [RIGHT] * 20 for row in ROWS} for name in (FULL, LONE)}
+    results[FULL]["20% loss"] = trials
+    downs = {name: {row: [0, 0] for row in ROWS} for name in (BFD, LLDP)}
+    downs[BFD]["20% loss"] = [0, 7]
+    return grey.summarize("Heading", results, downs)
 
 
-def test_the_interval_must_hold_the_truth():
-    intervals = [(0.04, 0.06), (0.051, 0.07), (0.02, 0.049), None]
-    assert [trial(interval=each).covered for each in intervals] == [True, False, False, False]
+@pytest.mark.parametrize(
+    "wrong", [Trial(3.1, 4, []), Trial(inf, 0, []), Trial(1, 4, ["it calls another link lossy"])]
+)
+def test_a_row_allows_one_late_or_wrong_trial_in_twenty(wrong):
+    assert all(target.met for target in summary([RIGHT] * 19 + [wrong]).targets)
+    section = summary([RIGHT] * 18 + [wrong] * 2)
+    assert [target.measured for target in section.targets if not target.met] == ["18 of 20"]
+    assert list(section.faults) == wrong.wrongs * 2
 
 
-@pytest.mark.parametrize(("right", "met"), [(19, True), (18, False)])
-def test_every_row_must_meet_the_target(setting, right, met):
-    results = {
-        ("Abilene", "full", "ring"): [trial()] * 20,
-        ("Abilene", "one switch", "ring"): [trial()] * right + [trial("healthy")] * (20 - right),
-    }
-    (target,) = grey.summarize(setting, results, []).targets
-    assert target[1:3] == (f"{right} of 20 at worst", met)
+def test_the_table_says_what_the_rivals_noticed():
+    row = "| 20% loss | 1 of 1 | 1.0, 1.0 | 20 of 20 | 1.0, 1.0 | down 0 and 7 times | nothing |"
+    assert row in summary([RIGHT]).blocks[1]

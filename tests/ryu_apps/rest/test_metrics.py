@@ -1,5 +1,6 @@
 from collections import Counter
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from diag_core.control.monitoring.link_record import STATES
@@ -46,6 +47,19 @@ def scrape(links, **status):
 
 def values(samples):
     return [sample.value for sample in samples]
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("loses 5.1% of packets", "loses some packets"),
+        ("loses every packet of about 25% of flows", "loses every packet of some flows"),
+        ("carries packets up to 1,400 bytes, not 1,500",) * 2,
+    ],
+)
+def test_a_symptom_is_in_words_that_a_new_estimate_does_not_change(text, label):
+    select = scrape([link(1, 2, "lossy", symptom={"kind": "size", "text": text}), link(2, 3)])
+    assert [sample.labels["symptom"] for sample in select("link_symptom")] == [label]
 
 
 def test_the_status_becomes_numbers_in_base_units():

@@ -1,0 +1,32 @@
+"""Each link's own round trip, with no queue in the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from diag_core.probe import one_link_short
+from diag_core.search.partial.paths import Paths
+from diag_core.search.requests import Search
+from diag_core.search.sampling import Sampler
+from diag_core.topology import Link
+
+
+def round_trips(
+    sampler: Sampler, paths: Paths, links: Iterable[Link], tries: int
+) -> Search[dict[Link, float]]:
+    """The quickest try of each link's gauge, less the quickest of its baseline."""
+    pairs = {k: (gauge, one_link_short(gauge)) for k in links if (gauge := paths.gauge(k))}
+    if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
+        return {}
+    columns = yield from sampler.sample(probes, tries)
+    yield from sampler.wait_for(max(probes, key=lambda probe: probe.hops))
+    quickest = {
+        probe: min(rtts)
+        for probe, column in zip(probes, columns, strict=True)
+        if (rtts := [each.rtt for each in column if each.rtt is not None])
+    }
+    return {
+        link: max(0.0, quickest[gauge] - quickest[baseline])
+        for link, (gauge, baseline) in pairs.items()
+        if gauge in quickest and baseline in quickest
+    }
