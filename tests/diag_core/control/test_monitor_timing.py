@@ -131,9 +131,6 @@ class Surroundings:
     def end_flapping(self, now):
         assert now == self.now
 
-    def in_state(self, state):
-        return []
-
 
 def test_a_calm_network_is_searched_once_and_then_probed_evenly():
     world = Surroundings().after(1)

@@ -13,6 +13,7 @@ from diag_core.search.localize import Query
 from diag_core.search.other_causes import other_ways
 from diag_core.search.requests import Counters
 from diag_core.simulator import Simulator
+from diag_core.symptom import Symptom
 from tests.diag_core.search.test_confirm import empty_the_table
 from tests.diag_core.search.test_localize import named
 from tests.networks import network
@@ -196,6 +197,21 @@ def test_there_are_more_tries_where_heavy_loss_could_pass_for_a_cut(domain, cut,
     assert set(verdict.steps[-1].returned) == set(wave.probes)
 
 
+@pytest.mark.parametrize(
+    ("lossy", "loss", "witnesses"),
+    [(FIRST, 0.25, 24), (FIRST, 0.5, 36), (FIRST, 0.99, 288), (LAST, 0.5, 12)],
+)
+def test_witnesses_make_up_for_a_lossy_link_on_the_way_within_bounds(lossy, loss, witnesses):
+    """Half as many again as 12 are expected to cross it, but at most 288 are sent."""
+    symptom = Symptom(lossy.arcs[0], "src_to_dst", "random", loss)
+    trial = Trial(LINE, [1], LAST, symptoms={lossy: symptom})
+    assert named(trial.localize()) == {LAST}
+    (wave,) = (batch for batch in trial.waves if batch.parts > 1)
+    sent = Counter(probe.hops for probe in wave.probes if isinstance(probe, Bounce))
+    assert sent[4] == witnesses
+    assert max(Counter(wave.probes).values()) == 36 + witnesses
+
+
 def test_a_switch_that_loses_one_batch_does_not_lose_every_try():
     trial = Trial(LINE, [1], LAST)
     trial.localize()
@@ -203,8 +219,8 @@ def test_a_switch_that_loses_one_batch_does_not_lose_every_try():
     assert wave.parts >= 6 and HOP < wave.spread <= trial.timing.floor * 3
 
 
-@pytest.mark.parametrize("controls", [1, 2, 3])
-def test_a_try_that_a_stalled_switch_hands_back_behind_control_probes_counts(controls):
+@pytest.mark.parametrize(("domain", "controls"), [([1], 1), ([1], 3), ([1, 3], 3), ([3, 4], 2)])
+def test_a_try_that_a_stalled_switch_hands_back_behind_control_probes_counts(domain, controls):
     class Stalling(Trial):
         held, sent = (), 0
 
@@ -219,7 +235,7 @@ def test_a_try_that_a_stalled_switch_hands_back_behind_control_probes_counts(con
             self.sent += bool(self.held)
             return [*arrivals, *self.held] if self.sent == controls else arrivals
 
-    assert Stalling(LINE, [1], LAST).localize().status == "healthy"
+    assert Stalling(LINE, domain, LAST).localize().status == "healthy"
 
 
 @pytest.mark.parametrize(
