@@ -12,6 +12,7 @@ from typing import get_args
 import pytest
 
 from diag_cli.arguments import parser
+from diag_cli.main import main
 from diag_core.control.settings import Settings
 from diag_core.control.switches.session import State
 from diag_core.plan import Options
@@ -55,6 +56,15 @@ def test_every_event_type_is_explained():
 def test_the_commands_of_the_examples_are_understood(page):
     for words in re.findall(r"(?m)^(?:\$ | {4}|\S*bin/)?ringdiag (?!run)(.*)", examples(page)):
         assert parser().parse_args(shlex.split(words, comments=True)).module
+
+
+@pytest.mark.parametrize("command", ["plan", "simulate"])
+def test_the_output_in_the_examples_is_what_the_command_prints(command, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs/command-line.md").read_text()
+    [(words, output)] = re.findall(rf"(?s)\$ ringdiag ({command} .*?)\n(.*?)```", page)
+    main(words.split())
+    assert capsys.readouterr().out == output
 
 
 def test_troubleshooting_has_every_switch_state_and_quotes_real_messages():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import http.client
+import os
 from urllib.parse import urlsplit
 
 from diag_core.control.messages import AskPeer, PeerAnswer
@@ -24,6 +25,10 @@ def ask_peer(job: AskPeer) -> PeerAnswer:
         body = response.read(_MAX_BYTES)
     except http.client.HTTPException as error:
         raise OSError(str(error)) from None
+    except ConnectionError as error:  # eventlet gives only the code's name, such as ECONNREFUSED
+        raise OSError(
+            error.errno, os.strerror(error.errno) if error.errno else str(error)
+        ) from None
     finally:
         connection.close()
     return PeerAnswer(response.status, body, response.getheader(SIGNATURE, ""))
