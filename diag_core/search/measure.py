@@ -33,6 +33,7 @@ _FEWEST_SAMPLES = 30
 _FASTEST, _THROTTLED = 4000.0, 400.0  # probes a second
 _PATIENCE = 10.0  # seconds that one sample may take while it is throttled
 _LONGEST_BATCH = 0.002  # seconds; a longer hop is the distance, and not a switch's batching
+_APART = 0.003  # seconds between the probes that give a lossy link its figures
 _LEISURE = 2.0  # seconds that a small sample may take, to send each probe alone
 
 
@@ -165,7 +166,7 @@ class _Meter:
         """
         if reading.state == "lossy":
             baseline = one_link_short(gauge)
-            tries = yield from self._sample([gauge, baseline], 2 * self._samples, _LONGEST_BATCH)
+            tries = yield from self._sample([gauge, baseline], 2 * self._samples, _APART)
             again = self._reading(tries[gauge], tries[baseline])
             assert reading.loss
             if not again.loss or (not again.loss.share and again.loss.high < reading.loss.low):

@@ -18,7 +18,7 @@ from diag_core.rules.header import FLOWS
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
 from diag_core.search.requests import Search, SendProbes
 
-_SLOWEST = 15.0  # probes a second
+_SLOWEST, _SLOWEST_QUEUED = 15.0, 60.0  # probes a second
 _BYTES_A_SECOND = 1e6
 _ROUND = 0.06  # seconds of sending
 _SMALLEST_ROUND, _LARGEST_ROUND = 8, 128  # a software switch's queues take that many
@@ -29,7 +29,7 @@ _SPOILT_ROUNDS = 8  # in a row, before giving up
 
 
 class Pace:
-    """Probes a second. It falls quickly and rises slowly, never to a rate that lost controls."""
+    """Probes a second. It never rises again to a rate at which a control probe was lost."""
 
     def __init__(self, ceiling: float) -> None:
         self.rate = self.ceiling = self._limit = ceiling
@@ -42,11 +42,15 @@ class Pace:
     def reset(self) -> None:
         self.rate = self._limit = self.ceiling
 
-    def on_round(self, dropped: bool, queued: bool) -> None:
+    def on_round(self, dropped: bool, queueing: float) -> None:
+        """A busy host delays probes too, so delay alone slows it only so far, and not for long."""
         if dropped:
             self._limit = max(_SLOWEST, self.rate / 2)
-        factor = 0.4 if dropped or queued else 1.1
-        self.rate = min(self.ceiling, self._limit, max(_SLOWEST, self.rate * factor))
+        if dropped or queueing > _QUEUEING:
+            rate = max(_SLOWEST if dropped else _SLOWEST_QUEUED, self.rate * 0.4)
+        else:
+            rate = self.rate * (1.4 if queueing < _QUEUEING / 4 else 1.05)
+        self.rate = min(self.ceiling, self._limit, rate)
 
 
 @dataclass
@@ -142,10 +146,10 @@ class Sampler:
             yield from self.attempt.check_rules(silent)
             yield from self._send([Control(min(silent))], _LONGEST_QUEUE, drain=True)
         dropped = any(each.is_lost for each in controls)
-        queued = bool(silent) or _queueing(mixed, tries) > _QUEUEING
+        queueing = _LONGEST_QUEUE if silent else _queueing(mixed, tries)
         self.drops += dropped
-        self.pace.on_round(dropped, queued)
-        if dropped or (queued and any(each.is_lost for each in tries)):
+        self.pace.on_round(dropped, queueing)
+        if dropped or (queueing > _QUEUEING and any(each.is_lost for each in tries)):
             return []
         return [tries[place] for place in places]
 

@@ -56,3 +56,17 @@ def test_a_link_that_slows_down_is_named(watched):
     [event] = wait_for(lambda: told(controller, "link_slow"), "the link to be slow", 60)
     assert link_from_json(event["link"]) == link
     assert event["rtt_ms"] > 25
+
+
+def test_a_measurement_slows_down_under_a_limit_on_packet_ins(network):
+    bed = network("line:3")
+    [controller] = start_all(bed, [None])
+    await_healthy(controller)
+    for dpid in bed.wiring.dpids:
+        bed.run(
+            "ovs-vsctl", "set", "Controller", bed.wiring.switch(dpid), "controller_rate_limit=100"
+        )
+    await_healthy(controller)
+    answer = controller.post("/diag/measure", {"samples": 100}, timeout=120)
+    assert [link["state"] for link in answer["links"]] == ["healthy", "healthy"]
+    assert told(controller, "link_lossy", "link_failed") == []

@@ -37,6 +37,17 @@ class Comparison:
         return lost(self.across) - lost(self.baseline)
 
     @property
+    def loss(self) -> float:
+        """The share of round trips that the probe loses beyond its baseline."""
+        across, baseline = self.trials
+        return 1 - across.returned / baseline.returned if baseline.returned else 0.0
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether the losses fall into clearly fewer gaps than independent ones would."""
+        return len(self.gaps) + 1 < 0.8 * lost(self.across) * returned(self.across) / len(self)
+
+    @property
     def gaps(self) -> list[range]:
         """The rows of losses that a return has ended. The probes of the last may yet come back."""
         found, at = [], 0

@@ -38,6 +38,7 @@ _GAPS = 8
 _ESTIMATE_TRIES, _ESTIMATE_LOSSES = 120, 25  # at least, behind a share that is reported
 _SURE_LOSSES = 12  # that a sound direction must have been spared
 _STARVED = 0.25  # seconds for which a full queue may hold one class back
+_APART = 0.002  # seconds between probes that must not travel together
 _FLOWS_TRIED = 4
 _SIZES_A_ROUND = 6
 _SIZE_SEARCHES = 4
@@ -95,7 +96,8 @@ class _Examination:
             dressed(self._gauge, each): (self._gauge, self._before(each)) for each in traffics
         }
         dead, back = yield from never_return(self._sampler, witnesses, _SILENT // 2)
-        if dead and (yield from self._sampler.wait_for(self._gauge, _STARVED)) & set(dead):
+        patience = 0.0 if all(probe.traffic.size for probe in dead) else _STARVED
+        if dead and (yield from self._sampler.wait_for(self._gauge, patience)) & set(dead):
             return [], []
         return [probe.traffic for probe in dead], [probe.traffic for probe in back]
 
@@ -180,18 +182,20 @@ class _Examination:
 
     def _share(self, traffic: Traffic, sample: Comparison) -> Search[Finding]:
         """The symptom of a link that loses some of this traffic."""
-        probes, gauge = self._one_way(traffic), dressed(self._gauge, traffic)
-        while (
-            len(probes) < 2 and sample.excess < 2 * _ESTIMATE_LOSSES and len(sample) < _MOST_TRIES
-        ):
-            yield from sample.extend(self._sampler, gauge, self._before(traffic), _MOST_TRIES)
-        across, baseline = sample.trials
-        if not across.returned or sample.chance(but_for_an_outage=True) >= _FALSE_MARK:
-            return "unsure"
-        loss = 1 - across.returned / baseline.returned  # of a round trip
         example = (yield from self._lost_flow(sample)) if traffic == PLAIN else None
-        rows = max(_ESTIMATE_TRIES, min(ceil(_ESTIMATE_LOSSES / loss), _MOST_TRIES // 2))
-        columns = yield from self._sampler.sample(list(probes.values()), rows if probes else 0)
+        # A switch that drops one packet of a batch may drop those after it too.
+        gap = _APART if sample.is_clustered else 0.0
+        probes = self._one_way(traffic)
+        if len(probes) < 2:
+            rows = min(_MOST_TRIES, 2 * _rows_for(sample.loss))
+            sample = Comparison() if gap else sample
+            pair = [dressed(self._gauge, traffic), self._before(traffic)]
+            across, baseline = yield from self._sampler.sample(pair, rows - len(sample), gap)
+            sample = Comparison(sample.across + across, sample.baseline + baseline)
+        if not 0 < (loss := sample.loss) < 1:
+            return "unsure"
+        rows = _rows_for(loss / 2 if gap and loss < 0.5 else loss)
+        columns = yield from self._sampler.sample(list(probes.values()), rows, gap)
         if any(map(lost, columns)):
             yield from self._sampler.wait_for(max(probes.values(), key=lambda probe: probe.hops))
         shares = {arc: lost(each) / rows for arc, each in zip(probes, columns, strict=True)}
@@ -200,10 +204,11 @@ class _Examination:
         theirs = 1 - prod(1 - share for share in shares.values())
         if example:  # the same flows may be lost both ways
             theirs = max(shares.values(), default=0.0)
-        low, high = (1 - (1 - each) ** 2 for each in estimate_loss(across, baseline, 1e-4)[1:])
-        agree = len(shares) == 2 and low / 2 <= theirs <= high + 2 * sqrt(high / rows)
-        if agree:
-            loss = (loss * len(sample) + theirs * rows) / (len(sample) + rows)
+        low, high = (1 - (1 - each) ** 2 for each in estimate_loss(*sample.trials, 1e-4)[1:])
+        agree = len(shares) == 2 and low / 4 <= theirs <= high + 2 * sqrt(high / rows)
+        if agree and theirs < 1:
+            weight = 0 if gap else len(sample)
+            loss = (loss * weight + theirs * rows) / (weight + rows)
         sound = [arc for arc, share in shares.items() if not share and rows * loss > _SURE_LOSSES]
         arc = sound[0].reverse if sound else self._link.arcs[0]
         direction: Direction = "src_to_dst" if sound else "unknown"
@@ -243,3 +248,8 @@ class _Examination:
             "udp_src": head.udp_src,
             "udp_dst": head.udp_dst,
         }
+
+
+def _rows_for(loss: float) -> int:
+    """The tries that give a fair estimate of such a loss."""
+    return max(_ESTIMATE_TRIES, min(ceil(_ESTIMATE_LOSSES / loss), _MOST_TRIES // 2))

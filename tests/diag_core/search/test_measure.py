@@ -64,6 +64,17 @@ def test_the_interval_covers_the_true_loss_about_as_often_as_it_claims():
     assert 0.92 <= sum(loss.low <= 0.05 <= loss.high for loss in losses) / 500 <= 0.98
 
 
+def test_from_one_switch_the_interval_holds_the_true_loss():
+    held = 0
+    for seed in range(40):
+        simulator = Simulator(make_plan(paper()), [1], seed=seed)
+        link = paper().links[seed % 9]
+        simulator.cut(link, loss=0.05)
+        loss = run(simulator, links=[link]).readings[link].loss
+        held += loss.low <= 0.05 <= loss.high
+    assert held >= 35
+
+
 def test_too_many_probes_are_refused():
     simulator = Simulator(make_plan(network([(n, n + 1) for n in range(1, 200)])))
     with pytest.raises(InputError, match="ask for fewer samples"):
