@@ -59,7 +59,7 @@ def test_a_link_that_slows_down_is_named(watched):
 
 
 def test_a_measurement_slows_down_under_a_limit_on_packet_ins(network):
-    bed = network("line:3")
+    bed = network("line")
     [controller] = start_all(bed, [None])
     await_healthy(controller)
     for dpid in bed.wiring.dpids:
@@ -68,5 +68,5 @@ def test_a_measurement_slows_down_under_a_limit_on_packet_ins(network):
         )
     await_healthy(controller)
     answer = controller.post("/diag/measure", {"samples": 100}, timeout=120)
-    assert [link["state"] for link in answer["links"]] == ["healthy", "healthy"]
+    assert [link["state"] for link in answer["links"]] == ["healthy"] * 3
     assert told(controller, "link_lossy", "link_failed") == []

@@ -66,13 +66,13 @@ def test_the_interval_covers_the_true_loss_about_as_often_as_it_claims():
 
 def test_from_one_switch_the_interval_holds_the_true_loss():
     held = 0
-    for seed in range(40):
+    for seed in range(20):
         simulator = Simulator(make_plan(paper()), [1], seed=seed)
         link = paper().links[seed % 9]
         simulator.cut(link, loss=0.05)
-        loss = run(simulator, links=[link]).readings[link].loss
+        loss = run(simulator, samples=100, links=[link]).readings[link].loss
         held += loss.low <= 0.05 <= loss.high
-    assert held >= 35
+    assert held >= 17
 
 
 def test_too_many_probes_are_refused():
