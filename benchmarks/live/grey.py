@@ -157,13 +157,10 @@ def summarize(
     seconds = "median and worst, s"
     head = ["fault", "right, full domain", seconds, "right, one switch", seconds, BFD, LLDP]
     series = {
-        name: [
-            (row.full, t.marked)
-            for by_row in results.values()
-            for t in by_row[name]
-            if t.marked < inf
+        contender: [
+            (ROWS[name].full, t.marked) for name in ROWS for t in by_row[name] if t.marked < inf
         ]
-        for name, row in ROWS.items()
+        for contender, by_row in results.items()
     }
     axes = "seconds allowed with the full domain", "seconds to mark the link"
     plot = Plot("Time to mark a link that half works", *axes, series, log="x")

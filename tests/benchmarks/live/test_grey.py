@@ -30,3 +30,8 @@ def test_a_row_allows_one_late_or_wrong_trial_in_twenty(wrong):
 def test_the_table_says_what_the_rivals_noticed():
     row = "| 20% loss | 1 of 1 | 1.0, 1.0 | 20 of 20 | 1.0, 1.0 | down 0 and 7 times | nothing |"
     assert row in summary([RIGHT]).blocks[1]
+
+
+def test_the_plot_can_be_drawn(tmp_path):
+    summary([RIGHT, Trial(inf, 0, [])]).plot.save(tmp_path / "plot.svg")
+    assert "<svg" in (tmp_path / "plot.svg").read_text()
