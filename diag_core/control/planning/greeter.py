@@ -18,6 +18,7 @@ from diag_core.wire import NONCE_BYTES, sign
 TRIES = 3  # hellos on a port that has just come up, a tick or more apart
 _TICK = 0.1
 _HELLOS_A_TICK = 200
+_CROWD = 50
 _ANSWER_TIME = 2.0
 _OTHER_ANSWERS = 0.04  # seconds to wait after one answer, in case the port is on a hub
 _SPEAK_LLDP = 300.0  # seconds, since a controller was heard that knows no other form
@@ -147,6 +148,8 @@ class Greeter:
 
     async def _greet(self) -> None:
         await self._has_due.wait()
+        # When a large network connects, its rules come first.
+        await self._context.wait_until(lambda: len(self._domain.in_state("installing")) < _CROWD, 2)
         for port in list(self._due)[:_HELLOS_A_TICK]:
             if (left := self._due.pop(port)) > 1:
                 self._due[port] = left - 1

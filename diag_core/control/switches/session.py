@@ -155,7 +155,8 @@ class SwitchSession:
     async def sync(self) -> None:
         """Compare the table with the desired state, and mend it."""
         async with self._lock:
-            await self._owner.wait_turn()
+            if self._listed is not None:  # a newcomer does not queue
+                await self._owner.wait_turn()
             desired = self._owner.desired
             try:
                 await self._reconcile(desired)
@@ -337,7 +338,8 @@ class SwitchSession:
 
     async def _read(self) -> FlowTable:
         asked_at = self._context.now()
-        answer = await self._ask([AskRole(), ListPorts(), ListFlows(ALL_OURS)])
+        ports = [] if self.applied is None else [ListPorts()]  # a newcomer has just listed them
+        answer = await self._ask([AskRole(), *ports, ListFlows(ALL_OURS)])
         table = FlowTable(answer.flows, asked_at)
         is_first = self._listed is None
         self._listed, self.plans_held = table.size, table.packets_by_plan()
