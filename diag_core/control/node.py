@@ -109,8 +109,6 @@ class Node:
         searches = self._searches = Searches(context, settings, rollout, prober, views, links)
         variety = self._variety = Variety(context, settings, links)
         bursts = Bursts(context, settings, rollout, prober, views, links)
-        Inspector(context, settings, bursts, variety, links).start()
-        SlowLinks(context, bursts, variety.lap_times, links).start()
         monitor = self._monitor = Monitor(
             context, settings, rollout, domain, prober, views, searches, links, variety
         )
@@ -131,6 +129,8 @@ class Node:
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
+        Inspector(context, settings, bursts, variety, links).start()
+        SlowLinks(context, bursts, variety.lap_times, links).start()
         operator.start()
         context.repeat("saving the links' history", self._save_history)
         for part in (store, source, retirement, discovery, auto_replan, coordinator, monitor):

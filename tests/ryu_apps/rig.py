@@ -1,5 +1,6 @@
 """A real controller whose every answer is held to the description, and mock switches for it."""
 
+import re
 import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -29,7 +30,9 @@ VERSIONS = [  # each manager, and how the name of its framework starts
 ]
 
 # How lines of the log start.
-USUAL = ("loading app ", "instantiating app ", "creating context ", "ringdiag: ")
+USUAL = re.compile(
+    r"[\d-]{10} [\d:.]{12} (loading app|instantiating app|creating context|ringdiag:) "
+)
 
 PAPER = paper()
 SMALLER = network(PAPER_PAIRS[:-1])  # the same cables, but for the last
@@ -91,7 +94,7 @@ def last_words(controller):
     with pytest.raises(BedError, match="exited with status 2"), controller:
         pass
     *before, last = controller.log.splitlines()
-    assert all(line.startswith(USUAL) for line in before), controller.log
+    assert all(USUAL.match(line) for line in before), controller.log
     return last
 
 

@@ -49,7 +49,7 @@ def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(tmp_path, manager, 
         assert controller.post("/diag/verify")["status"] == "healthy"
         assert controller.refusal("GET", "/diag/status", token="")[0] == 401
         assert controller.kill(ending) == 0
-    assert [line for line in controller.log.splitlines() if not line.startswith(USUAL)] == []
+    assert [line for line in controller.log.splitlines() if not USUAL.match(line)] == []
 
 
 def test_a_signal_during_planning_leaves_no_process_behind(tmp_path):
@@ -150,4 +150,4 @@ def test_ringdiag_run_starts_the_diagnoser_unless_told_otherwise(tmp_path):
     with Controller(tmp_path, script, [], controller_id=3) as controller:
         assert controller.status()["controller_id"] == 3
         assert controller.kill(signal.SIGTERM) == 0
-    assert [line for line in controller.log.splitlines() if not line.startswith(USUAL)] == []
+    assert [line for line in controller.log.splitlines() if not USUAL.match(line)] == []

@@ -51,7 +51,7 @@ def test_routes_websockets_flags_and_a_prompt_end(tmp_path, manager, framework):
             assert controller.kill(signal.SIGTERM) == 0
             assert time.monotonic() - began < 3
     assert (tmp_path / "closed").exists()
-    assert [line for line in controller.log.splitlines() if not line.startswith(USUAL)] == []
+    assert [line for line in controller.log.splitlines() if not USUAL.match(line)] == []
 
 
 @needs_osken
