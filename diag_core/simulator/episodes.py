@@ -11,7 +11,7 @@ from typing import Any
 from diag_core.control.api import Api, NotFound
 from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.scheduler import Task
-from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Loss, RandomLoss, SizeLoss
+from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Loss, Queue, RandomLoss, SizeLoss
 from diag_core.search.localize import Query
 from diag_core.simulator.oracle import Oracle
 from diag_core.simulator.process import Process
@@ -42,9 +42,12 @@ class Run:
             *(self.maintenance, self.smaller_topology, self.forgetting, self.dead_controller),
             *(self.partial_fault, self.slow_link),
         ]
+        if len(self.cluster.controllers) == 1:  # elsewhere a queue is blamed once, by design
+            episodes.append(self.queue)
         if self.world.has_etcd:
             episodes += [self.partition, self.changes_at_once, self.without_etcd]
         self._converge()
+        self.cluster.run(2)  # for the controllers to learn each link's usual delay
         while self.cluster.now < seconds:
             episode = self._random.choice(episodes)
             self._tell(episode.__name__)
@@ -103,7 +106,7 @@ class Run:
         since = self.cluster.now
         where = self._one_way_or_both(link)
         self._network.impair(where, Delay(0.0105 if isinstance(where, Link) else 0.021))
-        self._oracle.expect_slow(link, since, _PATIENCE)
+        self._oracle.expect_slow(link, since, _CONVERGENCE)  # surveys rest for up to a minute
         self._heal(link)
         self.cluster.run(8)
 
@@ -112,6 +115,16 @@ class Run:
         self._network.impair(link, Delay(self._random.uniform(0, 0.003)))
         self._pause(5)
         self._ask_anyone()
+        self._heal(link)
+
+    def queue(self) -> None:
+        link = self._random.choice(self._links)
+        burst = self._random.uniform(0.05, 0.5)
+        self._tell(f"{link} has a queue of {burst:.2f} s every 3 s")
+        self._network.impair(self._one_way_or_both(link), Queue(rate=2e6, burst=burst))
+        self._pause(10)
+        self._ask_anyone()
+        self._pause(3)
         self._heal(link)
 
     def maintenance(self) -> None:

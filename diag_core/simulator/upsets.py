@@ -42,7 +42,7 @@ class Upsets:
         if is_alone or (is_covered and self._world.grace > 1):
             choices += [self.switch_stall, self.wiped_flows]
         if is_alone:
-            choices += [self.blocked_port, self.refused_packet_outs]
+            choices += [self.blocked_port, self.refused_packet_outs, self.flooded_port]
         if self._world.has_etcd:
             choices += [self.etcd_outage, self.etcd_member_lost, self.etcd_answers_lost]
             choices += [self.lost_lease, self.compaction]
@@ -75,6 +75,15 @@ class Upsets:
         switch.blocked = {self._random.choice(sorted(switch.ports))}
         yield
         switch.blocked = set()
+
+    @contextmanager
+    def flooded_port(self) -> Iterator[None]:
+        """Other traffic uses up a limit on packet-ins, so that ours from that port are dropped."""
+        switch = self._random.choice(self._switches)
+        switch.flooded = {self._random.choice(sorted(switch.ports))}
+        with self._stalled():
+            yield
+        switch.flooded = set()
 
     @contextmanager
     def refused_packet_outs(self) -> Iterator[None]:
