@@ -18,6 +18,7 @@ _MARGIN = 1.1
 _HASTE = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
 _WARM = 20  # returns of a watch's probe, after which its peak is trusted
 _SURVEY = 100  # short probes in one batch
+_LONGEST_GUESS = 2.0  # for a probe of the watch that has never returned; a search costs less
 _MAX_WATCHED = 4096
 _LONGEST_QUEUE = 3.0
 _LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
@@ -111,7 +112,8 @@ class Timing:
     def watch_timeouts(self, probe: Probe) -> tuple[float, float]:
         """When a probe of the watch is overdue, and when it is lost for all that we can expect."""
         if not (estimate := self._watched.get(probe)):
-            return (max(self.batch([probe]).timeout, self._by_arcs(probe, _MARGIN**2)),) * 2
+            guess = max(self.batch([probe]).timeout, self._by_arcs(probe, _MARGIN**2))
+            return (min(guess, _LONGEST_GUESS),) * 2
         lost = self.floor + estimate.high
         soon = _HASTE * self.floor / 2 + _MARGIN * estimate.peak
         return min(soon, lost) if estimate.count >= _WARM else lost, lost
