@@ -117,10 +117,10 @@ def test_beside_a_spanning_tree(network):
 
 def test_the_readmes_fail_mode_keeps_a_dead_controllers_rules_at_work(network):
     bed = network(make_topology([(1, 2), (2, 3)]))
-    [step] = re.findall(r"ovs-vsctl set bridge br0 .*", (ROOT / "README.md").read_text())
+    [step] = re.findall(r"ovs-vsctl set bridge BRIDGE .*", (ROOT / "README.md").read_text())
     for dpid in (2, 3):
         bed.run("ovs-vsctl", "del-fail-mode", f"s{dpid}")
-    bed.run(*step.replace("br0", "s2").split())
+    bed.run(*step.replace("BRIDGE", "s2").split())
     survivor, doomed = start_all(bed, [{1}, {2, 3}])
     await_healthy(survivor)
     for name in ("s2", "s3"):  # it gives up after three times this

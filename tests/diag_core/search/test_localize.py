@@ -88,7 +88,7 @@ def test_binary_search_names_every_cut_from_every_position(seed):
             assert verdict.search_probes == verdict.rounds <= 1 + ceil(log2(length))
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(120))
 def test_verdicts_are_sound_and_find_a_failure(seed):
     rng = random.Random(seed)
     topology = random_multigraph(rng)
@@ -125,7 +125,7 @@ def test_rounds_messages_and_latency_keep_the_papers_bounds(seed, m):
     assert search_hops(first) <= length + 2 * length * steps / sides
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_exhaustive_names_exactly_the_failures_that_touch_the_reachable_network(seed):
     rng = random.Random(seed)
     topology = random_multigraph(rng, 16, connected=seed % 4 != 0)

@@ -75,6 +75,13 @@ def test_many_short_probes_refute_a_long_one_that_was_held_up():
     assert timing.hop < 0.001
 
 
+def test_a_lap_that_has_never_returned_is_not_given_a_guess_of_many_seconds():
+    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
+    timing.observe([Arrival(Direct(lane, 0, 10), 1.0)])
+    assert timing.timeout(60) > 5
+    assert timing.watch_timeouts(Direct(lane, 0, 60)) == (2, 2)
+
+
 def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
     timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
     near, far, lap = Bounce(lane, 0, 2), Bounce(lane, 0, 50), Direct(lane, 0, 60)

@@ -216,7 +216,8 @@ def test_a_switch_that_loses_one_batch_does_not_lose_every_try():
     trial = Trial(LINE, [1], LAST)
     trial.localize()
     (wave,) = trial.waves
-    assert wave.parts >= 6 and HOP < wave.spread <= trial.timing.floor * 3
+    assert (1 - 0.4**2) ** wave.parts < 0.005  # for a link that loses 60% of batches each way
+    assert HOP < wave.spread <= trial.timing.floor * 3
 
 
 @pytest.mark.parametrize(("domain", "controls"), [([1], 1), ([1], 3), ([1, 3], 3), ([3, 4], 2)])

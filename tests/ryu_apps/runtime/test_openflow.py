@@ -24,7 +24,7 @@ def serialized(message):
 
 
 def test_flow_mods_are_the_frameworks():
-    assert {rule.kind for rule in RULES} == set(Kind) - {Kind.OLD_LOOPBACK}
+    assert {rule.kind for rule in RULES} == set(Kind) - {Kind.OLD_LOOPBACK, Kind.TRIAL}
     for rule in RULES:
         assert openflow.add_flow(rule).pack(7) == serialized(flow_mod_by_framework(rule)), rule
 
