@@ -108,7 +108,7 @@ class Node:
         views = self._views = Views(context, settings, domain, foreign, reports, links)
         searches = self._searches = Searches(context, settings, rollout, prober, views, links)
         variety = self._variety = Variety(context, settings, links)
-        bursts = Bursts(context, settings, rollout, prober, views, links)
+        bursts = Bursts(context, settings, rollout, prober, views, links, searches)
         monitor = self._monitor = Monitor(
             context, settings, rollout, domain, prober, views, searches, links, variety
         )

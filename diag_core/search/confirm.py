@@ -28,7 +28,8 @@ from diag_core.verdict import Direction, Failure
 _TRIES = 12
 # A link that loses 60% passes 2 frames in 5, but only 1 round trip in 6. It must not look cut.
 _COPIES_FOR_ONE_ARC, _COPIES_FOR_BOTH = 2, 4
-_PARTS_FOR_COPIES = {_COPIES_FOR_ONE_ARC: 12, _COPIES_FOR_BOTH: 36}  # or one loss would take many
+# Those copies leave about a millisecond apart, or the loss of one batch would take several.
+_SPREAD_FOR_COPIES = {_COPIES_FOR_ONE_ARC: 0.015, _COPIES_FOR_BOTH: 0.045}
 # A busy switch forwards in batches, and may lose a batch whole; the tries must not share one.
 _PARTS = 6
 _WAVES = 3
@@ -197,11 +198,12 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
         timing.batch(silent).timeout, *(suspect.confirm_timeout for suspect in suspects)
     )
     rest = timing.batch(probes + others)
+    spread = min(timing.floor, (timing.timeout(_TRIES) - timing.timeout(0)) / 2)
     batch = SendProbes(
         others + (copies + probes) * _TRIES + others,
         timeout=max(confirm_timeout, rest.timeout),
-        spread=min(timing.floor, (timing.timeout(_TRIES) - timing.timeout(0)) / 2),
-        parts=max(_PARTS_FOR_COPIES.get(suspect.copies, _PARTS) for suspect in suspects),
+        spread=max(_SPREAD_FOR_COPIES.get(suspect.copies, spread) for suspect in suspects),
+        parts=_PARTS,
         allowances={way: rest.allowances[way] for way in others}
         | dict.fromkeys(silent, confirm_timeout),
     )

@@ -16,6 +16,7 @@ _FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
 _SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite hop fits
 _MARGIN = 1.1
 _HASTE = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
+_CROWDED = 1.5  # how much longer than in a lap a hop takes among a search's many probes
 _WARM = 20  # returns of a watch's probe, after which its peak is trusted
 _SURVEY = 100  # short probes in one batch
 _LONGEST_GUESS = 2.0  # for a probe of the watch that has never returned; a search costs less
@@ -161,6 +162,12 @@ class Timing:
                 ring = probe.lane.ring
                 scales[ring] = scales.get(ring) or self._scale(ring)
                 allowance = self._by_arcs(probe, _MARGIN**3 * scales[ring])
+            elif (
+                hasty
+                and isinstance(probe, Bounce)
+                and (lap := self._estimates.get(probe.lane.ring))
+            ):
+                allowance = min(allowance, self.timeout(0) + _CROWDED * share * lap.mean)
             allowances[probe] = allowance - hasty * (1 - _HASTE) * self.floor
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 

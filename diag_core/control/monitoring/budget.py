@@ -5,6 +5,7 @@ from __future__ import annotations
 from diag_core.verdict import Watch
 
 _DEGRADED = 16  # probes an interval, at most, while a link stops them
+_CHANCE = 2  # probes of debt that discovery and control probes may leave
 _MAX_DEBT = 200
 _REPAID = 0.5  # of a probe, after each that is sent
 
@@ -22,8 +23,9 @@ class Budget:
         self._debt = min(_MAX_DEBT, self._debt + frames)
 
     def charge_search(self, probes: int) -> None:
+        """One such search is chance. A second before it is paid for suggests more."""
+        self.in_debt_for_search = self._debt > _CHANCE
         self.charge(probes)
-        self.in_debt_for_search = True
 
     def forgive(self) -> None:
         self._debt, self.in_debt_for_search = 0.0, False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from diag_core.control.context import Context
@@ -33,7 +34,8 @@ class SearchRunner:
         self._tracker = tracker
         self._view, self._viewed_at = View(frozenset()), context.now()
 
-    async def run(self, search: Search[T]) -> T:
+    async def run(self, search: Search[T], pause: Callable[[], Awaitable[None]] | None = None) -> T:
+        """`pause` is awaited before each batch of probes."""
         answer: object = None
         while self._rollout.current is self._active:
             try:
@@ -41,6 +43,8 @@ class SearchRunner:
             except StopIteration as stop:
                 result: T = stop.value
                 return result
+            if pause and isinstance(request, SendProbes):
+                await pause()
             answer = await self._answer(request)
         raise Replanned
 

@@ -9,6 +9,7 @@ from diag_core.control.context import Context
 from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.monitoring.prober import Prober
 from diag_core.control.monitoring.search_runner import Replanned, SearchRunner
+from diag_core.control.monitoring.searches import Searches
 from diag_core.control.monitoring.views import Views
 from diag_core.control.planning.rollout import ActivePlan, Rollout
 from diag_core.control.settings import Settings
@@ -21,6 +22,7 @@ T = TypeVar("T")
 Burst = Callable[[Sampler, Paths], Search[T]]
 
 _FASTEST = 2000.0  # probes a second
+_SHORT_SEARCH, _LONGEST_PAUSE = 0.06, 1.0
 _SLOW_PACE_KEPT = 60.0  # seconds; what slowed it may have been a passing load
 
 
@@ -33,6 +35,7 @@ class Bursts:
         prober: Prober,
         views: Views,
         links: LinkStates,
+        searches: Searches,
     ) -> None:
         self._context = context
         self._settings = settings
@@ -40,6 +43,7 @@ class Bursts:
         self._prober = prober
         self._views = views
         self._links = links
+        self._searches = searches
         self._pace = Pace(min(_FASTEST, settings.probe_rate / 2))
         self._reset_at = context.now()
         self._paths: Paths | None = None
@@ -53,12 +57,26 @@ class Bursts:
             self._pace.reset()
         tracker = self._prober.track(active.plan, gives_way=True)
         runner = SearchRunner(self._context, self._rollout, self._views, active, tracker)
+        failed = self._links.in_state("failed")
+
+        async def give_way() -> None:
+            await self._context.wait_until(lambda: not self._is_seeking_a_cut(), _LONGEST_PAUSE)
+            if self._links.in_state("failed") != failed:
+                raise NetworkChanged("a link failed or recovered during the burst")
+
         try:
-            return await runner.run(self._search(active, burst))
+            return await runner.run(self._search(active, burst), give_way)
         except (NetworkChanged, Replanned):
             return None
         finally:
             tracker.close()
+
+    def _is_seeking_a_cut(self) -> bool:
+        """A burst would slow a long search. Short ones are what a lossy link keeps causing."""
+        since = self._context.now() - _SHORT_SEARCH
+        return any(
+            kind == "monitor" and began < since for kind, _, began in self._searches.running()
+        )
 
     def _search(self, active: ActivePlan, burst: Burst[T]) -> Search[T]:
         view: View = yield GetView()

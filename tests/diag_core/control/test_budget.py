@@ -15,7 +15,9 @@ def test_discovery_and_fruitless_searches_come_out_of_twenty_a_second():
             budget.charge(1)
             frames += 1
         if turn == 100:
-            budget.charge_search(120)
+            budget.charge_search(60)
+            assert not budget.in_debt_for_search
+            budget.charge_search(60)
             frames += 120
             assert budget.in_debt_for_search
         frames, seconds = frames + 1, seconds + budget.pause(HEALTHY)

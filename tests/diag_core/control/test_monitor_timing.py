@@ -272,13 +272,22 @@ def test_where_source_routing_fails_the_ring_is_searched():
 
 
 @pytest.mark.parametrize(("status", "paid"), [("healthy", 10), ("failed", 0)])
-def test_a_search_that_finds_a_healthy_network_is_paid_for_and_the_next_tries_laps(status, paid):
+def test_a_search_that_finds_a_healthy_network_is_paid_for(status, paid):
     world = Surroundings(replace(HEALTHY, status=status)).after(0.2)
     world.losses = 1
     world.after(0.2).monitor.request_search()
-    assert world.after(2).queries[-1].skip_laps == (not paid)
+    assert world.after(2).queries[-1].skip_laps
     late = [b - a - 0.05 for a, b in pairwise(world.probes) if a > world.searches[-1]]
     assert paid * 0.05 - 0.1 <= sum(late) + 1e-6 <= paid * 0.05 + 1e-5
+
+
+def test_after_two_searches_that_find_nothing_the_next_tries_laps():
+    world = Surroundings(HEALTHY).after(0.2)
+    for _ in range(2):
+        world.losses = 1
+        world.after(0.15)
+    world.monitor.request_search()
+    assert not world.after(0.1).queries[-1].skip_laps
 
 
 def test_discovery_frames_and_control_probes_come_out_of_the_same_budget():

@@ -216,8 +216,8 @@ def test_a_switch_that_loses_one_batch_does_not_lose_every_try():
     trial = Trial(LINE, [1], LAST)
     trial.localize()
     (wave,) = trial.waves
-    assert (1 - 0.4**2) ** wave.parts < 0.005  # for a link that loses 60% of batches each way
-    assert HOP < wave.spread <= trial.timing.floor * 3
+    batches = wave.spread / 0.00125  # the timers' grain
+    assert wave.parts >= 6 and 0.001 < (1 - 0.4**2) ** batches < 0.005  # 60% loss each way
 
 
 @pytest.mark.parametrize(("domain", "controls"), [([1], 1), ([1], 3), ([1, 3], 3), ([3, 4], 2)])
