@@ -35,7 +35,10 @@ class SlowLinks:
 
     async def _step(self) -> None:
         lap_times = self._lap_times
-        if await lap_times.changed.wait(_LASTING):
+        is_resting = self._context.now() < self._surveyed_at + self._rest
+        if is_resting:  # but a link that comes into sight is timed before it can slow down
+            await self._context.sleep(_LASTING)
+        if not is_resting and await lap_times.changed.wait(_LASTING):
             lap_times.changed.clear()
             await self._compare(self._in_sight())
         elif lap_times.was_slow_at_first and self._links.revision != self._revision:
@@ -58,7 +61,7 @@ class SlowLinks:
         is_in_vain = not moved and self._context.now() < self._surveyed_at + 2 * self._rest + _CALM
         self._rest = min(2 * self._rest, _LONGEST_REST) if is_in_vain else _LASTING
         self._surveyed_at = self._context.now()
-        await self._context.sleep(self._rest)
+        await self._context.sleep(_LASTING if moved else 0)
         for link, rtt in (await self._survey(moved, _TRIES_AGAIN) or {}).items():
             usual = self._usual[link]
             if min(first[link], rtt) - usual >= _RISE:

@@ -13,7 +13,7 @@ from diag_core.control.persistence import Store
 from diag_core.search import confirm
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(9), 125])  # 125: a link returns, and then slows down
 def test_no_violation(seed):
     assert play(seed)[1] is None
 
