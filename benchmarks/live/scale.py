@@ -36,7 +36,8 @@ def measure(setting: Setting, wide_area: Topology | None, trials: int) -> Sectio
         figures = [f"{1000 * each:,.0f}" for each in (median(times), max(times))]
         rows.append([name, on, given, f"{rate:.0f}", *figures])
         ranked = [(each, rank / len(times)) for rank, each in enumerate(sorted(times), 1)]
-        series[f"{name.partition(',')[0]}, {on}, {rate:.0f}/s"] = ranked
+        if settings:
+            series[f"{name.partition(',')[0]}, {on}"] = ranked
         return median(times)
 
     dense = fat_tree(1372)
