@@ -14,6 +14,8 @@ from diag_core.symptom import copies_for
 from diag_core.verdict import Step, StepKind
 
 _UNLUCKY = 0.1  # the chance that a known lossy link misleads a step of the search
+_CROWD = 32  # probes in one batch, which hold each other up
+_ONE_LINK = 2  # the stretches that a cut link stops
 _CONTROL_TIMEOUT = 1.0  # seconds, once a switch has shown that it holds its rules
 _ANSWER_TIMEOUT = 0.25  # after which we do without a switch, if another has answered
 
@@ -44,6 +46,7 @@ class SearchAttempt:
         self.tally = tally
         self.evidence = Evidence()
         self._hasty = hasty
+        self._crowd: set[Probe] = set()
 
     def round(self, kind: StepKind, probes: Sequence[Probe], spread: float = 0.0) -> Search[None]:
         copies = [p for p in probes for _ in range(1, copies_for(p, self.view.symptoms, _UNLUCKY))]
@@ -63,7 +66,10 @@ class SearchAttempt:
         """
         arrivals = yield from self._send(batch)
         missing = set(batch.probes) - {arrival.probe for arrival in arrivals}
-        if ends := {dpid for probe in missing for dpid in (probe.origin, probe.home)}:
+        ends = _ends(missing)
+        if self._hasty and batch.steers and len(missing) <= _ONE_LINK:  # a stall would take more
+            ends -= _ends(arrival.probe for arrival in arrivals)
+        if ends:
             for _ in range(controls):
                 arrivals += yield from self._control(ends)
         self.evidence.record(batch.probes, arrivals)
@@ -77,8 +83,10 @@ class SearchAttempt:
 
     def _send(self, batch: SendProbes) -> Search[list[Arrival]]:
         self.tally.probes += len(batch.probes)
+        if len(batch.probes) > _CROWD and batch.steers:
+            self._crowd = set(batch.probes)
         arrivals: list[Arrival] = yield batch
-        self.timing.observe(arrivals)
+        self.timing.observe(arrivals, self._crowd)
         return arrivals
 
     def _control(self, dpids: set[int]) -> Search[list[Arrival]]:
@@ -102,3 +110,7 @@ class SearchAttempt:
         answers = yield ReadCounters(ports, timeout=_ANSWER_TIMEOUT + self.timing.timeout(0))
         if answers and (unreachable := dpids - {port.dpid for port in answers}):
             raise NetworkChanged(f"switch {min(unreachable)} does not answer", unreachable)
+
+
+def _ends(probes: Iterable[Probe]) -> set[int]:
+    return {dpid for probe in probes for dpid in (probe.origin, probe.home)}

@@ -156,7 +156,8 @@ def _open(
     if one_way or link in attempt.view.failed:
         copies = 1
     ends = (End(d, attempt.view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
-    timeout = _confirm_timeout(attempt, link, probe)
+    is_direct = bool(one_way) and all(each.probe.hops == 1 for each in one_way)
+    timeout = _confirm_timeout(attempt, link, probe, is_direct)
     return _Suspect(link, test, tuple(one_way), timeout, copies, tuple(ends))
 
 
@@ -173,7 +174,9 @@ def _sign_of_life(attempt: SearchAttempt, dpid: int) -> list[Arc]:
     return sorted(proved, key=lambda arc: evidence.shortest_prover(arc).hops)[:1]
 
 
-def _confirm_timeout(attempt: SearchAttempt, link: Link, probe: Bounce | Routed) -> float:
+def _confirm_timeout(
+    attempt: SearchAttempt, link: Link, probe: Bounce | Routed, one_way: bool
+) -> float:
     timing, elsewhere = attempt.timing, 0.0
     if isinstance(probe, Bounce):
         other_way = Ray(probe.lane, probe.start, len(probe.lane)).opposite
@@ -181,7 +184,8 @@ def _confirm_timeout(attempt: SearchAttempt, link: Link, probe: Bounce | Routed)
             elsewhere = timing.spent(arrival)
     ring = attempt.plan.compiler.ring_of(probe.origin)
     # The bound for one link says nothing of a slow link on the way to it.
-    usual = timing.confirm_timeout(probe.hops, ring, elsewhere, link if probe.hops == 2 else None)
+    alone = link if probe.hops == 2 else None
+    usual = timing.confirm_timeout(probe.hops, ring, elsewhere, alone, one_way)
     return usual + timing.queueing(probe)
 
 

@@ -25,7 +25,9 @@ def other_ways(attempt: SearchAttempt, link: Link) -> list[Probe]:
             on = next(n for n in range(1, len(lane) + 1) if lane.dpid(position + n) in domain)
             start = (position - back) % len(lane)
             ways.append(Direct(lane, start, back + on))
-            if attempt.plan.options.both_directions or not lane.is_reverse:
+            # A bounce that has crossed the link on its way there is no other way.
+            is_first = all(arc.link != link for arc in lane.stretch(start, back))
+            if is_first and (attempt.plan.options.both_directions or not lane.is_reverse):
                 ways.append(Bounce(lane, start, back + 1))
     untried = (
         probe

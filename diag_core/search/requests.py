@@ -21,7 +21,8 @@ from diag_core.topology import Link, Port
 
 T = TypeVar("T")
 
-_CHECKS = 8  # how often in a timeout to ask whether the rest of it is needed
+_CHECKS = 32  # how often in a timeout to ask whether the rest of it is needed
+_SHORTEST_CHECK = 0.004
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,29 @@ class SendProbes:
         """The pauses to make after the last probe is sent, given those missing before each."""
         waited = 0.0
         while (left := self._time_for(missing()) - waited) > self.timeout / 1000:
-            step = min(left, self.timeout / _CHECKS) if self.allowances else left
+            check = max(self.timeout / _CHECKS, _SHORTEST_CHECK)
+            step = min(left, check) if self.allowances else left
             yield step
             waited += step
 
     def _time_for(self, missing: Iterable[Probe]) -> float:
-        """Along one ray, whatever stops the shortest missing bounce stops the longer ones too."""
+        """Along one ray, whatever stops the shortest missing bounce stops the longer ones too.
+
+        Of rays that have come as far as the same link, the quickest tells whether it stops them.
+        """
         times: dict[object, float] = {}
+        shortest: dict[object, Bounce] = {}
         for probe in missing:
-            key = (probe.lane, probe.start) if self.steers and isinstance(probe, Bounce) else probe
-            times[key] = min(times.get(key, self.timeout), self.allowances.get(probe, self.timeout))
+            if self.steers and isinstance(probe, Bounce):
+                ray = probe.lane, probe.start
+                if probe.depth < shortest.setdefault(ray, probe).depth:
+                    shortest[ray] = probe
+            else:
+                times[probe] = self.allowances.get(probe, self.timeout)
+        for probe in shortest.values():
+            link = probe.lane.links[(probe.start + probe.depth - 1) % len(probe.lane)]
+            allowance = self.allowances.get(probe, self.timeout)
+            times[link] = min(times.get(link, allowance), allowance)
         return max(times.values(), default=0.0)
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from math import inf
 
 from diag_core.probe import Bounce, Direct, Probe
-from diag_core.ring import Ring
+from diag_core.ring import Lane, Ring
 from diag_core.search.requests import Arrival, SendProbes
 from diag_core.topology import Arc, Link
 
@@ -23,6 +23,8 @@ _LONGEST_GUESS = 2.0  # for a probe of the watch that has never returned; a sear
 _MAX_WATCHED = 4096
 _LONGEST_QUEUE = 3.0
 _LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
+
+_Key = str | Ring | Lane
 
 
 class _Estimate:
@@ -58,7 +60,7 @@ class Timing:
         self._best = inf  # the quickest time over any arc
         self._watched: dict[Probe, _Estimate] = {}
         self._queues: dict[Link, float] = {}  # the worst delay of links that were taken for failed
-        self._estimates: dict[str | Ring, _Estimate] = {}
+        self._estimates: dict[_Key, _Estimate] = {}
         self._quickest: dict[Arc, float] = {}  # the best time of a short probe over each arc
 
     @property
@@ -75,25 +77,29 @@ class Timing:
     def limit_hops(self, too_long: int) -> None:
         self._too_long = too_long
 
-    def observe(self, arrivals: Sequence[Arrival]) -> None:
-        """Learn from a batch's laps, its quickest control probe and its longest probe."""
+    def observe(self, arrivals: Sequence[Arrival], crowd: Container[Probe] = ()) -> None:
+        """Learn from a batch's laps, its quickest control probe and its longest probe.
+
+        A lap that was sent in a `crowd` was held up, and serves only until another has returned.
+        """
         longest_before = self.longest
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
             self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
         for probe, rtt in arrivals:
             self._observe_path(probe, rtt)
-        laps = [(probe, rtt) for probe, rtt in arrivals if _is_lap(probe)]
-        for probe, rtt in laps:
-            assert isinstance(probe, Direct)
-            self.observe_lap(probe.lane.ring, rtt)
+        for probe, rtt in arrivals:
+            if isinstance(probe, Direct) and probe.hops == len(probe.lane):
+                if probe not in crowd:
+                    self.observe_lap(probe.lane, rtt)
+                elif self._is_crowded_only(ring := probe.lane.ring):
+                    self._add_lap(ring, rtt, self._is_refuted(ring, rtt))
         if arrivals and not self._has_lapped:  # a search's probes hold each other up
             self._observe_hop(arrivals, is_guessed=longest_before < _LONG)
 
-    def observe_lap(self, ring: Ring, seconds: float) -> None:
-        afresh = self._is_refuted(ring, seconds)
-        self._add(ring, seconds, afresh, len(ring))
-        self._add("hop", seconds / len(ring), afresh, len(ring))
-        self._has_lapped = True
+    def observe_lap(self, lane: Lane, seconds: float) -> None:
+        ring = lane.ring
+        self._add_lap(ring, seconds, self._is_crowded_only(ring) or self._is_refuted(ring, seconds))
+        self._add(lane, seconds, self._is_refuted(lane, seconds))
 
     def observe_watched(self, arrival: Arrival) -> None:
         self.observe([arrival])
@@ -172,13 +178,19 @@ class Timing:
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
     def confirm_timeout(
-        self, hops: int, ring: Ring, spent_elsewhere: float = 0.0, link: Link | None = None
+        self,
+        hops: int,
+        ring: Ring,
+        spent_elsewhere: float = 0.0,
+        link: Link | None = None,
+        one_way: bool = False,
     ) -> float:
         """How long to wait for a probe whose loss would blame a link.
 
         One slow link may hold nearly all of a lap's delay, so the mean hop says too little. But no
         link's round trip exceeds two laps, less the time known to be spent on other links. Nor
         does it exceed what short probes once took over it, plus all that laps have slowed since.
+        A probe that crosses it `one_way` can meet only what one lane has slowed.
         """
         usual, lap = self.timeout(hops), self._estimates.get(ring)
         laps = 2 * (_MARGIN * lap.mean if lap else max(_FIRST_LAP, self.timeout(len(ring))))
@@ -187,6 +199,9 @@ class Timing:
             once = sum(self._quickest[arc] for arc in link.arcs) - self._control_time()
             watched = max((each.mean for each in self._watched.values()), default=inf)
             slowed = 2 * (lap.mean - lap.least if lap else min(watched, _FIRST_LAP))
+            if one_way and all(lane in self._estimates for lane in ring.lanes):
+                lanes = (self._estimates[lane] for lane in ring.lanes)
+                slowed = min(slowed, max(each.mean - each.least for each in lanes))
             # The floor is for delay that jumps about, which is most of what laps show of slowing.
             overlap = min(slowed, (1 - _HASTE) * self.floor)
             limits.append(usual + _MARGIN * (once + slowed) - overlap)
@@ -204,6 +219,14 @@ class Timing:
         """A cautious figure for the time that a returned probe spent on links."""
         on_links = arrival.rtt - self._high("control", 0.0)
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
+
+    def _add_lap(self, ring: Ring, seconds: float, afresh: bool) -> None:
+        self._add(ring, seconds, afresh, len(ring))
+        self._add("hop", seconds / len(ring), afresh, len(ring))
+        self._has_lapped = True
+
+    def _is_crowded_only(self, ring: Ring) -> bool:
+        return not any(lane in self._estimates for lane in ring.lanes)
 
     def _scale(self, ring: Ring) -> float:
         """Arcs that were timed one by one add up to more than a lap takes."""
@@ -240,21 +263,17 @@ class Timing:
         estimate = self._estimates.get("control")
         return min(estimate.least, self._best) if estimate else 0.0
 
-    def _high(self, key: str | Ring, default: float) -> float:
+    def _high(self, key: _Key, default: float) -> float:
         estimate = self._estimates.get(key)
         return estimate.high if estimate else default
 
-    def _is_refuted(self, key: str | Ring, sample: float) -> bool:
+    def _is_refuted(self, key: _Key, sample: float) -> bool:
         """No probe returns early, so a far quicker one shows that those before it were held up."""
         estimate = self._estimates.get(key)
         return not estimate or 4 * sample < estimate.mean
 
-    def _add(self, key: str | Ring, sample: float, afresh: bool = False, hops: int = 0) -> None:
+    def _add(self, key: _Key, sample: float, afresh: bool = False, hops: int = 0) -> None:
         if key in self._estimates and not afresh:
             self._estimates[key].add(sample)
         elif sample > 0:
             self._estimates[key] = _Estimate(sample, hops)
-
-
-def _is_lap(probe: Probe) -> bool:
-    return isinstance(probe, Direct) and probe.hops == len(probe.lane)

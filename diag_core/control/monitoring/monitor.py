@@ -65,6 +65,7 @@ class Monitor:
         self._wake = Flag(context)
         self._watcher: Watcher | None = None
         self._search_at = inf
+        self._rest_until = -inf
         self._unexplained_losses = 0
 
     def start(self) -> None:
@@ -128,7 +129,7 @@ class Monitor:
         try:
             if not active:
                 await self._wake.wait()
-            elif not watcher or watcher.is_over or watcher.surprise or now >= self._search_at:
+            elif not watcher or watcher.is_over or watcher.surprise or now >= self._search_due():
                 await self._search(active, watcher.surprise if watcher else None)
             else:
                 await self._send_next(watcher, now)
@@ -145,7 +146,14 @@ class Monitor:
             self._links.release(now)
         self._budget.charge(watcher.extra_probes)
         watcher.extra_probes = 0
-        await self._wake.wait(min(self._budget.pause(watcher.watch), self._search_at - now))
+        until = now + self._budget.pause(watcher.watch)
+        while await self._wake.wait(min(until, self._search_due()) - self._context.now()):
+            self._wake.clear()
+            if watcher.surprise:
+                return
+
+    def _search_due(self) -> float:
+        return max(self._search_at, self._rest_until)
 
     async def _search(self, active: ActivePlan, surprise: Probe | None) -> None:
         searches, began = self._searches, self._context.now()
@@ -163,10 +171,12 @@ class Monitor:
         )
         if is_news:
             return
-        if surprise:
-            self._on_unexplained_loss(active, surprise, verdict)
-        if not surprise or self._unexplained_losses > 1:
-            # Such searches, as over a lossy link, may take only half of the time.
+        # Searches that find nothing new, as over a lossy link, may take only half of the time.
+        if not surprise:
+            self._rest_until = now + (now - began)
+            return
+        self._on_unexplained_loss(active, surprise, verdict)
+        if self._unexplained_losses > 1:
             await self._context.sleep(now - began)
 
     def _query(self, active: ActivePlan, is_surprised: bool) -> Query:

@@ -108,7 +108,7 @@ class Watcher:
             times = self._stretches.setdefault(probe.lane, {})
             times[probe] = arrival.rtt
             if sum(each.hops for each in times) == len(probe.lane):
-                timing.observe_lap(probe.lane.ring, sum(times.values()))
+                timing.observe_lap(probe.lane, sum(times.values()))
                 times.clear()
 
     def _on_surprise(self, probe: Probe) -> None:

@@ -58,12 +58,14 @@ class SlowLinks:
         known = {link for link in self._usual if self._links.covers(link)}
         self._usual = unseen | {link: self._usual[link] for link in known}
         moved = [link for link in first if abs(first[link] - self._usual[link]) >= STEP / 2]
-        is_in_vain = not moved and self._context.now() < self._surveyed_at + 2 * self._rest + _CALM
-        self._rest = min(2 * self._rest, _LONGEST_REST) if is_in_vain else _LASTING
+        is_soon = self._context.now() < self._surveyed_at + 2 * self._rest + _CALM
+        self._rest = min(2 * self._rest, _LONGEST_REST) if is_soon else _LASTING
         self._surveyed_at = self._context.now()
         await self._context.sleep(_LASTING if moved else 0)
         for link, rtt in (await self._survey(moved, _TRIES_AGAIN) or {}).items():
             usual = self._usual[link]
+            if min(abs(first[link] - usual), abs(rtt - usual)) >= STEP:
+                self._rest = _LASTING
             if min(first[link], rtt) - usual >= _RISE:
                 self._usual[link] = rtt
                 self._links.slowed(link, usual, rtt)

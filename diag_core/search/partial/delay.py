@@ -10,6 +10,9 @@ from diag_core.search.requests import Search
 from diag_core.search.sampling import Sampler
 from diag_core.topology import Link
 
+_AT_ONCE = 6  # probes on their way; more would slow each other, and the monitor's
+_LONGEST_GAP = 0.005
+
 
 def round_trips(
     sampler: Sampler, paths: Paths, links: Iterable[Link], tries: int
@@ -18,7 +21,8 @@ def round_trips(
     pairs = {k: (gauge, one_link_short(gauge)) for k in links if (gauge := paths.gauge(k))}
     if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
         return {}
-    columns = yield from sampler.sample(probes, tries)
+    way = (sampler.attempt.timing.hop or 0.0) * sum(probe.hops for probe in probes) / len(probes)
+    columns = yield from sampler.sample(probes, tries, min(way / _AT_ONCE, _LONGEST_GAP))
     yield from sampler.wait_for(max(probes, key=lambda probe: probe.hops))
     quickest = {
         probe: min(rtts)

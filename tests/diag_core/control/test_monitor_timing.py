@@ -174,10 +174,14 @@ def test_a_loss_from_before_a_search_starts_no_other():
 
 
 @pytest.mark.parametrize(("is_news", "rest"), [(True, 0), (False, SEARCH)])
-def test_the_watch_resumes_at_once_after_news_and_else_after_a_rest(is_news, rest):
+def test_after_a_search_with_no_news_the_next_one_waits_but_the_watch_does_not(is_news, rest):
     world = Surroundings()
     world.is_news = is_news
-    assert world.after(0.2).probes[0] == about(SEARCH + rest)
+    for _ in range(3):
+        world.after(0.0075).monitor.request_search()
+    world.after(0.03)
+    assert world.searches[1] == about(SEARCH + rest)
+    assert [at for at in world.probes if at < world.searches[1]] == [about(SEARCH)] * (not is_news)
 
 
 def test_only_the_first_unexplained_loss_in_a_row_is_spared_the_rest():

@@ -2,6 +2,7 @@ import pytest
 
 from diag_core.plan import make_plan
 from diag_core.probe import Bounce, Control, Direct
+from diag_core.search.attempt import SearchAttempt, Tally
 from diag_core.search.localize import Query
 from diag_core.search.requests import Arrival
 from diag_core.search.timing import Timing
@@ -89,3 +90,64 @@ def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
     assert sum(batch.waits(lambda: [near, far])) == pytest.approx(timing.timeout(4), rel=0.01)
     assert sum(batch.waits(lambda: [far])) == pytest.approx(timing.timeout(100), rel=0.01)
     assert sum(batch.waits(lambda: [near, lap])) == pytest.approx(timing.timeout(60), rel=0.01)
+
+
+def test_a_round_does_not_wait_for_the_long_way_to_a_link_that_stops_the_short_way():
+    timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
+    near, far, short_of_it = Bounce(lane, 0, 6), *(Bounce(lane.opposite, 0, n) for n in (55, 54))
+    assert list(near.arcs())[5].link == list(far.arcs())[54].link
+    batch = timing.batch([near, far, short_of_it])
+    assert sum(batch.waits(lambda: [near, far])) == pytest.approx(timing.timeout(12), rel=0.01)
+    assert sum(batch.waits(lambda: [near, far, short_of_it])) > timing.timeout(100)
+
+
+def test_a_lap_in_a_crowd_counts_only_until_one_has_gone_round_alone():
+    timing, lap = Timing(0.01), Direct(make_plan(RING).rings[0].forward, 0, 60)
+    timing.observe([Arrival(lap, 0.18)], crowd=[lap])
+    assert timing.hop == pytest.approx(0.003)
+    timing.observe([Arrival(lap, 0.06)])
+    timing.observe([Arrival(lap, 0.18)], crowd=[lap])
+    assert timing.hop == pytest.approx(0.001)
+
+
+@pytest.mark.parametrize("slowed", [LINK.arcs, LINK.arcs[:1], LINK.arcs[1:]])
+def test_a_probe_one_way_is_given_what_either_lane_has_slowed_and_no_more(slowed):
+    simulator = calibrated(survey=True)
+    for step in range(1, 240):
+        for arc in slowed:
+            simulator.fabric.impair(arc, delay=min(step, 200) * 0.001)
+        simulator.localize()
+    timeout = simulator.timing.confirm_timeout(2, simulator.plan.rings[0], 0, LINK, one_way=True)
+    assert 0.2 < timeout < 0.3
+
+
+def test_a_cut_between_our_switches_waits_for_one_lane_s_slowing_only():
+    simulator = calibrated(survey=True)
+    for step in range(1, 240):
+        for arc in RING.links[30].arcs:
+            simulator.fabric.impair(arc, delay=min(step, 200) * 0.001)
+        simulator.localize()
+    timeouts, send = [], simulator.send
+    simulator.send = lambda batch: timeouts.append((batch.parts, batch.timeout)) or send(batch)
+    time_to_name_a_cut(simulator)
+    assert 0.2 < max(timeouts)[1] < 0.3
+
+
+@pytest.mark.parametrize(
+    ("hasty", "back", "controls"),
+    [(False, range(2, 8), 3), (True, range(2, 8), 2), (True, [0, 1, 2, 5, 6, 7], 1),
+     (True, [0, 1, 3, 4, 6, 7], 0), (True, [0, 2, 4, 6, 7], 6)],
+)  # fmt: skip
+def test_a_hasty_round_that_loses_little_checks_only_the_switches_not_heard_from(
+    hasty, back, controls
+):
+    simulator = calibrated(survey=True)
+    attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), hasty)
+    probes = [Direct(simulator.plan.rings[0].forward, start, 1) for start in range(8)]
+    search = attempt.round("search", probes)
+    next(search)
+    try:
+        sent = search.send([Arrival(probes[at], 0.001) for at in back]).probes
+    except StopIteration:
+        sent = []
+    assert len(sent) == controls

@@ -372,6 +372,12 @@ def test_the_other_ways_across_a_link_are_new_and_would_return_if_it_were_sound(
     assert not any(crosses(way, cut) for way in other_ways(attempt, link))
 
 
+def test_a_bounce_that_crosses_the_link_twice_on_its_way_out_is_no_other_way():
+    trial = Trial(LINE, [1])
+    ways = other_ways(SearchAttempt(trial.plan, trial.view, trial.timing, Tally()), MIDDLE)
+    assert {way.depth for way in ways if isinstance(way, Bounce)} == {2}
+
+
 @pytest.mark.parametrize("kind", [Bounce, Direct])
 def test_either_kind_of_probe_on_the_ring_clears_a_link(kind):
     trial = Dropping(LINE, [1])
@@ -407,7 +413,7 @@ def test_the_tries_wait_for_a_slow_link_that_holds_nearly_all_of_a_lap():
             trial.fabric.impair(arc, delay=0.2)
 
     slow_down()
-    trial.timing.observe_lap(trial.plan.rings[0], 0.208)
+    trial.timing.observe_lap(trial.plan.rings[0].forward, 0.208)
     trial.warm_up().cut(slow)
     trial.before_the_tries = slow_down
     assert trial.localize(Query("binary")).status == "healthy"
