@@ -91,7 +91,8 @@ class Node:
             reports = SharedReports(context, settings.controller_id, domain, foreign, session)
 
         retirement = self._retirement = Retirement(context, domain, foreign, reports)
-        rollout = self._rollout = Rollout(context, settings, domain, retirement, store, events)
+        rollout = Rollout(context, settings, domain, retirement, store, events, links)
+        self._rollout = rollout
         discovery = self._discovery = Discovery(context, settings, domain, rollout, links, events)
         coordinator: Coordinator = (
             Etcd(context, settings, reports, rollout, discovery, operator)

@@ -167,7 +167,10 @@ class Timing:
             if hasty and isinstance(probe, Direct) and self.is_surveyed(probe):
                 ring = probe.lane.ring
                 scales[ring] = scales.get(ring) or self._scale(ring)
-                allowance = self._by_arcs(probe, _MARGIN**3 * scales[ring])
+                by_arcs = self._by_arcs(probe, _MARGIN**3 * scales[ring])
+                # With no lap to scale them, times from the rush of a start add up to minutes.
+                is_unscaled = ring not in self._estimates and probe.hops >= _LONG
+                allowance = min(allowance, by_arcs) if is_unscaled else by_arcs
             elif (
                 hasty
                 and isinstance(probe, Bounce)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -64,3 +64,13 @@ class LinkRecord:
             arc = record.link.arcs[Port(**entry["src"]) != record.link.src]
             record.failure = Failure(arc, entry["direction"], record.reason)
         return record
+
+
+class Handover:
+    """The records for a new topology's links, and how they differ from the old ones."""
+
+    def __init__(self, old: dict[Link, LinkRecord], links: Sequence[Link], now: float) -> None:
+        self.old, self.links = old, links
+        self.new = {link: old.get(link) or LinkRecord(link, now) for link in links}
+        self.added = dict.fromkeys(link for link in links if link not in old)
+        self.removed = [record for link, record in old.items() if link not in self.new]

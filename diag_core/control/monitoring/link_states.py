@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from diag_core.control.events import EventLog
 from diag_core.control.monitoring.flapping import Flaps
 from diag_core.control.monitoring.history import History
-from diag_core.control.monitoring.link_record import STATES, LinkRecord, State
+from diag_core.control.monitoring.link_record import STATES, Handover, LinkRecord, State
 from diag_core.control.scheduler import Clock
 from diag_core.link_source import Condition
 from diag_core.search.measure import Reading
@@ -43,13 +43,25 @@ class LinkStates:
         self._flapping: set[Link] = set()
         self._held: set[Link] = set()  # flapping links that carry probes again
         self._intermittent: set[Link] = set()
+        self._handover: Handover | None = None
 
-    def cover(self, links: Iterable[Link]) -> None:
+    def prepare(self, links: Sequence[Link]) -> None:
+        """The slow part of `cover`. It may run in another thread."""
+        self._handover = Handover(self._records, links, self._time())
+
+    def cover(self, links: Sequence[Link]) -> None:
         """Follow a new topology. The links that stay keep their records."""
-        old, stamp = self._records, self._time()
-        self._index(old.get(link) or LinkRecord(link, stamp) for link in links)
-        self._flapping &= self._records.keys()
-        self._held &= self._records.keys()
+        handover = self._handover
+        if not (handover and handover.links is links and handover.old is self._records):
+            handover = Handover(self._records, links, self._time())
+        self._records, self._handover = handover.new, None
+        for record in handover.removed:
+            del self._groups[record.state, record.maintenance][record.link]
+        self._groups["unknown", False] |= handover.added
+        for link in [link for link in self.symptoms if link not in self._records]:
+            del self.symptoms[link]
+        for marked in (self._in_trouble, self._flapping, self._held):
+            marked -= {link for link in marked if link not in self._records}
         self.history.keep_only(self._records)
         self.suspects = ()
         self.revision += 1
@@ -255,20 +267,14 @@ class LinkStates:
 
     def restore(self, entries: Iterable[Mapping[str, Any]], history: list[Any]) -> None:
         self.history.restore(history)
-        self._index(map(LinkRecord.from_json, entries))
-        for link, record in self._records.items():
-            self.history.on_state(link, record.state, record.maintenance, record.reason)
-
-    def _index(self, records: Iterable[LinkRecord]) -> None:
-        self._records = {record.link: record for record in records}
-        self._groups = {key: {} for key in self._groups}
-        self._in_trouble = set()
-        self.symptoms.clear()
-        self.symptoms |= {k: r.symptom for k, r in self._records.items() if r.symptom}
+        self._records = {record.link: record for record in map(LinkRecord.from_json, entries)}
         for link, record in self._records.items():
             self._groups[record.state, record.maintenance][link] = None
+            if record.symptom:
+                self.symptoms[link] = record.symptom
             if record.announced != "healthy":
                 self._in_trouble.add(link)
+            self.history.on_state(link, record.state, record.maintenance, record.reason)
 
     def _under_maintenance(self) -> set[Link]:
         return {link for state in STATES for link in self._groups[state, True]}

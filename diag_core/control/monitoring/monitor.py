@@ -85,6 +85,8 @@ class Monitor:
     def on_link_lossy(self) -> None:
         """The searches that found nothing were not for a healthy network to pay."""
         self._budget.forgive()
+        if self._watcher and self._watcher.watch.lost:  # or a cut of it would be no surprise
+            self.request_search()
 
     def why_stale(self) -> str | None:
         """Why the evidence is too old for `healthy`, if it is."""
@@ -209,7 +211,7 @@ class Monitor:
             yield now
         if not any(verdict.watch):  # the network changed under the search, or there is no domain
             yield now if verdict.probes else now + _RECHECK
-        if verdict.unconfirmed.keys() - verdict.blocked:
+        if verdict.unconfirmed.keys() - verdict.blocked or _has_come_back(verdict):
             yield now + max(_RECHECK, 4 * (now - began))
         if verdict.awaiting_grace:
             yield now + self._views.grace_left(verdict)
@@ -224,3 +226,9 @@ class Monitor:
                     await self._searches.run(
                         "monitor", active, try_laps(active.plan, active.timing)
                     )
+
+
+def _has_come_back(verdict: Verdict) -> bool:
+    """Whether the watch expects a loss at a link that carried a probe during the search."""
+    known = {each.link for each in verdict.failures} | verdict.unconfirmed.keys()
+    return any(known.isdisjoint(arc.link for arc in lost.arcs()) for lost in verdict.watch.lost)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from diag_core.control.context import Busy, Context
 from diag_core.control.events import EventLog
 from diag_core.control.messages import MakePlan, Replanning
+from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.notices import PlanChanged
 from diag_core.control.persistence import Store
 from diag_core.control.planning.change import Change, Source
@@ -56,6 +57,7 @@ class Rollout:
         retirement: Retirement,
         store: Store,
         events: EventLog,
+        links: LinkStates,
     ) -> None:
         self.current: ActivePlan | None = None
         self.source: Source = "file" if settings.topology else "discovery"
@@ -68,6 +70,7 @@ class Rollout:
         self._retirement = retirement
         self._store = store
         self._events = events
+        self._links = links
         self._turn = Lock(context)
         self._workers = 0
         self._before_work: Plan | None = None
@@ -140,7 +143,7 @@ class Rollout:
     async def prepare(self, plan: Plan | None) -> None:
         """All that must come before `commit` where there is no reason to stage."""
         if plan:
-            await self._context.compute(lambda: _warm(plan))
+            await self._context.compute(lambda: self._links.prepare(_warm(plan).topology.links))
 
     async def stage(self, new: Plan | None) -> None:
         """Put a plan's rules beside those in use. It raises `Refused` if a switch has no room."""

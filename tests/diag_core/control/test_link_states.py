@@ -145,6 +145,21 @@ def test_failures_and_maintenance_are_restored_but_health_is_not(links):
     assert types(later, 0) == ["link_recovered", "link_observed"]
 
 
+@pytest.mark.parametrize("prepared", [LINKS[1:], LINKS[2:], ()])
+@pytest.mark.parametrize("is_outdated", [False, True])
+def test_a_new_topology_keeps_what_happened_since_it_was_prepared(links, prepared, is_outdated):
+    new = prepared if prepared == LINKS[1:] else LINKS[1:]
+    links.prepare(prepared)
+    if is_outdated:
+        links.cover(LINKS[:-1])
+    links.apply(verdict(A, B), 1, 1, complete=True)
+    links.cover(new)
+    assert (links.covers(A), links.in_state("failed")) == (False, [B])
+    assert links.in_state("unknown") == list(LINKS[-1:]) * is_outdated
+    assert sum(links.counts().values()) == len(new)
+    assert [entry["state"] for entry in links.to_json()] == ["failed"]
+
+
 def test_the_log_is_bounded_and_its_ids_go_on(log):
     for _ in range(MAX_EVENTS + 5):
         log.add("plan_changed", "again")

@@ -12,16 +12,18 @@ from diag_core.control.monitoring.search_runner import Replanned
 from diag_core.control.planning.rollout import ActivePlan
 from diag_core.control.settings import Settings
 from diag_core.plan import Options, make_plan
+from diag_core.probe import Bounce
 from diag_core.search.requests import Arrival
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.simulator import Simulator
-from diag_core.verdict import Verdict, Watch
+from diag_core.verdict import Failure, Verdict, Watch
 from tests.diag_core.control.rig import KITE
 
 PLAN = make_plan(KITE, Options(exhaustive=True))
 (LAPS,) = laps(PLAN, [1]).values()
 LINK = KITE.links[0]
+LOST = Bounce(LAPS[0].lane, LAPS[0].start, 1)
 HEALTHY = Verdict("healthy", probes=10, watch=Watch(tuple(LAPS)))
 OPEN = replace(HEALTHY, status="inconclusive", unconfirmed={LINK: "it loses probes"})
 START, TRIP, SEARCH = 1000.0, 0.001, 0.02
@@ -40,7 +42,7 @@ class Surroundings:
         self.current = ActivePlan(PLAN, Timing(0.01), START)
         self.timing = self.current.timing
         self.is_news, self.agrees, self.healthy, self.losses = False, True, 1, 0
-        self.error, self.deadlines, self.is_late = None, [], False
+        self.error, self.deadlines, self.is_late, self.stopped = None, [], False, ()
         self.searches, self.queries, self.probes, self.syncs = [], [], [], []
         self.expired, self.released, self.recorded, self.trials = [], [], [], []
         clock = SimpleNamespace(monotonic=lambda: self.now, time=float)
@@ -97,6 +99,8 @@ class Surroundings:
         return SimpleNamespace(send=send, take_arrivals=late.copy, close=list)
 
     async def _send(self, batch):
+        if any(probe in self.stopped for probe in batch.probes):
+            return []
         is_lost = not batch.probes or self.losses > 0
         if batch.probes and batch.probes[0].hops:
             self.probes.append(self.now - START)
@@ -182,6 +186,21 @@ def test_after_a_search_with_no_news_the_next_one_waits_but_the_watch_does_not(i
     world.after(0.03)
     assert world.searches[1] == about(SEARCH + rest)
     assert [at for at in world.probes if at < world.searches[1]] == [about(SEARCH)] * (not is_news)
+
+
+@pytest.mark.parametrize("lost", [(), (LOST,)])
+def test_a_link_that_turns_out_lossy_is_no_longer_expected_to_stop_probes(lost):
+    failures = (Failure(next(LOST.arcs()), "both", "probes stop"),)
+    world = Surroundings(Verdict("failed", failures=failures, watch=Watch(tuple(LAPS), lost)))
+    world.stopped = lost
+    world.after(0.5).monitor.on_link_lossy()
+    assert len(world.after(5).searches) == 1 + len(lost)
+
+
+def test_a_link_that_came_back_during_a_search_is_looked_at_again_even_if_it_is_cut_anew():
+    world = Surroundings(Verdict("inconclusive", watch=Watch(tuple(LAPS), (LOST,))))
+    world.stopped = (LOST,)
+    assert world.after(3).gaps() == [about(2 + SEARCH)]
 
 
 def test_only_the_first_unexplained_loss_in_a_row_is_spared_the_rest():

@@ -151,3 +151,11 @@ def test_a_hasty_round_that_loses_little_checks_only_the_switches_not_heard_from
     except StopIteration:
         sent = []
     assert len(sent) == controls
+
+
+def test_times_from_the_rush_of_a_start_do_not_add_up_along_a_stretch():
+    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
+    timing.observe([Arrival(Direct(lane, start, 1), 1.0) for start in range(60)])
+    timing.observe([Arrival(Direct(lane, 0, 30), 0.03)])
+    assert 0.03 < timing.batch([Direct(lane, 30, 30)], hasty=True).timeout < 0.1
+    assert timing.batch([Direct(lane, 30, 1)], hasty=True).timeout > 1
