@@ -7,7 +7,11 @@ ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
 install: bed-packages .venv/ready
 
-test: test-packages install .venv-osken/ready .venv-osken3/ready lint
+# Hundreds of controllers start, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+test: lint
+	$(MAKE) --no-print-directory --jobs 2 test-packages .venv-osken3/ready
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/ready
@@ -56,4 +60,6 @@ bed-packages test-packages:
 	touch $@
 
 # apt takes one lock, and every environment writes ringdiag.egg-info.
-.NOTPARALLEL:
+test-packages: | bed-packages
+.venv-osken/ready: | .venv/ready
+.venv-osken3/ready: | .venv-osken/ready

@@ -1,11 +1,11 @@
 """An installed ringdiag works outside the checkout."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 import tarfile
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -59,19 +59,18 @@ def test_the_sdist_has_every_file_of_the_repository(built):
 @pytest.fixture(scope="module")
 def installed(built):
     """The `bin` folder of a fresh environment, for each way to install."""
-    folder, source = built, built / "source"
+    (wheel,), source = built.glob("ringdiag-*.whl"), built / "source"
 
-    def install(way):
-        target = f"git+{source.as_uri()}"
-        if way == "wheel":
-            (target,) = folder.glob("ringdiag-*.whl")
-        run(sys.executable, "-m", "venv", "--without-pip", way, cwd=folder)
-        python = folder / way / "bin" / "python"
-        run(*PIP, "--python", python, "install", "--no-compile", target, cwd=folder)
-        return way, python.parent
+    def install(way, *arguments):
+        run(sys.executable, "-m", "venv", "--without-pip", way, cwd=built)
+        python = built / way / "bin" / "python"
+        run(*PIP, "--python", python, "install", "--no-compile", *arguments, cwd=built)
+        return python.parent
 
-    with ThreadPoolExecutor() as pool:
-        found = dict(pool.map(install, ["wheel", "git"]))
+    found = {"wheel": install("wheel", wheel)}
+    # The dependencies are the same, and slow to install.
+    shutil.copytree(built / "wheel" / "lib", built / "git" / "lib", copy_function=os.link)
+    found["git"] = install("git", "--force-reinstall", "--no-deps", f"git+{source.as_uri()}")
     shutil.rmtree(source)
     return found
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from heapq import nlargest
 from itertools import accumulate, pairwise
 
 from diag_core.probe import Direct
@@ -13,6 +14,7 @@ from diag_core.search.timing import Timing
 
 _MAX_SURVEYED = 8192
 _SURVEY_GAP, _LONGEST_SURVEY = 0.002, 0.5
+_MOST_AGAIN = round(_LONGEST_SURVEY / _SURVEY_GAP)
 PARTS = 8
 FEW = 20  # segments; another round would cost more time than a probe over each
 
@@ -53,9 +55,13 @@ def survey(attempt: SearchAttempt, ring: Ring) -> Search[None]:
     segments = (
         Direct(lane, *each) for lane in ring.lanes for each in lane.segments(attempt.view.domain)
     )
-    new = [each for each in segments if each.hops == 1 and not attempt.timing.is_well_timed(each)]
-    if 0 < len(new) <= _MAX_SURVEYED:
-        yield from attempt.round("search", new, min(_LONGEST_SURVEY, len(new) * _SURVEY_GAP))
+    timing = attempt.timing
+    wanted = [each for each in segments if each.hops == 1 and not timing.is_well_timed(each)]
+    # Timing more of them again than fit at that distance would only repeat the rush.
+    again = nlargest(_MOST_AGAIN, filter(timing.is_surveyed, wanted), key=timing.delay)
+    probes = [each for each in wanted if not timing.is_surveyed(each)] + again
+    if 0 < len(probes) <= _MAX_SURVEYED:
+        yield from attempt.round("search", probes, min(_LONGEST_SURVEY, len(probes) * _SURVEY_GAP))
 
 
 class Narrowing:

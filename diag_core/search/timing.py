@@ -169,7 +169,7 @@ class Timing:
                 scales[ring] = scales.get(ring) or self._scale(ring)
                 by_arcs = self._by_arcs(probe, _MARGIN**3 * scales[ring])
                 # With no lap to scale them, times from the rush of a start add up to minutes.
-                is_unscaled = ring not in self._estimates and probe.hops >= _LONG
+                is_unscaled = ring not in self._estimates and probe.hops > 1
                 allowance = min(allowance, by_arcs) if is_unscaled else by_arcs
             elif (
                 hasty

@@ -60,12 +60,15 @@ def clean_environment() -> dict[str, str]:
 
 
 def wait_for(condition: Callable[[], T | None], what: str, timeout: float = 20) -> T:
-    """Poll until `condition` gives something true, and return that."""
-    deadline = time.monotonic() + timeout
+    """Poll until `condition` gives something true, and return that.
+
+    It asks ever less often, since the questions take time from what is being waited for.
+    """
+    began = time.monotonic()
     while not (result := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - began) > timeout:
             raise BedError(f"waited {timeout:g} s in vain for {what}")
-        time.sleep(0.02)
+        time.sleep(min(max(waited / 8, 0.02), 0.25))
     return result
 
 

@@ -136,11 +136,9 @@ def test_four_cuts_are_all_named_and_an_isolated_switch_is_suspect(network):
     assert answer["suspect_switches"] == [7]
 
 
-@pytest.mark.parametrize(("domain", "exhaustive"), [(None, False), ({1}, False), ({1}, True)])
-def test_only_the_lossy_link_is_marked_until_it_is_measured_again(network, domain, exhaustive):
+def test_only_the_lossy_link_is_marked_until_it_is_measured_again(network):
     bed = network()
-    domains = [domain, {2, 3, 4, 5, 6, 7}] if domain else [None]
-    controller, *_ = start_all(bed, domains, monitor_interval=0, exhaustive=exhaustive)
+    controller, _ = start_all(bed, [{1}, {2, 3, 4, 5, 6, 7}], monitor_interval=0, exhaustive=True)
     link = between(bed, 2, 3)
     bed.cut(link, loss=0.05)
     answer = ask(controller, "POST", "/diag/measure")

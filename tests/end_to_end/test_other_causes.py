@@ -97,7 +97,11 @@ def test_a_cut_is_named_before_a_half_open_connection_is_found_out(watched):
     bed, controller = watched
     (connected,) = (e for e in events(controller, "switch_connected") if e["dpid"] == 1)
     port = connected["reason"].rpartition(":")[2]
-    drops = f"tcp sport {port} drop; tcp dport {port} drop"
+    ends = port, controller.openflow_port  # a request to REST may come from that port too
+    drops = "; ".join(
+        f"tcp sport {one} tcp dport {other} drop" for one, other in (ends, ends[::-1])
+    )
+    time.sleep(1)  # for the searches of the start to end
     chain = f"chain out {{ type filter hook output priority 0; {drops}; }}"
     bed.run("nft", "-f", "-", text=f"table ip half_open {{\n{chain}\n}}\n")
     bed.cut(link := between(bed, 3, 4))

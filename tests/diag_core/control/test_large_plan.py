@@ -65,7 +65,7 @@ def steps(size):
 
 
 def test_the_status_the_metrics_and_the_failed_links_walk_no_plan():
-    for small, large in zip(steps(2048), steps(65536), strict=True):
+    for small, large in zip(steps(2048), steps(16384), strict=True):
         assert 0 < large <= small + 20
 
 

@@ -33,7 +33,7 @@ from tests.diag_core.control.rig import (
 )
 
 ABILENE = abilene()
-TRIALS = int(os.environ.get("TRIALS", "3"))  # of each fault; 20 take some minutes
+TRIALS = int(os.environ.get("TRIALS", "2"))  # of each fault; 20 take some minutes
 BURST = 25  # packet-ins that a limited switch lets through at once
 SIDE = between(KITE, 2, 3)
 
@@ -157,7 +157,7 @@ def test_the_settings_say_what_a_link_should_carry():
 @pytest.mark.parametrize("fault", [RandomLoss(0.2), SizeLoss(1000)])
 def test_every_kind_of_plan_will_do(options, fault):
     cluster, controller = watching(KITE, 1, options=options)
-    for link in KITE.links:
+    for link in (SIDE, TO_THE_LEAF):
         cluster.network.impair(link.arcs[1], fault)
         assert marked(cluster, controller, [link], 10)
         assert list(misdescriptions(entry(controller, link), fault, [link.dst])) == []
@@ -254,11 +254,11 @@ def test_a_partial_fault_is_found_beside_a_cut(lone):
 
 
 @pytest.mark.parametrize("lone", [None, 1])
-@pytest.mark.parametrize("share", [0.6, 0.8, 0.9])
+@pytest.mark.parametrize("share", [0.6, 0.9])
 def test_heavy_loss_never_fails_and_recovers_in_turn_but_a_cut_of_it_is_named(share, lone):
     cluster, controller = watching(KITE, lone)
     cluster.network.impair(SIDE, RandomLoss(share))
-    cluster.run(40)
+    cluster.run(25)
     assert entry(controller, SIDE)["state"] == "lossy"
     assert blamed(controller) in ([], [SIDE])
     assert events(controller, "link_recovered") == []

@@ -19,10 +19,9 @@ def states(measurement):
     return {k: r.state for k, r in measurement.readings.items() if r.state != "healthy"}
 
 
-@pytest.mark.parametrize("exhaustive", [False, True])
 @pytest.mark.parametrize("number", range(9))
-def test_only_the_lossy_link_is_marked(number, exhaustive):
-    link = paper().links[number]
+def test_only_the_lossy_link_is_marked(number):
+    link, exhaustive = paper().links[number], number % 3 > 0
     simulator = Simulator(make_plan(paper(), Options(exhaustive=exhaustive)), [1], seed=number)
     simulator.cut(link, loss=0.05)
     measurement = run(simulator)

@@ -5,6 +5,7 @@ from diag_core.probe import Bounce, Control, Direct
 from diag_core.search.attempt import SearchAttempt, Tally
 from diag_core.search.localize import Query
 from diag_core.search.requests import Arrival
+from diag_core.search.stretches import survey
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.simulator import Simulator
@@ -14,9 +15,9 @@ RING = network([(n, n % 60 + 1) for n in range(1, 61)])
 LINK = RING.links[5]
 
 
-def calibrated(survey):
+def calibrated(surveyed):
     simulator = Simulator(make_plan(RING), hop_time=0.001)
-    simulator.localize(Query(skip_laps=survey))
+    simulator.localize(Query(skip_laps=surveyed))
     for _ in range(40):
         simulator.localize()
     return simulator
@@ -33,12 +34,12 @@ def time_to_name_a_cut(simulator):
 
 def test_a_link_that_was_seen_to_be_quick_is_not_given_two_laps():
     assert (
-        time_to_name_a_cut(calibrated(survey=True)) < 0.12 < time_to_name_a_cut(calibrated(False))
+        time_to_name_a_cut(calibrated(surveyed=True)) < 0.12 < time_to_name_a_cut(calibrated(False))
     )
 
 
 def test_a_link_that_slows_down_over_time_is_not_blamed():
-    simulator = calibrated(survey=True)
+    simulator = calibrated(surveyed=True)
     for step in range(1, 200):
         for arc in LINK.arcs:
             simulator.fabric.impair(arc, delay=step * 0.001)
@@ -47,7 +48,7 @@ def test_a_link_that_slows_down_over_time_is_not_blamed():
 
 
 def test_a_link_whose_delay_leaps_recovers_once_a_straggler_is_seen():
-    simulator = calibrated(survey=True)
+    simulator = calibrated(surveyed=True)
     for arc in LINK.arcs:
         simulator.fabric.impair(arc, delay=0.4)
     verdict = simulator.localize(Query(skip_laps=True))
@@ -84,7 +85,7 @@ def test_a_lap_that_has_never_returned_is_not_given_a_guess_of_many_seconds():
 
 
 def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
-    timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
+    timing, lane = calibrated(surveyed=False).timing, make_plan(RING).rings[0].forward
     near, far, lap = Bounce(lane, 0, 2), Bounce(lane, 0, 50), Direct(lane, 0, 60)
     batch = timing.batch([near, far, lap])
     assert sum(batch.waits(lambda: [near, far])) == pytest.approx(timing.timeout(4), rel=0.01)
@@ -93,7 +94,7 @@ def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
 
 
 def test_a_round_does_not_wait_for_the_long_way_to_a_link_that_stops_the_short_way():
-    timing, lane = calibrated(survey=False).timing, make_plan(RING).rings[0].forward
+    timing, lane = calibrated(surveyed=False).timing, make_plan(RING).rings[0].forward
     near, far, short_of_it = Bounce(lane, 0, 6), *(Bounce(lane.opposite, 0, n) for n in (55, 54))
     assert list(near.arcs())[5].link == list(far.arcs())[54].link
     batch = timing.batch([near, far, short_of_it])
@@ -112,7 +113,7 @@ def test_a_lap_in_a_crowd_counts_only_until_one_has_gone_round_alone():
 
 @pytest.mark.parametrize("slowed", [LINK.arcs, LINK.arcs[:1], LINK.arcs[1:]])
 def test_a_probe_one_way_is_given_what_either_lane_has_slowed_and_no_more(slowed):
-    simulator = calibrated(survey=True)
+    simulator = calibrated(surveyed=True)
     for step in range(1, 240):
         for arc in slowed:
             simulator.fabric.impair(arc, delay=min(step, 200) * 0.001)
@@ -122,7 +123,7 @@ def test_a_probe_one_way_is_given_what_either_lane_has_slowed_and_no_more(slowed
 
 
 def test_a_cut_between_our_switches_waits_for_one_lane_s_slowing_only():
-    simulator = calibrated(survey=True)
+    simulator = calibrated(surveyed=True)
     for step in range(1, 240):
         for arc in RING.links[30].arcs:
             simulator.fabric.impair(arc, delay=min(step, 200) * 0.001)
@@ -141,7 +142,7 @@ def test_a_cut_between_our_switches_waits_for_one_lane_s_slowing_only():
 def test_a_hasty_round_that_loses_little_checks_only_the_switches_not_heard_from(
     hasty, back, controls
 ):
-    simulator = calibrated(survey=True)
+    simulator = calibrated(surveyed=True)
     attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), hasty)
     probes = [Direct(simulator.plan.rings[0].forward, start, 1) for start in range(8)]
     search = attempt.round("search", probes)
@@ -159,3 +160,12 @@ def test_times_from_the_rush_of_a_start_do_not_add_up_along_a_stretch():
     timing.observe([Arrival(Direct(lane, 0, 30), 0.03)])
     assert 0.03 < timing.batch([Direct(lane, 30, 30)], hasty=True).timeout < 0.1
     assert timing.batch([Direct(lane, 30, 1)], hasty=True).timeout > 1
+
+
+def test_a_survey_times_every_new_arc_but_only_the_slowest_few_again():
+    simulator = Simulator(make_plan(network([(n, n % 300 + 1) for n in range(1, 301)])))
+    attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), hasty=True)
+    [ring] = simulator.plan.rings
+    first = next(survey(attempt, ring)).probes
+    simulator.timing.observe([Arrival(probe, 0.01 * n) for n, probe in enumerate(first, 1)])
+    assert (len(first), set(next(survey(attempt, ring)).probes)) == (600, set(first[-250:]))
