@@ -11,6 +11,8 @@ from diag_core.probe import Probe
 
 STEP = 0.008  # seconds; a round trip that rises by 20 ms adds 10 or more to one lap
 _WINDOW = 1.5
+_WINDOW_WITHIN_SWING = 30.0
+_SWING_KEPT = 120.0  # seconds after the last one
 _SAMPLES = 3
 _MOST_PROBES = 4096
 
@@ -21,13 +23,20 @@ class _Times:
     level: float | None = None
     least: float = inf
     samples: int = 0
+    peak: float = 0.0  # the highest recent level that no link has explained
+    swung_at: float = -inf
 
 
 class LapTimes:
-    """Only the quickest probe of each window counts, so a queue that empties changes nothing."""
+    """Only the quickest probe of each window counts, so a queue that empties changes nothing.
+
+    The laps of busy software switches swing for seconds at a time. So a rise to where they have
+    been before, with no link to blame, must last much longer.
+    """
 
     def __init__(self, context: Context) -> None:
         self.changed = Flag(context)
+        self.has_risen = False  # or else the change is a fall
         self.was_slow_at_first = False  # so some link may be slow by nature
         self._context = context
         self._times: dict[Probe, _Times] = {}
@@ -36,6 +45,11 @@ class LapTimes:
         self._times.clear()
         self.was_slow_at_first = False
 
+    def on_link_changed(self) -> None:
+        """A link's own delay explains the changes so far, so they were no swings."""
+        for times in self._times.values():
+            times.peak = 0.0
+
     def add(self, probe: Probe, rtt: float) -> None:
         now = self._context.awake_time()
         times = self._times.setdefault(probe, _Times(now - _WINDOW))
@@ -43,14 +57,27 @@ class LapTimes:
         if times.samples < _SAMPLES or now - times.opened < _WINDOW:
             return
         level = times.least
+        if now - times.swung_at > _SWING_KEPT:
+            times.peak = 0.0
         if times.level is None:
             if level >= STEP and not self.was_slow_at_first:
                 self.was_slow_at_first = True
-                self.changed.set()
-        elif abs(level - times.level) >= STEP:
+                self.on_rise()
+        elif level - times.level >= STEP:
+            times.swung_at = now
+            if level < times.peak + STEP and now - times.opened < _WINDOW_WITHIN_SWING:
+                return
+            times.peak = max(times.peak, level)
+            self.on_rise()
+        elif times.level - level >= STEP:
+            times.peak, times.swung_at = max(times.peak, times.level), now
             self.changed.set()
         else:
             level = min(level, times.level)
-        self._times[probe] = _Times(now, level)
+        times.opened, times.level, times.least, times.samples = now, level, inf, 0
         if len(self._times) > _MOST_PROBES:
             del self._times[next(iter(self._times))]
+
+    def on_rise(self) -> None:
+        self.has_risen = True
+        self.changed.set()

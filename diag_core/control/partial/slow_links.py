@@ -12,10 +12,11 @@ from diag_core.search.partial.delay import round_trips
 from diag_core.topology import Link
 
 _RISE = 0.018  # seconds; enough short of 20 ms that jitter does not hide a rise of that much
+_MOVED = STEP / 2
 _LASTING = 2.0  # seconds between two surveys that must agree
 _CALM = 5.0
 _TRIES, _TRIES_AGAIN = 3, 8
-_LONGEST_REST = 60.0  # between surveys that keep finding no change
+_LONGEST_REST = 30.0  # between surveys that keep finding no change
 
 
 class SlowLinks:
@@ -40,7 +41,9 @@ class SlowLinks:
             await self._context.sleep(_LASTING)
         if not is_resting and await lap_times.changed.wait(_LASTING):
             lap_times.changed.clear()
-            await self._compare(self._in_sight())
+            has_risen, lap_times.has_risen = lap_times.has_risen, False
+            if has_risen or any(rtt >= _MOVED for rtt in self._usual.values()):  # one can fall
+                await self._compare(self._in_sight())
         elif lap_times.was_slow_at_first and self._links.revision != self._revision:
             self._revision = self._links.revision
             if unseen := [link for link in self._in_sight() if link not in self._usual]:
@@ -57,7 +60,7 @@ class SlowLinks:
         unseen = first if self._lap_times.was_slow_at_first else dict.fromkeys(first, 0.0)
         known = {link for link in self._usual if self._links.covers(link)}
         self._usual = unseen | {link: self._usual[link] for link in known}
-        moved = [link for link in first if abs(first[link] - self._usual[link]) >= STEP / 2]
+        moved = [link for link in first if abs(first[link] - self._usual[link]) >= _MOVED]
         is_soon = self._context.now() < self._surveyed_at + 2 * self._rest + _CALM
         self._rest = min(2 * self._rest, _LONGEST_REST) if is_soon else _LASTING
         self._surveyed_at = self._context.now()
@@ -66,6 +69,7 @@ class SlowLinks:
             usual = self._usual[link]
             if min(abs(first[link] - usual), abs(rtt - usual)) >= STEP:
                 self._rest = _LASTING
+                self._lap_times.on_link_changed()
             if min(first[link], rtt) - usual >= _RISE:
                 self._usual[link] = rtt
                 self._links.slowed(link, usual, rtt)
@@ -76,5 +80,5 @@ class SlowLinks:
         found = await self._bursts.run(partial(round_trips, links=links, tries=tries))
         if found is None:
             await self._context.sleep(_LASTING)
-            self._lap_times.changed.set()
+            self._lap_times.on_rise()
         return found

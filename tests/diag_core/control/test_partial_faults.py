@@ -327,3 +327,37 @@ def test_a_lasting_rise_in_delay_is_told_once_for_that_link_alone(distance, lone
         assert is_healthy(controller)
         cluster.network.heal(SIDE)
         cluster.run(10)
+
+
+def swing(cluster, times):
+    """Every hop is slower for a while, as on a busy host."""
+    for hop_time, seconds in [(0.0018, 4), (0.001, 6)] * times:
+        cluster.network.hop_time = hop_time
+        cluster.run(seconds)
+
+
+@pytest.mark.parametrize("distance", [0, 0.005])
+def test_laps_that_swing_cost_no_probes_and_hide_no_slow_link(distance):
+    cluster, controller = watching(ABILENE)
+    cluster.network.distance |= dict.fromkeys(ABILENE.link_at, distance)
+    controller.crash()
+    controller.start()
+    cluster.run(5)
+    swing(cluster, 3)
+    sent = controller.api.status()["counters"]["probes_sent"]
+    swing(cluster, 18)
+    unpaid = 70  # of the last swing's searches; one survey of the links takes 80
+    assert controller.api.status()["counters"]["probes_sent"] - sent <= 20 * 180 + unpaid
+    link = min(ABILENE.links)
+    cluster.network.impair(link.arcs[0], Delay(0.02))
+    cluster.run(40)
+    assert [link_from_json(each["link"]) for each in events(controller, "link_slow")] == [link]
+
+
+def test_swings_are_forgotten():
+    cluster, controller = watching(ABILENE)
+    swing(cluster, 2)
+    cluster.run(125)
+    cluster.network.impair(min(ABILENE.links).arcs[0], Delay(0.02))
+    cluster.run(8)
+    assert len(events(controller, "link_slow")) == 1
