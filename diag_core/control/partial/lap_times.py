@@ -30,8 +30,8 @@ class _Times:
 class LapTimes:
     """Only the quickest probe of each window counts, so a queue that empties changes nothing.
 
-    The laps of busy software switches swing for seconds at a time. So a rise to where they have
-    been before, with no link to blame, must last much longer.
+    The laps of busy software switches swing for seconds at a time. So a rise of up to twice a
+    recent one, for which no link was to blame, must last much longer.
     """
 
     def __init__(self, context: Context) -> None:
@@ -65,7 +65,8 @@ class LapTimes:
                 self.on_rise()
         elif level - times.level >= STEP:
             times.swung_at = now
-            if level < times.peak + STEP and now - times.opened < _WINDOW_WITHIN_SWING:
+            is_within_swing = level - times.level < 2 * (times.peak - times.level)
+            if is_within_swing and now - times.opened < _WINDOW_WITHIN_SWING:
                 return
             times.peak = max(times.peak, level)
             self.on_rise()

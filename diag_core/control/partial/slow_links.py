@@ -42,8 +42,9 @@ class SlowLinks:
         if not is_resting and await lap_times.changed.wait(_LASTING):
             lap_times.changed.clear()
             has_risen, lap_times.has_risen = lap_times.has_risen, False
-            if has_risen or any(rtt >= _MOVED for rtt in self._usual.values()):  # one can fall
-                await self._compare(self._in_sight())
+            can_fall = {link for link, rtt in self._usual.items() if rtt >= _MOVED}
+            if links := [link for link in self._in_sight() if has_risen or link in can_fall]:
+                await self._compare(links)
         elif lap_times.was_slow_at_first and self._links.revision != self._revision:
             self._revision = self._links.revision
             if unseen := [link for link in self._in_sight() if link not in self._usual]:
