@@ -8,11 +8,13 @@ from itertools import groupby
 from math import exp, log
 
 from diag_core.probe import Probe
+from diag_core.search.attempt import NetworkChanged
 from diag_core.search.loss import Trials
 from diag_core.search.requests import Search
 from diag_core.search.sampling import Sampler, Try
 
 _FIRST_ROWS = 16
+_MOST_DISCARDED = 200  # tries; to start afresh without end would keep other losses waiting
 WITNESSES = 20  # a probe as likely to return as its witness stays lost this long once in 10^6
 
 
@@ -22,6 +24,7 @@ class Comparison:
 
     across: list[Try] = field(default_factory=list)
     baseline: list[Try] = field(default_factory=list)
+    discarded: int = 0
 
     def __len__(self) -> int:
         return len(self.across)
@@ -75,11 +78,14 @@ class Comparison:
     def extend(
         self, sampler: Sampler, probe: Probe, baseline: Probe | None, limit: int
     ) -> Search[None]:
-        """Add a round. If a switch drops a control probe, it may have dropped earlier ones too."""
+        """Add a round. If a switch drops a control probe, earlier losses may be its doing too."""
         probes, drops = [probe, baseline] if baseline else [probe], sampler.drops
         rows = min(sampler.rows_per_round(len(probes)), max(_FIRST_ROWS, len(self)))
         columns = yield from sampler.sample(probes, max(1, min(rows, limit - len(self))))
-        if sampler.drops > drops:
+        if sampler.drops > drops and lost(self.across + self.baseline):
+            self.discarded += len(self)
+            if self.discarded > _MOST_DISCARDED:
+                raise NetworkChanged("the switches keep dropping probes")
             self.across, self.baseline = [], []
         self.across += columns[0]
         self.baseline += columns[1] if baseline else []
