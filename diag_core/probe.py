@@ -103,6 +103,7 @@ class Control(_Probe):
     """Crosses no link: it shows that a switch still takes our probes and hands them back."""
 
     origin: int
+    in_port: int | None = None  # it poses as having come in there, to share that port's queue
 
     @property
     def home(self) -> int:

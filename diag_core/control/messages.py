@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from diag_core.control.coordination.etcd.requests import Request
 from diag_core.plan import Options
-from diag_core.rules.model import Cookie, Field, Rule
+from diag_core.rules.model import CONTROLLER, Cookie, Field, Rule
 from diag_core.topology import Topology
 
 UNKNOWN_COOKIE = 2**64 - 1  # a switch may give this where it cannot name the rule
@@ -60,6 +60,7 @@ class AskRole:
 class PacketOut:
     port: int
     frame: bytes
+    in_port: int = CONTROLLER
 
 
 Command = (

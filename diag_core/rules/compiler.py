@@ -38,8 +38,13 @@ class Packet(NamedTuple):
 
     header: Header
     exit: Port  # port TABLE: through the switch's own rules
-    home: Port  # port CONTROLLER: it never left
+    home: Port
     padding: int = 0  # bytes
+
+    @property
+    def in_port(self) -> int:
+        """That of its packet-out. A probe that never leaves comes back under the same."""
+        return self.home.port if self.exit.port == TABLE else CONTROLLER
 
 
 def stray_rule(dpid: int) -> Rule:
@@ -149,7 +154,8 @@ class Compiler:
         )
         if isinstance(probe, Control):
             head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))
-            return Packet(head, Port(probe.origin, TABLE), Port(probe.origin, CONTROLLER))
+            in_port = CONTROLLER if probe.in_port is None else probe.in_port
+            return Packet(head, Port(probe.origin, TABLE), Port(probe.origin, in_port))
         if isinstance(probe, Routed):
             assert self._labels, "a routed probe needs a plan with source-routing rules"
             stack = self._labels.stack(probe.path)

@@ -20,7 +20,7 @@ from diag_core.probe import PLAIN, Bounce, Control, Probe, Routed, one_link_shor
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
 from diag_core.search.other_causes import Arrivals, other_ways, why_too_long
 from diag_core.search.ray import Ray
-from diag_core.search.requests import Search, SendProbes
+from diag_core.search.requests import Search, SendProbes, Straggler
 from diag_core.symptom import survival
 from diag_core.topology import Arc, Link
 from diag_core.verdict import Direction, Failure
@@ -219,7 +219,7 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     for suspect in suspects:
         is_crossed = suspect.link in attempt.evidence.healthy and not returns[suspect.test.probe]
         attempt.evidence.misled |= is_crossed and any(returns[way] == 2 for way in ways[suspect])
-    return returns
+    return Counter(each.probe for each in arrivals if not isinstance(each, Straggler))
 
 
 def _copies_for_loss(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> list[Probe]:

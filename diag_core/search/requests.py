@@ -111,6 +111,10 @@ class Arrival(NamedTuple):
     rtt: float
 
 
+class Straggler(Arrival):
+    """It left before the latest batch that crosses a link, so it is no witness for that batch."""
+
+
 Request = GetView | SendProbes | CheckRules | ReadCounters
 Search = Generator[Request, Any, T]
 

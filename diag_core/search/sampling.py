@@ -2,7 +2,8 @@
 
 A switch that limits its packet-ins loses probes just as a link does. So control probes, which cross
 no link, go with every round. If one is lost, or if the round's probes queue, the pace drops and the
-round's losses do not count.
+round's losses do not count. Open vSwitch keeps a queue for each port and drops from the longest, so
+they pose as having come in where the round's other probes do.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from diag_core.probe import Control, Probe, Traffic
 from diag_core.rules.header import FLOWS
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
 from diag_core.search.requests import Search, SendProbes
+from diag_core.topology import Port
 
 _SLOWEST, _SLOWEST_QUEUED = 15.0, 60.0  # probes a second
 _BYTES_A_SECOND = 1e6
@@ -83,6 +85,8 @@ class Sampler:
         self.drops = 0  # rounds that lost a control probe
         self._missing: dict[Probe, Try] = {}
         self._serials = count()
+        self._homes: dict[Probe, Port] = {}
+        self._open: set[Port] = set()  # a probe has come back there, so it is not blocked
 
     def rows_per_round(self, columns: int) -> int:
         return max(1, self.pace.round_size // columns)
@@ -122,11 +126,15 @@ class Sampler:
         """No tries, if the round is spoilt."""
         timing = self.attempt.timing
         mixed, places = list[Probe](), []
+        latest = {probe.home: probe for probe in probes if probe.hops}
         for left, probe in zip(range(len(probes) - 1, -1, -1), probes, strict=True):
             places.append(len(mixed))
-            mixed.append(probe)
+            if probe.hops:
+                latest[probe.home] = probe
+            control = self._control(latest.get(probe.home, probe))
+            mixed.append(control if probe == Control(probe.home) else probe)
             if left % _PROBES_PER_CONTROL == 0:
-                mixed.append(Control(probe.home))
+                mixed.append(control)
         size = sum(probe.traffic.size for probe in probes)
         spread = max(len(mixed) * max(gap, 1 / self.pace.rate), size / _BYTES_A_SECOND)
         timeout = timing.batch([max(probes, key=lambda probe: probe.hops)]).timeout
@@ -147,11 +155,22 @@ class Sampler:
             yield from self._send([Control(min(silent))], _LONGEST_QUEUE, drain=True)
         dropped = any(each.is_lost for each in controls)
         queueing = _LONGEST_QUEUE if silent else _queueing(mixed, tries)
+        back = (probe for probe, each in zip(mixed, tries, strict=True) if not each.is_lost)
+        self._open.update(map(self._home, back))
         self.drops += dropped
         self.pace.on_round(dropped, queueing)
         if dropped or (queueing > _QUEUEING and any(each.is_lost for each in tries)):
             return []
         return [tries[place] for place in places]
+
+    def _home(self, probe: Probe) -> Port:
+        if probe not in self._homes:
+            self._homes[probe] = self.attempt.plan.compiler.packet(probe, 0).home
+        return self._homes[probe]
+
+    def _control(self, beside: Probe) -> Control:
+        home = self._home(beside)
+        return Control(home.dpid, home.port if home in self._open else None)
 
     def _send(
         self, probes: list[Probe], timeout: float, spread: float = 0.0, drain: bool = False

@@ -97,7 +97,7 @@ class Simulator:
         for number, probe in enumerate(batch.probes):
             self.now += gap if number else 0.0
             packet = self.plan.compiler.packet(probe, _CONTROLLER_ID)
-            end = self.fabric.inject(packet.header, packet.exit)
+            end = self.fabric.inject(packet.header, packet.exit, packet.in_port)
             if end.rule and end.rule.kind == Kind.LOOPBACK and end.at == packet.home:
                 rtt = (end.hops + 1) * self._hop_time + end.delay
                 self._in_flight.append((self.now + rtt, Arrival(probe, rtt)))

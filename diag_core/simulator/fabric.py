@@ -66,7 +66,7 @@ class Fabric:
         for state in self._leaving.pop(arc.src, []):
             state.onward = None
 
-    def inject(self, head: Header, exit: Port) -> Delivery:
+    def inject(self, head: Header, exit: Port, in_port: int = CONTROLLER) -> Delivery:
         """Send a packet out of a port, or into the switch's table, and follow it to its end."""
         fields = {
             "eth_dst": head.eth_dst,
@@ -81,7 +81,7 @@ class Fabric:
         cacheable: _State | None = None
         while True:
             if exit.port == TABLE:
-                at = Port(exit.dpid, CONTROLLER)
+                at = Port(exit.dpid, in_port)
             elif exit not in self._peer or self._drops(exit):
                 return Delivery(None, exit, hops, delay)
             else:

@@ -99,8 +99,8 @@ class Network:
             return wire[0].others_arrived(now)
         return round(_FLOOD * now) if port in switch.flooded else 0
 
-    def _packet_out(self, switch: Switch, port: int, frame: bytes) -> None:
-        self._follow(switch, CONTROLLER, frame, UNKNOWN_COOKIE, (Action("output", port),))
+    def _packet_out(self, switch: Switch, port: int, frame: bytes, in_port: int) -> None:
+        self._follow(switch, in_port, frame, UNKNOWN_COOKIE, (Action("output", port),))
 
     def _arrive(self, switch: Switch, in_port: int, frame: bytes) -> None:
         switch.received[in_port] += 1
@@ -140,7 +140,7 @@ class Network:
             if switch.is_frozen or when > timeline.now + _LEAP:
                 timeline.at(when, switch.when_awake, self._arrive, switch, in_port, frame)
                 return
-            switch.received[in_port] += 1
+            switch.received[in_port] += port != TABLE
             if not (flow := switch.table.lookup(in_port, frame)):
                 return
             flow.packets += 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from diag_core.control import messages
 from diag_core.control.messages import Command, Done, Input, PortInfo
-from diag_core.rules.model import Cookie
+from diag_core.rules.model import CONTROLLER, Cookie
 from diag_core.simulator.flows import Table
 from diag_core.simulator.timeline import Freezable, Timeline
 
@@ -33,7 +33,7 @@ class Switch(Freezable):
         timeline: Timeline,
         dpid: int,
         ports: Iterable[int],
-        send_frame: Callable[[Switch, int, bytes], None],
+        send_frame: Callable[[Switch, int, bytes, int], None],
         other_traffic: Callable[[Switch, int], int],
     ) -> None:
         super().__init__(timeline)
@@ -86,7 +86,7 @@ class Switch(Freezable):
     def packet_in(self, in_port: int, cookie: int, frame: bytes) -> None:
         cookie = cookie if self.gives_cookies else 0
         for port in self.ports.keys() - {in_port} if self.is_flooded else ():
-            self._timeline.after(2 * self.latency, self._send_frame, self, port, frame)
+            self._timeline.after(2 * self.latency, self._send_frame, self, port, frame, CONTROLLER)
         for channel in self.channels:
             if not channel.is_slave and in_port not in self.flooded:
                 self._tell(channel, messages.PacketIn(channel.number, in_port, cookie, frame))
@@ -107,8 +107,8 @@ class Switch(Freezable):
                     if job_id is None:
                         refusal = messages.PacketOutRefused(channel.number, port, errors[-1])
                         self._tell(channel, refusal)
-                case messages.PacketOut(port, frame) if not channel.is_slave:
-                    self._send_frame(self, port, frame)
+                case messages.PacketOut(port, frame, in_port) if not channel.is_slave:
+                    self._send_frame(self, port, frame, in_port)
                 case messages.AskRole():
                     self._tell(channel, messages.RoleChanged(channel.number, channel.is_slave))
                 case messages.ListFlows(cookie):

@@ -74,8 +74,8 @@ TAKE_OUR_ID = Message(
 
 def encode(command: messages.Command) -> Message:
     match command:
-        case messages.PacketOut(port, frame):
-            return packet_out(port, frame)
+        case messages.PacketOut(port, frame, in_port):
+            return packet_out(port, frame, in_port)
         case messages.AddFlow(rule):
             return add_flow(rule)
         case messages.DeleteFlows(cookie, match):
@@ -155,9 +155,9 @@ def read_count(part: bytes) -> int:
     return int.from_bytes(part[_PART_HEAD + 16 : _PART_HEAD + 20], "big")
 
 
-def packet_out(port: int, frame: bytes) -> Message:
+def packet_out(port: int, frame: bytes, in_port: int = CONTROLLER) -> Message:
     action = _action(Action("output", port))
-    head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, CONTROLLER, len(action))
+    head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, in_port, len(action))
     return Message(ofproto.OFPT_PACKET_OUT, head + action + frame)
 
 

@@ -14,7 +14,7 @@ from diag_core.plan import Plan
 from diag_core.probe import Probe
 from diag_core.rules.compiler import Compiler
 from diag_core.rules.model import Kind, cookie
-from diag_core.search.requests import Arrival, SendProbes
+from diag_core.search.requests import Arrival, SendProbes, Straggler
 from diag_core.topology import Port
 from diag_core.wire import NONCE_BYTES, looks_like_probe, seal, unseal
 
@@ -73,7 +73,8 @@ class Prober:
         packet = compiler.packet(probe, self.controller_id, int.from_bytes(nonce[:4], "big"))
         self._pending[nonce] = _Sent(tracker, probe, packet.home, self._context.now())
         if switch := self._domain.get(probe.origin):
-            switch.send_packet(packet.exit.port, seal(packet, nonce, self._key, probe.traffic))
+            frame = seal(packet, nonce, self._key, probe.traffic)
+            switch.send_packet(packet.exit.port, frame, packet.in_port)
         return nonce
 
     def abandon(self, nonce: bytes) -> None:
@@ -88,7 +89,7 @@ class Prober:
         if sent and at == sent.home and rule_cookie in (sent.tracker.cookie, UNKNOWN_COOKIE):
             del self._pending[nonce]
             self.returned += 1
-            sent.tracker.arrive(nonce, Arrival(sent.probe, self._context.now() - sent.at))
+            sent.tracker.arrive(nonce, sent.probe, sent.at)
         else:
             self.rejected += 1
 
@@ -119,10 +120,14 @@ class ProbeTracker:
         self._arrivals: list[Arrival] = []
         self._given_up: set[Probe] = set()  # lost, where a verdict may rest on that
         self._all_back = Flag(context)
+        self._batch_began = float("-inf")
 
     async def send(self, batch: SendProbes) -> list[Arrival]:
         prober, began = self._prober, self._context.now()
         self._awaited = dict(self._outstanding) if batch.drain else {}
+        if any(probe.hops for probe in batch.probes):
+            self._batch_began = began
+            self._arrivals = [Straggler(*arrival) for arrival in self._arrivals]
         part = -(-len(batch.probes) // batch.parts)
         for number, probe in enumerate(batch.probes):
             if number and number % part == 0:
@@ -156,13 +161,13 @@ class ProbeTracker:
         self._given_up.difference_update(arrival.probe for arrival in arrivals)
         return arrivals
 
-    def arrive(self, nonce: bytes, arrival: Arrival) -> None:
-        probe = self._outstanding.pop(nonce)
+    def arrive(self, nonce: bytes, sent: Probe, sent_at: float) -> None:
+        probe, rtt = self._outstanding.pop(nonce), self._context.now() - sent_at
         if self._variety:
-            self._variety.on_return(*arrival)
+            self._variety.on_return(sent, rtt)
         if not (copies := self._copies.pop(nonce, [nonce])):
             return
-        self._arrivals.append(Arrival(probe, arrival.rtt))
+        self._arrivals.append((Straggler if sent_at < self._batch_began else Arrival)(probe, rtt))
         while copies:
             self._awaited.pop(copies.pop(), None)
         if not self._awaited:

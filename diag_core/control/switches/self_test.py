@@ -41,11 +41,11 @@ class SelfTest:
         self._cookie = UNKNOWN_COOKIE
         self._is_back = Flag(context)
 
-    def packet_out(self, port: int, frame: bytes) -> PacketOut:
+    def packet_out(self, port: int, frame: bytes, in_port: int) -> PacketOut:
         """Where it cannot go through the table, a control probe goes straight back."""
         if port == TABLE and not self._takes_table:
-            return PacketOut(CONTROLLER, as_spent(frame))
-        return PacketOut(port, frame)
+            return PacketOut(CONTROLLER, as_spent(frame), in_port)
+        return PacketOut(port, frame, in_port)
 
     def cookie(self, given: int) -> int:
         """A packet-in's cookie, if this switch's can be believed."""

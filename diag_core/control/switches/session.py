@@ -27,7 +27,7 @@ from diag_core.control.switches.connection import Connection, NoAnswer
 from diag_core.control.switches.features import explain_refusal
 from diag_core.control.switches.flow_table import NO_PLAN, DesiredState, FlowTable, delete_plans
 from diag_core.control.switches.self_test import SelfTest
-from diag_core.rules.model import ALL_OURS, Kind, Rule
+from diag_core.rules.model import ALL_OURS, CONTROLLER, Kind, Rule
 from diag_core.topology.model import MAX_PORT
 
 State = Literal["ready", "installing", "slave", "refused", "conflict", "silent", "purged"]
@@ -101,8 +101,8 @@ class SwitchSession:
     def is_open(self) -> bool:
         return self._connection.is_open
 
-    def send_packet(self, port: int, frame: bytes) -> None:
-        self._connection.send(self.self_test.packet_out(port, frame))
+    def send_packet(self, port: int, frame: bytes, in_port: int = CONTROLLER) -> None:
+        self._connection.send(self.self_test.packet_out(port, frame, in_port))
 
     def why_unusable(self, port: int) -> str | None:
         """Why no frame of ours can leave by a port that is up."""

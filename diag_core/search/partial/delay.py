@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from diag_core.probe import one_link_short
+from diag_core.probe import Control, Probe, one_link_short
+from diag_core.search.gauges import Gauge
 from diag_core.search.partial.paths import Paths
 from diag_core.search.requests import Search
 from diag_core.search.sampling import Sampler
@@ -18,7 +19,7 @@ def round_trips(
     sampler: Sampler, paths: Paths, links: Iterable[Link], tries: int
 ) -> Search[dict[Link, float]]:
     """The quickest try of each link's gauge, less the quickest of its baseline."""
-    pairs = {k: (gauge, one_link_short(gauge)) for k in links if (gauge := paths.gauge(k))}
+    pairs = {k: (gauge, _baseline(paths, gauge)) for k in links if (gauge := paths.gauge(k))}
     if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
         return {}
     way = (sampler.attempt.timing.hop or 0.0) * sum(probe.hops for probe in probes) / len(probes)
@@ -34,3 +35,9 @@ def round_trips(
         for link, (gauge, baseline) in pairs.items()
         if gauge in quickest and baseline in quickest
     }
+
+
+def _baseline(paths: Paths, gauge: Gauge) -> Probe:
+    """It comes back by the same port, or a queue of packet-ins there would count as delay."""
+    baseline = one_link_short(gauge)
+    return baseline if baseline.hops else Control(*paths.plan.compiler.packet(gauge, 0).home)

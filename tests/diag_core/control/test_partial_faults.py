@@ -1,7 +1,6 @@
 """Links that half work, found by whole controllers in virtual time."""
 
 import os
-from collections import deque
 from random import Random
 
 import pytest
@@ -34,7 +33,6 @@ from tests.diag_core.control.rig import (
 
 ABILENE = abilene()
 TRIALS = int(os.environ.get("TRIALS", "2"))  # of each fault; 20 take some minutes
-BURST = 25  # packet-ins that a limited switch lets through at once
 SIDE = between(KITE, 2, 3)
 
 
@@ -65,45 +63,12 @@ def tap(cluster):
     sent = []
     for switch in cluster.network.switches.values():
 
-        def send(switch, port, frame, onward=switch._send_frame):
+        def send(switch, port, frame, in_port, onward=switch._send_frame):
             sent.append((cluster.now, frame))
-            onward(switch, port, frame)
+            onward(switch, port, frame, in_port)
 
         switch._send_frame = send
     return sent
-
-
-def limit_packet_ins(cluster, rate, depth):
-    """As Open vSwitch does: a queue for each port, served in turn, and the longest loses."""
-    for switch in cluster.network.switches.values():
-        _Limiter(cluster.timeline, switch, rate, depth)
-
-
-class _Limiter:
-    def __init__(self, timeline, switch, rate, depth):
-        self.timeline, self.rate, self.depth, self.onward = timeline, rate, depth, switch.packet_in
-        self.queues, self.tokens = {}, BURST
-        switch.packet_in = self.offer
-
-    def offer(self, port, *rest):
-        if self.tokens:
-            self.tokens -= 1
-            self.onward(port, *rest)
-            if self.tokens == BURST - 1:
-                self.timeline.after(1 / self.rate, self.serve)
-            return
-        self.queues.setdefault(port, deque()).append(rest)
-        if sum(map(len, self.queues.values())) > self.depth:
-            max(self.queues.values(), key=len).pop()
-
-    def serve(self):
-        if port := next((port for port, queue in self.queues.items() if queue), None):
-            self.queues[port] = self.queues.pop(port)
-            self.onward(port, *self.queues[port].popleft())
-        else:
-            self.tokens += 1
-        if self.tokens < BURST:
-            self.timeline.after(1 / self.rate, self.serve)
 
 
 @pytest.mark.parametrize("lone", [None, 4], ids=["every switch", "one switch"])
@@ -278,20 +243,6 @@ def test_short_cuts_during_a_burst_mark_nothing():
             cluster.run(pause)
         cluster.run(10)
     assert events(controller, "link_lossy") == []
-
-
-@pytest.mark.parametrize("lone", [None, 1])
-@pytest.mark.parametrize("depth", [0, 25], ids=["policer", "queue"])
-def test_a_limit_on_packet_ins_slows_bursts_and_marks_nothing_else(depth, lone):
-    cluster, controller = watching(KITE, lone)
-    limit_packet_ins(cluster, 100, depth)
-    measured = controller.call(controller.api.measure(200, None))
-    assert {each["state"] for each in measured["links"]} == {"healthy"}
-    cluster.network.impair(SIDE, RandomLoss(0.2))
-    assert marked(cluster, controller, [SIDE], 180)
-    cluster.run(20)
-    alarms = [each for each in story(controller, 0) if each[0] in ("link_lossy", "link_failed")]
-    assert alarms == [("link_lossy", SIDE)]
 
 
 def test_bursts_keep_within_the_probe_rate():

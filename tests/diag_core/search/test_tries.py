@@ -11,7 +11,7 @@ from diag_core.probe import Bounce, Direct, Routed
 from diag_core.search.attempt import SearchAttempt, Tally
 from diag_core.search.localize import Query
 from diag_core.search.other_causes import other_ways
-from diag_core.search.requests import Counters
+from diag_core.search.requests import Arrival, Counters, Straggler
 from diag_core.simulator import Simulator
 from diag_core.symptom import Symptom
 from tests.diag_core.search.test_confirm import empty_the_table
@@ -237,6 +237,15 @@ def test_a_try_that_a_stalled_switch_hands_back_behind_control_probes_counts(dom
             return [*arrivals, *self.held] if self.sent == controls else arrivals
 
     assert Stalling(LINE, domain, LAST).localize().status == "healthy"
+
+
+@pytest.mark.parametrize(("kind", "failed"), [(Arrival, [MIDDLE]), (Straggler, [])])
+def test_a_witness_that_left_before_the_tries_does_not_count(kind, failed):
+    class Queued(Trial):
+        def send(self, batch):
+            return [kind(*each) for each in super().send(batch)]
+
+    assert [each.arc.link for each in Queued(LINE, [1], MIDDLE).localize().failures] == failed
 
 
 @pytest.mark.parametrize(

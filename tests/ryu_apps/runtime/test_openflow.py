@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.codec import DATAPATH, flow_mod_by_framework, listing, sample_rules
 from diag_core.control.messages import Entry
-from diag_core.rules.model import ALL_OURS, CONTROLLER, Field, Kind
+from diag_core.rules.model import ALL_OURS, Field, Kind
 from ryu_apps.framework import ofproto, parser
 from ryu_apps.runtime import openflow
 
@@ -51,11 +51,11 @@ def test_flow_mods_are_the_frameworks():
             ),
         ),
         (
-            openflow.packet_out(3, b"frame"),
+            openflow.packet_out(3, b"frame", in_port=2),
             parser.OFPPacketOut(
                 DATAPATH,
                 ofproto.OFP_NO_BUFFER,
-                CONTROLLER,
+                2,
                 [parser.OFPActionOutput(3, ofproto.OFPCML_NO_BUFFER)],
                 b"frame",
             ),
