@@ -91,6 +91,11 @@ class Sampler:
     def rows_per_round(self, columns: int) -> int:
         return max(1, self.pace.round_size // columns)
 
+    def home_port(self, probe: Probe) -> Port:
+        if probe not in self._homes:
+            self._homes[probe] = self.attempt.plan.compiler.packet(probe, 0).home
+        return self._homes[probe]
+
     def sample(
         self, probes: Sequence[Probe], rows: int, gap: float = 0.0
     ) -> Search[list[list[Try]]]:
@@ -156,20 +161,15 @@ class Sampler:
         dropped = any(each.is_lost for each in controls)
         queueing = _LONGEST_QUEUE if silent else _queueing(mixed, tries)
         back = (probe for probe, each in zip(mixed, tries, strict=True) if not each.is_lost)
-        self._open.update(map(self._home, back))
+        self._open.update(map(self.home_port, back))
         self.drops += dropped
         self.pace.on_round(dropped, queueing)
         if dropped or (queueing > _QUEUEING and any(each.is_lost for each in tries)):
             return []
         return [tries[place] for place in places]
 
-    def _home(self, probe: Probe) -> Port:
-        if probe not in self._homes:
-            self._homes[probe] = self.attempt.plan.compiler.packet(probe, 0).home
-        return self._homes[probe]
-
     def _control(self, beside: Probe) -> Control:
-        home = self._home(beside)
+        home = self.home_port(beside)
         return Control(home.dpid, home.port if home in self._open else None)
 
     def _send(

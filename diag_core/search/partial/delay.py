@@ -19,7 +19,7 @@ def round_trips(
     sampler: Sampler, paths: Paths, links: Iterable[Link], tries: int
 ) -> Search[dict[Link, float]]:
     """The quickest try of each link's gauge, less the quickest of its baseline."""
-    pairs = {k: (gauge, _baseline(paths, gauge)) for k in links if (gauge := paths.gauge(k))}
+    pairs = {k: (gauge, _baseline(sampler, gauge)) for k in links if (gauge := paths.gauge(k))}
     if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
         return {}
     way = (sampler.attempt.timing.hop or 0.0) * sum(probe.hops for probe in probes) / len(probes)
@@ -37,7 +37,7 @@ def round_trips(
     }
 
 
-def _baseline(paths: Paths, gauge: Gauge) -> Probe:
+def _baseline(sampler: Sampler, gauge: Gauge) -> Probe:
     """It comes back by the same port, or a queue of packet-ins there would count as delay."""
     baseline = one_link_short(gauge)
-    return baseline if baseline.hops else Control(*paths.plan.compiler.packet(gauge, 0).home)
+    return baseline if baseline.hops else Control(*sampler.home_port(gauge))

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.codec import DATAPATH, flow_mod_by_framework, listing, sample_rules
 from diag_core.control.messages import Entry
-from diag_core.rules.model import ALL_OURS, Field, Kind
+from diag_core.rules.model import ALL_OURS, CONTROLLER, Field, Kind
 from ryu_apps.framework import ofproto, parser
 from ryu_apps.runtime import openflow
 
@@ -48,6 +48,16 @@ def test_flow_mods_are_the_frameworks():
                 match=parser.OFPMatch(in_port=5),
                 **ANY,
                 **OURS,
+            ),
+        ),
+        (
+            openflow.packet_out(3, b"frame"),
+            parser.OFPPacketOut(
+                DATAPATH,
+                ofproto.OFP_NO_BUFFER,
+                CONTROLLER,
+                [parser.OFPActionOutput(3, ofproto.OFPCML_NO_BUFFER)],
+                b"frame",
             ),
         ),
         (
