@@ -126,4 +126,4 @@ def test_one_percent_loss_is_no_failure(watched):
     answers = [verify(controller) for _ in range(60)] + [localize(controller) for _ in range(60)]
     assert any(answer["rounds"] > 1 for answer in answers)
     assert [answer for answer in answers if answer["failed_links"]] == []
-    assert blamed(controller) == []  # the monitor may rightly call some lossy
+    assert events(controller, "link_failed") == []  # the monitor may rightly call some lossy
