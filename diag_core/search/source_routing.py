@@ -65,7 +65,7 @@ class Exhaustive:
 
     def step(self) -> list[Routed]:
         evidence = self._evidence
-        tree = self._proved_tree()
+        tree = self._proved_tree(self._max_hops)
         suspected = dict(self.suspects())
         probes = [
             probe
@@ -98,14 +98,15 @@ class Exhaustive:
 
     def out_of_reach(self) -> bool:
         """Whether an open link touches the reachable network, but too far away for the MTU."""
-        evidence = self._evidence
+        evidence, arcs_from = self._evidence, self._attempt.plan.topology.arcs_from
+        # Probes on the ring may have proved links beyond the longest route.
         return any(
             arc.link not in evidence.healthy and arc.link not in evidence.stopped
-            for dpid in self._proved_tree().paths
-            for arc in self._attempt.plan.topology.arcs_from[dpid]
+            for dpid in self._proved_tree(len(arcs_from)).paths
+            for arc in arcs_from[dpid]
         )
 
-    def _proved_tree(self) -> Tree:
-        tree = Tree(self._attempt.plan.topology, self._attempt.view.domain, self._max_hops)
+    def _proved_tree(self, max_hops: int) -> Tree:
+        tree = Tree(self._attempt.plan.topology, self._attempt.view.domain, max_hops)
         tree.grow(self._evidence.healthy.__contains__)
         return tree

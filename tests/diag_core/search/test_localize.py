@@ -8,8 +8,10 @@ import pytest
 
 from diag_core.errors import InputError
 from diag_core.plan import Options, Plan, make_plan
+from diag_core.probe import Bounce
 from diag_core.search.localize import Query
 from diag_core.search.ray import steps_needed
+from diag_core.search.requests import Straggler
 from diag_core.simulator import Simulator
 from tests.networks import PAPER_DOMAINS, network, paper, random_multigraph
 
@@ -213,6 +215,21 @@ def test_routes_too_long_for_the_mtu_fall_back_on_the_ring():
     assert "beyond 10 hops" in verdict.reason
     routed = [p for step in verdict.steps for p in step.returned if hasattr(p, "path")]
     assert max(probe.hops for probe in routed) == 20
+
+
+def test_links_that_late_probes_prove_beyond_the_mtu_hide_no_cut():
+    topology = network([(n, n + 1) for n in range(1, 40)])
+    plan = make_plan(topology, Options(exhaustive=True))
+    lane = plan.rings[0].forward
+    start = next(at for at in range(len(lane)) if lane.dpid(at) == 1)
+
+    class Late(Simulator):
+        def send(self, batch):
+            return [*super().send(batch), Straggler(Bounce(lane, start, 20), 1e-4)]
+
+    simulator = Late(plan, [1])
+    simulator.cut(topology.links[30])
+    assert named(simulator.localize(Query("exhaustive", mtu=136))) == {topology.links[30]}
 
 
 @pytest.mark.parametrize(
