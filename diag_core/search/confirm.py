@@ -6,7 +6,8 @@
 4. Every other way across the link is lost too, and while frames still come in over it, the tries
    go on. See `other_causes`.
 5. Our switches beside the link must hold their rules, and not have changed during the search. They
-   are asked a question before the tries as well, so that a stalled one has time to wake.
+   are asked a question before the tries as well, so that a stalled one has time to wake and a
+   blocked port shows.
 """
 
 from __future__ import annotations

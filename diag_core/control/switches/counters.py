@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from diag_core.control.messages import Command, CountReceived, ListFlows
+from diag_core.control.messages import Command, CountReceived, ListFlows, ListPorts
 from diag_core.control.switches.session import SwitchSession
 from diag_core.rules import model
 from diag_core.search.requests import Counters, ReadCounters
@@ -13,7 +13,8 @@ async def read_counters(
     switch: SwitchSession, request: ReadCounters, plan_key: int, controller_id: int
 ) -> dict[Port, Counters]:
     ports = sorted(port for port in request.ports if port.dpid == switch.dpid)
-    commands: list[Command] = [CountReceived(port.port) for port in ports]
+    # A switch need not announce a block, and one that ends with the tries shows only before them.
+    commands: list[Command] = [*(CountReceived(port.port) for port in ports), ListPorts()]
     if request.loopbacks:
         commands.append(ListFlows(model.of_plan(plan_key)))
     if not (answer := await switch.ask(commands, request.timeout)):

@@ -114,9 +114,11 @@ class SwitchSession:
     async def ask(self, commands: Sequence[Command], timeout: float) -> SwitchAnswer | None:
         """An answer also shows that the switch has acted on all that was sent to it before."""
         try:
-            return await self._connection.ask(commands, timeout)
+            answer = await self._connection.ask(commands, timeout)
         except NoAnswer:
             return None
+        self._note_blocking(answer)
+        return answer
 
     def request_sync(self) -> None:
         self._sync_wanted.set()
@@ -362,12 +364,15 @@ class SwitchSession:
         asked_at = self._context.now()
         answer = await self._connection.ask(commands, timeout)
         self.answered_at = asked_at
-        for number, is_blocked in (answer.blocked or {}).items():
-            if (port := self.ports.get(number)) and port.is_blocked != is_blocked:
-                self.ports[number] = port._replace(is_blocked=is_blocked)
-                self._owner.on_port_updated(self, number)
+        self._note_blocking(answer)
         if self._silent_since is not None:
             self._silent_since = None
             self.update()
             self.request_sync()  # for whatever the silence kept from being done
         return answer
+
+    def _note_blocking(self, answer: SwitchAnswer) -> None:
+        for number, is_blocked in (answer.blocked or {}).items():
+            if (port := self.ports.get(number)) and port.is_blocked != is_blocked:
+                self.ports[number] = port._replace(is_blocked=is_blocked)
+                self._owner.on_port_updated(self, number)

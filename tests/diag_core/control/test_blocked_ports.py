@@ -55,6 +55,18 @@ def test_a_cut_is_named_once_its_port_is_unblocked():
     assert blamed(controller) == [SPARE]
 
 
+@pytest.mark.parametrize("end", SPARE)
+def test_a_block_that_ends_at_any_moment_of_the_search_is_no_cut(end):
+    cluster, controller = started(KITE)
+    for milliseconds in range(10, 160, 2):
+        block(cluster, end)
+        cluster.run(milliseconds / 1000)
+        block(cluster, end, False)
+        cluster.run(1)
+        assert not blamed(controller), milliseconds
+    assert is_healthy(controller)
+
+
 def test_a_lasting_block_causes_no_further_searches():
     cluster, controller = started(KITE)
     block(cluster, SPARE.src)
