@@ -80,7 +80,7 @@ class Scheduler:
     def __init__(self, clock: Clock) -> None:
         self.now = clock.monotonic
         self.time = clock.time
-        self._stalled = 0.0
+        self.stalled = 0.0  # seconds, in all
         self._ran_at = self.now()
         self._ready: deque[Task[Any]] = deque()
         self._tasks: dict[Task[Any], None] = {}
@@ -89,7 +89,7 @@ class Scheduler:
 
     def awake_time(self) -> float:
         """A clock that stands still while the process is stalled."""
-        return self.now() - self._stalled
+        return self.now() - self.stalled
 
     def future(self, timeout: float | None = None) -> Future[Any]:
         """With a timeout, it finishes with None if nothing has finished it by then."""
@@ -121,7 +121,7 @@ class Scheduler:
         now, timers, ready = self.now(), self._timers, self._ready
         if (due := self._next_timer()) is not None:
             late = now - max(due, self._ran_at)
-            self._stalled += late if late > _LATE else 0.0
+            self.stalled += late if late > _LATE else 0.0
         while timers and timers[0][0] <= now:
             heapq.heappop(timers)[2].finish()
         while ready:

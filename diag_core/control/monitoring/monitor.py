@@ -65,6 +65,7 @@ class Monitor:
         self._wake = Flag(context)
         self._watcher: Watcher | None = None
         self._search_at = inf
+        self._grace_ends = inf  # in awake time: a search just before that would be wasted
         self._rest_until = -inf
         self._unexplained_losses = 0
 
@@ -155,18 +156,20 @@ class Monitor:
                 return
 
     def _search_due(self) -> float:
-        return max(self._search_at, self._rest_until)
+        return max(min(self._search_at, self._grace_ends + self._context.stalled), self._rest_until)
 
     async def _search(self, active: ActivePlan, surprise: Probe | None) -> None:
         searches, began = self._searches, self._context.now()
         if self._watcher:
             self._watcher.is_over = True
-        self._search_at = inf
+        self._search_at = self._grace_ends = inf
         verdict = await searches.search("monitor", active, self._query(active, bool(surprise)))
         is_news = searches.learn(verdict, began, complete=True)
         searches.record("monitor", active.plan, verdict, began)
         now = self._context.now()
         self._search_at = min(self._search_at, *self._recheck_times(verdict, began, now))
+        if verdict.awaiting_grace:
+            self._grace_ends = self._context.awake_time() + self._views.grace_left(verdict)
         self._variety.follow(verdict.watch)
         self._watcher = Watcher(
             self._context, self._prober, self._variety, active, verdict.watch, self._wake
@@ -213,8 +216,6 @@ class Monitor:
             yield now if verdict.probes else now + _RECHECK
         if verdict.unconfirmed.keys() - verdict.blocked or _has_come_back(verdict):
             yield now + max(_RECHECK, 4 * (now - began))
-        if verdict.awaiting_grace:
-            yield now + self._views.grace_left(verdict)
         yield from (when for when in self._views.doubt_deadlines() if when > began)
 
     async def _review(self) -> None:

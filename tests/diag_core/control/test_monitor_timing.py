@@ -261,6 +261,13 @@ def test_a_verdict_that_leaves_something_open_is_tried_again(verdict, search_tim
     assert gaps[:1] == ([about(search_time + pause)] if pause else [])
 
 
+def test_the_search_after_a_grace_waits_for_the_time_that_a_stall_took_from_it():
+    world = Surroundings(replace(OPEN, awaiting_grace=(LINK,))).after(0.1)
+    world.now += 0.3
+    assert world.after(1).gaps() == [about(SEARCH + 0.7 + world.context.stalled)]
+    assert world.context.stalled > 0.2
+
+
 def test_a_verdict_that_was_overruled_is_tried_again_at_once():
     world = Surroundings()
     world.agrees, world.is_news = False, True
