@@ -21,6 +21,7 @@ from diag_core.verdict import Watch
 
 _LINGER = 3.0  # how long a probe may still come back, to teach the timeouts
 _SLOWEST_HOP = 0.002  # or longer, on a very long ring
+_STALL = 0.25  # seconds; a shorter hold-up is load, to which the timeouts must adapt
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Watcher:
     async def _expect_return(self, probe: Probe) -> None:
         timing = self._active.timing
         overdue, lost = timing.watch_timeouts(probe)
+        stalled_before, is_held = self._context.stalled, False
         tracker = self._prober.track(self._active.plan, self._variety)
         try:
             arrivals = await tracker.send(SendProbes([probe], overdue))
@@ -71,23 +73,31 @@ class Watcher:
                 self._learn_lap(timing, arrivals[0])
             else:
                 self._on_surprise(probe)
-                arrivals = await _wait(tracker, _LINGER + probe.hops * _SLOWEST_HOP)
+                if not (arrivals := await _wait(tracker, _STALL)):
+                    is_held = not await self._control(probe, _STALL + timing.timeout(0))
+                    arrivals = await _wait(tracker, _LINGER + probe.hops * _SLOWEST_HOP)
         finally:
             tracker.close()
+        # A stall of our switch or of this process holds up every probe, and says nothing of links.
+        stalled = self._context.stalled - stalled_before
         for arrival in arrivals:
-            timing.observe_watched(arrival)
+            if not is_held and stalled < max(_STALL, arrival.rtt / 2):
+                timing.observe_watched(arrival)
 
     async def _is_busy(self, probe: Probe, timeout: float) -> bool:
-        """A control probe queues behind what a busy switch or controller has yet to deliver."""
-        tracker, timing = self._prober.track(self._active.plan), self._active.timing
-        self.extra_probes += 1
-        try:
-            arrivals = await tracker.send(SendProbes([Control(probe.home)], timeout))
-        finally:
-            tracker.close()
+        timing, arrivals = self._active.timing, await self._control(probe, timeout)
         is_slow = any(arrival.rtt > timing.timeout(0) - timing.floor / 2 for arrival in arrivals)
         timing.observe(arrivals)
         return is_slow
+
+    async def _control(self, probe: Probe, timeout: float) -> list[Arrival]:
+        """A control probe queues behind what a busy switch or controller has yet to deliver."""
+        tracker = self._prober.track(self._active.plan)
+        self.extra_probes += 1
+        try:
+            return await tracker.send(SendProbes([Control(probe.home)], timeout))
+        finally:
+            tracker.close()
 
     async def _expect_loss(self, probe: Probe) -> None:
         plan, timing = self._active.plan, self._active.timing
