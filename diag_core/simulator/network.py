@@ -37,6 +37,7 @@ class Network:
     def __init__(self, timeline: Timeline, topology: Topology, random: Random) -> None:
         self.topology = topology
         self.hop_time = 0.00005
+        self.jitter = 0.0  # the mean wait for a busy switch, at each hop and each packet-in
         self.patch_limit = _MAX_HOPS  # hops after which a frame is dropped, as over patch ports
         self.distance: dict[Port, float] = {}  # seconds that a port's frames take beyond that
         self.spells: list[Spell] = []
@@ -119,6 +120,8 @@ class Network:
         timeline, when = self._timeline, self._timeline.now
         for hops in range(_MAX_HOPS):
             frame, port = _apply(actions, frame)
+            if self.jitter and port != TABLE:
+                when += self._random.expovariate(1 / self.jitter)
             if port == CONTROLLER:
                 timeline.at(when, switch.when_awake, switch.packet_in, in_port, cookie, frame)
                 return

@@ -11,6 +11,7 @@ from diag_core.probe import Probe
 
 STEP = 0.008  # seconds; a round trip that rises by 20 ms adds 10 or more to one lap
 _WINDOW = 1.5
+_WINDOW_IF_SCATTERED = 10.0
 _WINDOW_WITHIN_SWING = 30.0
 _SWING_KEPT = 120.0  # seconds after the last one
 _SAMPLES = 3
@@ -23,6 +24,8 @@ class _Times:
     level: float | None = None
     least: float = inf
     samples: int = 0
+    latest: float = 0.0
+    scatter: float = 0.0  # the smoothed difference from one probe to the next
     peak: float = 0.0  # the highest recent level that no link has explained
     swung_at: float = -inf
 
@@ -30,8 +33,9 @@ class _Times:
 class LapTimes:
     """Only the quickest probe of each window counts, so a queue that empties changes nothing.
 
-    The laps of busy software switches swing for seconds at a time. So a rise of up to twice a
-    recent one, for which no link was to blame, must last much longer.
+    The laps of busy software switches scatter, and swing for seconds at a time. So a rise must last
+    longer where they scatter, and much longer if it is up to twice a recent one for which no link
+    was to blame.
     """
 
     def __init__(self, context: Context) -> None:
@@ -54,6 +58,8 @@ class LapTimes:
         now = self._context.awake_time()
         times = self._times.setdefault(probe, _Times(now - _WINDOW))
         times.least, times.samples = min(times.least, rtt), times.samples + 1
+        times.scatter += (abs(rtt - (times.latest or rtt)) - times.scatter) / 32
+        times.latest = rtt
         if times.samples < _SAMPLES or now - times.opened < _WINDOW:
             return
         level = times.least
@@ -65,8 +71,8 @@ class LapTimes:
                 self.on_rise()
         elif level - times.level >= STEP:
             times.swung_at = now
-            is_within_swing = level - times.level < 2 * (times.peak - times.level)
-            if is_within_swing and now - times.opened < _WINDOW_WITHIN_SWING:
+            rise, swing = level - times.level, times.peak - times.level
+            if now - times.opened < _window(rise, swing, times.scatter):
                 return
             times.peak = max(times.peak, level)
             self.on_rise()
@@ -82,3 +88,10 @@ class LapTimes:
     def on_rise(self) -> None:
         self.has_risen = True
         self.changed.set()
+
+
+def _window(rise: float, swing: float, scatter: float) -> float:
+    """For how long a rise must last."""
+    if rise < 2 * swing:
+        return _WINDOW_WITHIN_SWING
+    return _WINDOW_IF_SCATTERED if rise < 4 * scatter else _WINDOW

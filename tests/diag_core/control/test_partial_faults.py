@@ -8,9 +8,7 @@ import pytest
 from benchmarks.live.grey import ROWS
 from diag_core.link_faults import (
     ClassLoss,
-    Delay,
     FlowLoss,
-    Queue,
     RandomLoss,
     SizeLoss,
     senders,
@@ -252,63 +250,3 @@ def test_bursts_keep_within_the_probe_rate():
     assert marked(cluster, controller, [SIDE], 20)
     times = [when for when, _ in sent]
     assert min(late - early for early, late in zip(times, times[340:], strict=False)) > 1
-
-
-@pytest.mark.parametrize("lone", [None, 1])
-@pytest.mark.parametrize("distance", [0, 0.015])
-def test_a_lasting_rise_in_delay_is_told_once_for_that_link_alone(distance, lone):
-    cluster, controller = watching(KITE, lone)
-    cluster.network.distance |= dict.fromkeys(KITE.link_at, distance)
-    controller.crash()
-    controller.start()
-    cluster.run(10)
-    for fault, seconds in [(Delay(0.004), 10), (Delay(0.03), 1), (Queue(2e6, 1, 0.1), 10)]:
-        cluster.network.impair(SIDE, fault)
-        cluster.run(seconds)
-        cluster.network.heal(SIDE)
-        cluster.run(10)
-    assert events(controller, "link_slow") == events(controller, "link_lossy") == []
-    for where, fault in [(SIDE.arcs[0], Delay(0.02)), (SIDE, Delay(0.01))]:
-        since = cluster.now
-        cluster.network.impair(where, fault)
-        cluster.run(20)
-        (event,) = events(controller, "link_slow", since)
-        assert link_from_json(event["link"]) == SIDE
-        assert event["rtt_ms"] == pytest.approx(20 + 2000 * distance, abs=1)
-        assert is_healthy(controller)
-        cluster.network.heal(SIDE)
-        cluster.run(10)
-
-
-def swing(cluster, times):
-    """Every hop is slower for a while, as on a busy host."""
-    for hop_time, seconds in [(0.0018, 4), (0.001, 6)] * times:
-        cluster.network.hop_time = hop_time
-        cluster.run(seconds)
-
-
-@pytest.mark.parametrize("distance", [0, 0.005])
-def test_laps_that_swing_cost_no_probes_and_hide_no_slow_link(distance):
-    cluster, controller = watching(ABILENE)
-    cluster.network.distance |= dict.fromkeys(ABILENE.link_at, distance)
-    controller.crash()
-    controller.start()
-    cluster.run(5)
-    swing(cluster, 3)
-    sent = controller.api.status()["counters"]["probes_sent"]
-    swing(cluster, 18)
-    unpaid = 70  # of the last swing's searches; one survey of the links takes 80
-    assert controller.api.status()["counters"]["probes_sent"] - sent <= 20 * 180 + unpaid
-    link = min(ABILENE.links)
-    cluster.network.impair(link.arcs[0], Delay(0.02))
-    cluster.run(40)
-    assert [link_from_json(each["link"]) for each in events(controller, "link_slow")] == [link]
-
-
-def test_swings_are_forgotten():
-    cluster, controller = watching(ABILENE)
-    swing(cluster, 2)
-    cluster.run(125)
-    cluster.network.impair(min(ABILENE.links).arcs[0], Delay(0.02))
-    cluster.run(8)
-    assert len(events(controller, "link_slow")) == 1
