@@ -150,16 +150,16 @@ def test_links_first_timed_among_starved_switches_are_timed_again(lone):
 
 def test_a_survey_that_met_a_busy_moment_is_repeated_though_the_laps_stay_as_they_are(monkeypatch):
     cluster, controller = restarted(None, 0, 0)
-    errors = iter([0.03])
+    errors = iter([0.03, 0.03])  # the rise of each lane starts one survey
 
-    def busy_once(sampler, paths, **arguments):
+    def vague_at_first(sampler, paths, **arguments):
         found = yield from round_trips(sampler, paths, **arguments)
         error = next(errors, 0.0)
         return {link: rtt._replace(error=error) for link, rtt in found.items()}
 
-    monkeypatch.setattr(slow_links, "round_trips", busy_once)
+    monkeypatch.setattr(slow_links, "round_trips", vague_at_first)
     cluster.network.impair(link := min(ABILENE.links), Delay(0.01))
-    cluster.run(15)
+    cluster.run(30)
     assert slowed(controller) == [link]
 
 
