@@ -20,7 +20,7 @@ _REPLIES = [
     ofp_event.EventOFPRoleReply,
 ]
 # While a real thread parses or compiles, each socket call waits this long for the interpreter.
-_SWITCH_INTERVAL = 0.0005
+_SWITCH_INTERVAL = 0.00005
 
 
 class Diagnoser(framework.App):
