@@ -50,7 +50,7 @@ class SlowLinks:
             self._revision = self._links.revision
             await self._compare([link for link in self._in_sight() if link not in self._usual])
         elif self._context.now() >= self._retry_at:
-            await self._compare([link for link in self._in_sight() if link in self._unsure])
+            await self._compare(sorted(filter(self._is_in_sight, self._unsure)))
 
     async def _follow_laps(self) -> None:
         lap_times, now = self._lap_times, self._context.now()
@@ -65,6 +65,10 @@ class SlowLinks:
 
     def _in_sight(self) -> list[Link]:
         return [*self._links.in_state("healthy"), *self._links.symptoms]
+
+    def _is_in_sight(self, link: Link) -> bool:
+        links = self._links
+        return link in links.symptoms or (links.covers(link) and links.state(link) == "healthy")
 
     async def _compare(self, links: list[Link]) -> None:
         if not links:

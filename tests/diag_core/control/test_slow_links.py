@@ -18,6 +18,17 @@ def slowed(controller):
     return [link_from_json(each["link"]) for each in events(controller, "link_slow")]
 
 
+def restarted(lone, distance, jitter, topology=ABILENE, seconds=15):
+    """Its first timing of the links meets that distance and jitter."""
+    cluster, controller = watching(topology, lone)
+    cluster.network.distance |= dict.fromkeys(topology.link_at, distance)
+    cluster.network.jitter = jitter
+    controller.crash()
+    controller.start()
+    cluster.run(seconds)
+    return cluster, controller
+
+
 def spy_on_surveys(monkeypatch):
     """A list that gets the number of probes in each."""
     surveys = []
@@ -34,11 +45,7 @@ def spy_on_surveys(monkeypatch):
 @pytest.mark.parametrize("lone", [None, 1])
 @pytest.mark.parametrize("distance", [0, 0.015])
 def test_a_lasting_rise_in_delay_is_told_once_for_that_link_alone(distance, lone):
-    cluster, controller = watching(KITE, lone)
-    cluster.network.distance |= dict.fromkeys(KITE.link_at, distance)
-    controller.crash()
-    controller.start()
-    cluster.run(10)
+    cluster, controller = restarted(lone, distance, 0, KITE, seconds=10)
     for fault, seconds in [(Delay(0.004), 10), (Delay(0.03), 1), (Queue(2e6, 1, 0.1), 10)]:
         cluster.network.impair(SIDE, fault)
         cluster.run(seconds)
@@ -66,11 +73,7 @@ def swing(cluster, times):
 
 @pytest.mark.parametrize("distance", [0, 0.005])
 def test_laps_that_swing_cost_no_probes_and_hide_no_slow_link(distance):
-    cluster, controller = watching(ABILENE)
-    cluster.network.distance |= dict.fromkeys(ABILENE.link_at, distance)
-    controller.crash()
-    controller.start()
-    cluster.run(5)
+    cluster, controller = restarted(None, distance, 0, seconds=5)
     swing(cluster, 3)
     sent = controller.api.status()["counters"]["probes_sent"]
     swing(cluster, 18)
@@ -89,17 +92,6 @@ def test_swings_are_forgotten():
     cluster.network.impair(min(ABILENE.links).arcs[0], Delay(0.02))
     cluster.run(8)
     assert len(events(controller, "link_slow")) == 1
-
-
-def restarted(lone, distance, jitter):
-    """Its first timing of the links meets that distance and jitter."""
-    cluster, controller = watching(ABILENE, lone)
-    cluster.network.distance |= dict.fromkeys(ABILENE.link_at, distance)
-    cluster.network.jitter = jitter
-    controller.crash()
-    controller.start()
-    cluster.run(15)
-    return cluster, controller
 
 
 @pytest.mark.parametrize("lone", [None, 1])
