@@ -73,7 +73,7 @@ class Verdict:
     unobserved: tuple[Link, ...] = ()
     # Unobserved links where probes are lost, and why that is not blamed on the link.
     unconfirmed: Mapping[Link, str] = field(default_factory=dict)
-    # Two kinds of those; `control/blame.py` defines them.
+    # Two kinds of those; `search/blame.py` defines them.
     provisional: Mapping[Link, Failure] = field(default_factory=dict)
     awaiting_grace: tuple[Link, ...] = ()
     suspect_switches: tuple[int, ...] = ()

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import Event, EventLog
 from diag_core.control.link_report import LinkReport
-from diag_core.control.monitoring.searches import Kind, Searches
 from diag_core.control.operator_state import OperatorState
 from diag_core.control.persistence import Store
+from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.planning.topology_source import TopologySource
+from diag_core.control.probing.searches import Kind, Searches
 from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.errors import InputError

@@ -32,6 +32,7 @@ class Context(Scheduler):
         super().__init__(clock)
         self.random_bytes = random_bytes
         self.notify = notify
+        self.overload_cause: str | None = None  # what last held up the process, if that is known
         self._outputs: list[Output] = []
         self._calls: dict[int, _Call] = {}
         self._job_ids = count(1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.planning.topology_source import TopologySource

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from diag_core.control.monitoring.link_record import STATES
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.record import STATES
+from diag_core.control.links.states import LinkStates
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
 from diag_core.topology import Link, Port, Topology

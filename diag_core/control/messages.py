@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from diag_core.control.coordination.etcd.requests import Request
+from diag_core.control.etcd_requests import Request
 from diag_core.plan import Options
 from diag_core.rules.model import CONTROLLER, Cookie, Field, Rule
 from diag_core.topology import Topology

@@ -14,39 +14,39 @@ from typing import Any, TypeVar
 from diag_core.control import messages, notices
 from diag_core.control.api import Api
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.coordination.etcd.coordinator import Etcd
 from diag_core.control.coordination.etcd.session import Session
 from diag_core.control.coordination.etcd.shared_reports import SharedReports
 from diag_core.control.coordination.etcd.shared_source import SharedSource
 from diag_core.control.coordination.peers import Peers
-from diag_core.control.coordination.reports import Reports
 from diag_core.control.events import Event, EventLog, log_line
 from diag_core.control.link_findings import LinkFindings
 from diag_core.control.link_report import LinkReport
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.monitor import Monitor
-from diag_core.control.monitoring.ports import PortWatcher
-from diag_core.control.monitoring.prober import Prober
-from diag_core.control.monitoring.searches import Searches
-from diag_core.control.monitoring.views import Views
+from diag_core.control.links.states import LinkStates
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
-from diag_core.control.partial.bursts import Bursts
-from diag_core.control.partial.inspector import Inspector
-from diag_core.control.partial.slow_links import SlowLinks
-from diag_core.control.partial.variety import Variety
 from diag_core.control.persistence import Folder, Store
 from diag_core.control.planning.auto_replan import AutoReplan
+from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.retirement import Retirement
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.planning.topology_source import TopologySource
+from diag_core.control.probing.bursts import Bursts
+from diag_core.control.probing.inspector import Inspector
+from diag_core.control.probing.monitor import Monitor
+from diag_core.control.probing.ports import PortWatcher
+from diag_core.control.probing.prober import Prober
+from diag_core.control.probing.searches import Searches
+from diag_core.control.probing.slow_links import SlowLinks
+from diag_core.control.probing.variety import Variety
+from diag_core.control.probing.views import Views
 from diag_core.control.scheduler import Clock, Task
 from diag_core.control.settings import Settings
 from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.switches.reports import Reports
 from diag_core.control.webhook import Webhook
 from diag_core.discovery.frames import looks_like_greeting
 from diag_core.topology import Port

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import EventLog
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.monitor import Monitor
-from diag_core.control.monitoring.prober import Prober
-from diag_core.control.monitoring.searches import Searches
+from diag_core.control.links.states import LinkStates
 from diag_core.control.persistence import Store
+from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
+from diag_core.control.probing.monitor import Monitor
+from diag_core.control.probing.prober import Prober
+from diag_core.control.probing.searches import Searches
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import NO_SWITCH, Domain
 from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from diag_core.control.blame import Rules
 from diag_core.search.attempt import SearchAttempt
+from diag_core.search.blame import Rules
 from diag_core.search.watch import watch_for
 from diag_core.verdict import Failure, Status, Verdict, cut_off, explain
 

@@ -16,9 +16,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from diag_core.control.blame import MIN_WITNESSES, End, Silence, judge
 from diag_core.probe import PLAIN, Bounce, Control, Probe, Routed, one_link_short
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
+from diag_core.search.blame import MIN_WITNESSES, End, Silence, judge
 from diag_core.search.other_causes import Arrivals, other_ways, why_too_long
 from diag_core.search.ray import Ray
 from diag_core.search.requests import Search, SendProbes, Straggler

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from diag_core.control.blame import Ruling
 from diag_core.probe import Bounce, Probe
 from diag_core.ring import Lane
+from diag_core.search.blame import Ruling
 from diag_core.search.requests import Arrival
 from diag_core.topology import Arc, Link
 from diag_core.verdict import Failure

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 from diag_core.probe import Direct, Probe
 from diag_core.ring import Ring
 from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
+from diag_core.search.blame import Doubt, Rules
 from diag_core.search.conclude import conclude
 from diag_core.search.confirm import confirm
 from diag_core.search.partial.review import review

@@ -14,8 +14,8 @@ from collections.abc import Callable, Container, Generator, Iterable, Iterator, 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from diag_core.control.blame import Doubt
 from diag_core.probe import Bounce, Probe
+from diag_core.search.blame import Doubt
 from diag_core.symptom import Symptom
 from diag_core.topology import Link, Port
 

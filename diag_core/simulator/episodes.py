@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from diag_core.control.api import Api, NotFound
-from diag_core.control.coordination.coordinator import Unavailable
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.scheduler import Task
 from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Loss, Queue, RandomLoss, SizeLoss
 from diag_core.search.localize import Query

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from itertools import count
 from random import Random
 
-from diag_core.control.coordination.etcd import requests
-from diag_core.control.coordination.etcd.requests import Changes, Outcome, Request, Stored
+from diag_core.control import etcd_requests as requests
+from diag_core.control.etcd_requests import Changes, Outcome, Request, Stored
 from diag_core.simulator.timeline import Timeline
 
 MEMBERS = tuple(f"http://etcd-{number}:2379" for number in (1, 2, 3))

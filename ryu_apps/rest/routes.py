@@ -15,7 +15,7 @@ from webob import Response
 
 from diag_core.control.context import Busy
 from diag_core.control.event_filter import EventFilter, parse_event_filter
-from diag_core.control.monitoring.searches import Kind
+from diag_core.control.probing.searches import Kind
 from diag_core.errors import InputError
 from diag_core.plan import plan_to_json
 from diag_core.search.localize import Query

@@ -16,7 +16,7 @@ from webob import Request
 
 from diag_core.control.api import NotFound
 from diag_core.control.context import Busy
-from diag_core.control.coordination.coordinator import Unavailable
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.planning.rollout import PlannerFailed, Refused
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError

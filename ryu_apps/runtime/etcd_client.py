@@ -14,8 +14,8 @@ from contextlib import closing, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from diag_core.control.coordination.etcd import requests
-from diag_core.control.coordination.etcd.requests import Changes, Outcome, Stored
+from diag_core.control import etcd_requests as requests
+from diag_core.control.etcd_requests import Changes, Outcome, Stored
 from diag_core.control.messages import AskEtcd
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError

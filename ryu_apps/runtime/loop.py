@@ -18,7 +18,8 @@ from diag_core.control.settings import Settings
 from diag_core.errors import PlanError
 from diag_core.plan import Plan
 from diag_core.topology import read_file
-from ryu_apps import framework, planner
+from ryu_apps import framework
+from ryu_apps.runtime import planner
 from ryu_apps.runtime.child import run_child
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder

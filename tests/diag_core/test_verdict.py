@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import make_plan
+from diag_core.search.blame import Doubt, Rules
 from diag_core.simulator import Simulator
 from tests.networks import network
 

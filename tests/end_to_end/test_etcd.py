@@ -10,7 +10,7 @@ from random import Random
 import pytest
 
 from diag_cli.main import main
-from diag_core.control.coordination.etcd.requests import MAX_REQUEST_BYTES
+from diag_core.control.etcd_requests import MAX_REQUEST_BYTES
 from mininet_topos.mock import MockNetwork
 from mininet_topos.testbed import RestError, wait_for
 from tests.end_to_end.checks import (

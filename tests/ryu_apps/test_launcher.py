@@ -55,7 +55,7 @@ def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(tmp_path, manager, 
 def test_a_signal_during_planning_leaves_no_process_behind(tmp_path):
     with Controller(tmp_path, topology=three_regular(20_000)) as controller:
         (planner,) = wait_for(psutil.Process(controller.pid).children, "the planner", 60)
-        wait_for(lambda: "ryu_apps.planner" in planner.cmdline(), "the planner to start")
+        wait_for(lambda: "ryu_apps.runtime.planner" in planner.cmdline(), "the planner to start")
         controller.status()  # the controller is past starting it
         planner.suspend()  # it cannot end by itself
         assert controller.kill(signal.SIGTERM) == 0

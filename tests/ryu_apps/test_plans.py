@@ -94,7 +94,7 @@ def test_rest_switches_and_searches_are_served_while_a_plan_is_made(shared, mock
     with ThreadPoolExecutor() as pool:
         answer = pool.submit(shared.put, "/diag/topology", three_regular(3000).to_json())
         (planner,) = wait_for(psutil.Process(shared.pid).children, "the planner", 60)
-        wait_for(lambda: "ryu_apps.planner" in planner.cmdline(), "the planner to start")
+        wait_for(lambda: "ryu_apps.runtime.planner" in planner.cmdline(), "the planner to start")
         planner.suspend()  # so the plan takes as long as this test likes
         try:
             mocks.echo(mocks.switches[1])

@@ -13,14 +13,14 @@ from functools import partial
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Coordinator, Decide
-from diag_core.control.coordination.reports import Report, Reports, describe_silent
 from diag_core.control.messages import AskPeer, PeerAnswer
 from diag_core.control.operator_state import Edit, OperatorState
+from diag_core.control.planning.coordinator import Coordinator, Decide
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.scheduler import Flag, Lock
 from diag_core.control.settings import Settings
+from diag_core.control.switches.reports import Report, Reports, describe_silent
 from diag_core.wire import sign
 
 VERSION = 1

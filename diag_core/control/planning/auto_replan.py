@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from diag_core.control.context import Busy, Context
-from diag_core.control.coordination.coordinator import Coordinator, Unavailable
-from diag_core.control.coordination.reports import Reports
 from diag_core.control.planning.change import Change
+from diag_core.control.planning.coordinator import Coordinator, Unavailable
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import PlannerFailed, Rollout
 from diag_core.control.switches.domain import Domain
+from diag_core.control.switches.reports import Reports
 from diag_core.errors import InputError
 from diag_core.topology import Topology
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import PatrolSent, StateChanged
 from diag_core.control.planning.greeter import TRIES, Greeter
 from diag_core.control.planning.rollout import Rollout

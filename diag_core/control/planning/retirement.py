@@ -14,11 +14,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.reports import Reports
 from diag_core.control.notices import StateChanged
 from diag_core.control.scheduler import Flag
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.switches.reports import Reports
 from diag_core.plan import Plan
 
 _HANDOVER = 2.0  # for other controllers to go from holding a plan's rules to using them

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from diag_core.control.context import Busy, Context
 from diag_core.control.events import EventLog
+from diag_core.control.links.states import LinkStates
 from diag_core.control.messages import MakePlan, Replanning
-from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.notices import PlanChanged
 from diag_core.control.persistence import Store
 from diag_core.control.planning.change import Change, Source

@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any, get_args
 
 from diag_core.control.context import Busy, Context
-from diag_core.control.coordination.coordinator import Coordinator
 from diag_core.control.events import EventLog
+from diag_core.control.links.states import LinkStates
 from diag_core.control.messages import Log
-from diag_core.control.monitoring.link_states import LinkStates
 from diag_core.control.planning.change import Change, Source
+from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import PlannerFailed, Rollout
 from diag_core.control.settings import Settings

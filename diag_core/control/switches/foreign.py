@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import Plan
+from diag_core.search.blame import Doubt, Rules
 from diag_core.topology import Link
 
 # A switch that shuts down may close its connection some seconds before it stops forwarding.

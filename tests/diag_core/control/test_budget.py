@@ -1,6 +1,6 @@
 import pytest
 
-from diag_core.control.monitoring.budget import Budget
+from diag_core.control.probing.budget import Budget
 from diag_core.verdict import Watch
 from tests.diag_core.control.rig import KITE, started
 from tests.networks import network

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.coordination.etcd import plan_store
-from diag_core.control.coordination.etcd.requests import Delete, Put, Transaction
+from diag_core.control.etcd_requests import Delete, Put, Transaction
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.plan import Options
 from diag_core.simulator.cluster import Cluster
 from diag_core.simulator.etcd import MEMBERS

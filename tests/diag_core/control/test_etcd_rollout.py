@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from diag_core.control.coordination.etcd.requests import Delete, Transaction, under
+from diag_core.control.etcd_requests import Delete, Transaction, under
 from diag_core.control.planning.rollout import Refused
 from diag_core.plan import make_plan
 from diag_core.rules.model import ALL_OURS, plan_key_of

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.monitoring.flapping import Flaps
-from diag_core.control.monitoring.history import MAX_RECENT, History
+from diag_core.control.links.flapping import Flaps
+from diag_core.control.links.history import MAX_RECENT, History
 from tests.diag_core.control.rig import KITE, between, started
 
 LINK = between(KITE, 1, 2)

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.monitoring.late_probes import LateProbes
 from diag_core.control.notices import SearchWanted
 from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.probing.late_probes import LateProbes
 from diag_core.plan import make_plan
 from diag_core.probe import Control
 from diag_core.search.requests import Arrival

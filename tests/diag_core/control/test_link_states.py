@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from diag_core.control.events import MAX_EVENTS, EventLog
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.names import Names
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading

@@ -4,7 +4,7 @@ from statistics import median
 
 import pytest
 
-from diag_core.control.monitoring import monitor, watcher
+from diag_core.control.probing import monitor, watcher
 from diag_core.link_faults import Delay
 from diag_core.rules.model import ALL_OURS, Kind
 from diag_core.simulator.cluster import Cluster

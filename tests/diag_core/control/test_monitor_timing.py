@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.monitor import Monitor
-from diag_core.control.monitoring.search_runner import Replanned
 from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.probing.monitor import Monitor
+from diag_core.control.probing.search_runner import Replanned
 from diag_core.control.settings import Settings
 from diag_core.plan import Options, make_plan
 from diag_core.probe import Bounce

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from diag_core.control.monitoring.prober import ProbeTracker
+from diag_core.control.probing.prober import ProbeTracker
 from diag_core.link_faults import RandomLoss
 from diag_core.rules.model import CONTROLLER
 from diag_core.search.requests import Arrival, Straggler

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.partial import slow_links
-from diag_core.control.partial.lap_times import LapTimes
+from diag_core.control.probing import slow_links
+from diag_core.control.probing.lap_times import LapTimes
 from diag_core.link_faults import Delay, Queue
 from diag_core.search.partial.delay import RoundTrip, round_trips
 from diag_core.topology import link_from_json

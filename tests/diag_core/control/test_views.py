@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.blame import Rules
 from diag_core.control.notices import ReportsWanted
 from diag_core.plan import make_plan
+from diag_core.search.blame import Rules
 from diag_core.verdict import Verdict
 from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, localize, started
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.monitoring.watcher import Watcher
 from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.probing.watcher import Watcher
 from diag_core.control.scheduler import Flag
 from diag_core.plan import make_plan
 from diag_core.probe import Direct

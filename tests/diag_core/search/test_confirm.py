@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import Options, make_plan
+from diag_core.search.blame import Doubt, Rules
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
 from diag_core.simulator.fabric import Fabric

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.plan import Options, make_plan
 from diag_core.probe import Bounce, Direct, Routed
 from diag_core.search.attempt import SearchAttempt, Tally
+from diag_core.search.blame import Doubt, Rules
 from diag_core.search.localize import Query
 from diag_core.search.other_causes import other_ways
 from diag_core.search.requests import Arrival, Counters, Straggler

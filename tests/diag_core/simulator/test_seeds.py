@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.simulate import play
 from diag_core.control import blame
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.persistence import Store
 from diag_core.search import confirm
 

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from diag_core.control.monitoring.link_record import STATES
+from diag_core.control.links.record import STATES
 from ryu_apps.rest.metrics import render
 from tests.deploy.tools import promtool
 

@@ -10,7 +10,7 @@ import pytest
 from jsonschema import ValidationError
 from openapi_spec_validator import validate
 
-from diag_core.control.monitoring.searches import MAX_REQUESTS
+from diag_core.control.probing.searches import MAX_REQUESTS
 from diag_core.plan import make_plan, plan_to_json
 from diag_core.topology.model import MAX_LINKS
 from mininet_topos.testbed import RestError, wait_for

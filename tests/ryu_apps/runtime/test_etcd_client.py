@@ -9,7 +9,7 @@ from random import Random
 import pytest
 
 from diag_core.control.coordination.etcd.plan_store import PIECE_BYTES
-from diag_core.control.coordination.etcd.requests import (
+from diag_core.control.etcd_requests import (
     MAX_OPERATIONS,
     MAX_REQUEST_BYTES,
     Count,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from math import inf
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Coordinator, Decide, Json
 from diag_core.control.coordination.etcd.follower import Follower
 from diag_core.control.coordination.etcd.plan_store import PlanStore
 from diag_core.control.coordination.etcd.presence import Presence
@@ -14,6 +13,7 @@ from diag_core.control.coordination.etcd.shared_cabling import SharedCabling
 from diag_core.control.coordination.etcd.shared_operator_state import SharedOperatorState
 from diag_core.control.coordination.etcd.shared_reports import SharedReports
 from diag_core.control.operator_state import Edit, OperatorState
+from diag_core.control.planning.coordinator import Coordinator, Decide, Json
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings

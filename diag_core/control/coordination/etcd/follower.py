@@ -12,7 +12,6 @@ from __future__ import annotations
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.plan_store import PlanStore, delete_pieces_but
-from diag_core.control.coordination.etcd.requests import Count, Delete, Get, Outcome, Put, under
 from diag_core.control.coordination.etcd.session import Session
 from diag_core.control.coordination.etcd.shared_reports import SharedReports
 from diag_core.control.coordination.etcd.values import (
@@ -23,6 +22,7 @@ from diag_core.control.coordination.etcd.values import (
     Record,
     Unreadable,
 )
+from diag_core.control.etcd_requests import Count, Delete, Get, Outcome, Put, under
 from diag_core.control.messages import Log
 from diag_core.control.notices import StateChanged
 from diag_core.control.planning.change import Change

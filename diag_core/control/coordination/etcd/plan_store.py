@@ -10,9 +10,9 @@ import zlib
 
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
-from diag_core.control.coordination.etcd.requests import Delete, Get, Put, under
 from diag_core.control.coordination.etcd.session import LONG_TIMEOUT, TIMEOUT, Session
 from diag_core.control.coordination.etcd.values import PIECES, PLAN, Proposal, Record, Unreadable
+from diag_core.control.etcd_requests import Delete, Get, Put, under
 from diag_core.control.planning.change import Change
 
 PIECE_BYTES = 2**18

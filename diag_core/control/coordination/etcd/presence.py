@@ -9,12 +9,12 @@ from __future__ import annotations
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.follower import Follower
-from diag_core.control.coordination.etcd.requests import Put, Stored
 from diag_core.control.coordination.etcd.session import Session
 from diag_core.control.coordination.etcd.values import PLAN, REPORTS, SEEN
-from diag_core.control.coordination.reports import Reports
+from diag_core.control.etcd_requests import Put, Stored
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
+from diag_core.control.switches.reports import Reports
 
 _REST = 0.05  # so that switches which connect together cost one write
 _REFRESH = 1.0  # a report also changes with time alone

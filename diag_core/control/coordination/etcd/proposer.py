@@ -11,7 +11,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Decide, Unavailable
 from diag_core.control.coordination.etcd.follower import Follower
 from diag_core.control.coordination.etcd.plan_store import PlanStore
 from diag_core.control.coordination.etcd.session import Lost, Session
@@ -19,6 +18,7 @@ from diag_core.control.coordination.etcd.shared_cabling import SharedCabling
 from diag_core.control.coordination.etcd.values import PLAN, Proposal, Record
 from diag_core.control.messages import Log
 from diag_core.control.planning.change import Change
+from diag_core.control.planning.coordinator import Decide, Unavailable
 from diag_core.control.planning.rollout import Refused, Rollout
 
 _PATIENCE = 300.0  # a switch may take two minutes over its rules

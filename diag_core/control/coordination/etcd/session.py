@@ -13,9 +13,9 @@ from math import inf
 from typing import Any, TypeVar
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.coordination.etcd import values
-from diag_core.control.coordination.etcd.requests import (
+from diag_core.control.coordination.etcd.values import Json, Unreadable
+from diag_core.control.etcd_requests import (
     Changes,
     Get,
     Grant,
@@ -30,9 +30,9 @@ from diag_core.control.coordination.etcd.requests import (
     Watch,
     under,
 )
-from diag_core.control.coordination.etcd.values import Json, Unreadable
 from diag_core.control.messages import AskEtcd, Log
 from diag_core.control.persistence import Store
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.scheduler import Flag, Task
 from diag_core.control.settings import Settings
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
-from diag_core.control.coordination.etcd.requests import MAX_OPERATIONS, MAX_REQUEST_BYTES, Put
 from diag_core.control.coordination.etcd.session import Session
 from diag_core.control.coordination.etcd.values import CABLING, SECRET, Json
+from diag_core.control.etcd_requests import MAX_OPERATIONS, MAX_REQUEST_BYTES, Put
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.scheduler import Lock
 from diag_core.control.settings import Settings

@@ -7,14 +7,14 @@ from contextlib import suppress
 from functools import partial
 
 from diag_core.control.context import Context
-from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.follower import Follower
-from diag_core.control.coordination.etcd.requests import Count, Delete, Put
 from diag_core.control.coordination.etcd.session import Lost, Session
 from diag_core.control.coordination.etcd.values import OPERATOR, PLAN, SECRET, Json
+from diag_core.control.etcd_requests import Count, Delete, Put
 from diag_core.control.notices import StateChanged
 from diag_core.control.operator_state import Edit, OperatorState
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.planning.rollout import Rollout
 
 _TRIES = 8

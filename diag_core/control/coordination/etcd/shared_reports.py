@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from diag_core.control.blame import Rules
 from diag_core.control.context import Context
-from diag_core.control.coordination.etcd.requests import MAX_OPERATIONS
 from diag_core.control.coordination.etcd.session import Session
 from diag_core.control.coordination.etcd.values import PLAN, REPORTS, SEEN, Json, Record
-from diag_core.control.coordination.reports import Report, Reports, describe_silent
+from diag_core.control.etcd_requests import MAX_OPERATIONS
 from diag_core.control.notices import ReportChanged
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.switches.reports import Report, Reports, describe_silent
 from diag_core.plan import Plan
 from diag_core.rules.model import plan_key
+from diag_core.search.blame import Rules
 
 _REFRESH = 1.0
 _UNATTENDED = "has no controller that is known to have given it this plan's rules"

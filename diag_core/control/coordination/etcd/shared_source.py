@@ -11,10 +11,10 @@ from dataclasses import asdict
 from typing import Any, get_args
 
 from diag_core.control.context import Busy
-from diag_core.control.coordination.coordinator import Unavailable
 from diag_core.control.messages import Log
 from diag_core.control.notices import StateChanged
 from diag_core.control.planning.change import Change, Source
+from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.planning.rollout import PlannerFailed
 from diag_core.control.planning.topology_source import TopologySource
 from diag_core.errors import InputError

@@ -4,9 +4,9 @@ import pytest
 
 from benchmarks.networks import three_regular
 from benchmarks.simulated_speed import propagation, time_cuts
+from diag_cli.forecast import advice, forecast
 from diag_core.control.settings import Settings
 from diag_core.plan import make_plan
-from diag_core.plan.forecast import advice, forecast
 from diag_core.topology import Switch, Topology, number_ports
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.prober import Prober
-from diag_core.control.monitoring.search_runner import Replanned, SearchRunner
-from diag_core.control.monitoring.searches import Searches
-from diag_core.control.monitoring.views import Views
+from diag_core.control.links.states import LinkStates
 from diag_core.control.planning.rollout import ActivePlan, Rollout
+from diag_core.control.probing.prober import Prober
+from diag_core.control.probing.search_runner import Replanned, SearchRunner
+from diag_core.control.probing.searches import Searches
+from diag_core.control.probing.views import Views
 from diag_core.control.settings import Settings
 from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.partial.paths import Paths

@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.prober import ProbeTracker
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import SearchWanted
 from diag_core.control.planning.rollout import ActivePlan, Rollout
+from diag_core.control.probing.prober import ProbeTracker
 from diag_core.topology import Link
 from diag_core.verdict import Verdict
 

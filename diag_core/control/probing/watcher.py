@@ -9,9 +9,9 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.prober import Prober, ProbeTracker
-from diag_core.control.partial.variety import Variety
 from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.probing.prober import Prober, ProbeTracker
+from diag_core.control.probing.variety import Variety
 from diag_core.control.scheduler import Flag, Task
 from diag_core.probe import Control, Direct, Probe
 from diag_core.ring import Lane

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
-from diag_core.control.monitoring.flapping import Flaps
+from diag_core.control.links.flapping import Flaps
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
 from diag_core.symptom import Symptom

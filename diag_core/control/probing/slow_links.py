@@ -6,9 +6,9 @@ from functools import partial
 from math import inf
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.partial.bursts import Bursts
-from diag_core.control.partial.lap_times import STEP, LapTimes
+from diag_core.control.links.states import LinkStates
+from diag_core.control.probing.bursts import Bursts
+from diag_core.control.probing.lap_times import STEP, LapTimes
 from diag_core.search.partial.delay import RoundTrip, round_trips
 from diag_core.topology import Link
 

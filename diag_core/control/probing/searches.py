@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from diag_core.control.context import Busy, Context
-from diag_core.control.monitoring.late_probes import LateProbes
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.prober import Prober, ProbeTracker
-from diag_core.control.monitoring.search_runner import Replanned, SearchRunner
-from diag_core.control.monitoring.views import Views
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import SearchWanted
 from diag_core.control.planning.rollout import ActivePlan, Rollout
+from diag_core.control.probing.late_probes import LateProbes
+from diag_core.control.probing.prober import Prober, ProbeTracker
+from diag_core.control.probing.search_runner import Replanned, SearchRunner
+from diag_core.control.probing.views import Views
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.plan import Plan

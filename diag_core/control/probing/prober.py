@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from diag_core.control.context import Context
 from diag_core.control.messages import UNKNOWN_COOKIE
-from diag_core.control.partial.variety import Variety
+from diag_core.control.probing.variety import Variety
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import SearchWanted
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.switches.domain import Domain

@@ -7,8 +7,8 @@ from itertools import count
 from random import Random
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.partial.lap_times import LapTimes
+from diag_core.control.links.states import LinkStates
+from diag_core.control.probing.lap_times import LapTimes
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.probe import PLAIN, Probe, Routed, Traffic

@@ -9,10 +9,10 @@ from functools import partial
 from itertools import count
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import SearchWanted
-from diag_core.control.partial.bursts import Bursts
-from diag_core.control.partial.variety import Variety
+from diag_core.control.probing.bursts import Bursts
+from diag_core.control.probing.variety import Variety
 from diag_core.control.settings import Settings
 from diag_core.probe import PLAIN, Traffic
 from diag_core.search.partial.examine import TRIES_TO_CLEAR, examine

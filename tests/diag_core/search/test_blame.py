@@ -1,6 +1,6 @@
 import pytest
 
-from diag_core.control.blame import Doubt, End, Rules, Ruling, Silence, judge
+from diag_core.search.blame import Doubt, End, Rules, Ruling, Silence, judge
 
 GRACE = 2.0
 OURS = End(1, None, passes_probes=True)

@@ -13,15 +13,15 @@ from dataclasses import replace
 from math import inf
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.budget import Budget
-from diag_core.control.monitoring.link_states import LinkStates
-from diag_core.control.monitoring.prober import Prober
-from diag_core.control.monitoring.search_runner import Replanned
-from diag_core.control.monitoring.searches import Searches
-from diag_core.control.monitoring.views import Views
-from diag_core.control.monitoring.watcher import Watcher
-from diag_core.control.partial.variety import Variety
+from diag_core.control.links.states import LinkStates
 from diag_core.control.planning.rollout import ActivePlan, Rollout
+from diag_core.control.probing.budget import Budget
+from diag_core.control.probing.prober import Prober
+from diag_core.control.probing.search_runner import Replanned
+from diag_core.control.probing.searches import Searches
+from diag_core.control.probing.variety import Variety
+from diag_core.control.probing.views import Views
+from diag_core.control.probing.watcher import Watcher
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import Domain

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from diag_core.control.events import EventLog
-from diag_core.control.monitoring.flapping import Flaps
-from diag_core.control.monitoring.history import History
-from diag_core.control.monitoring.link_record import STATES, Handover, LinkRecord, State
+from diag_core.control.links.flapping import Flaps
+from diag_core.control.links.history import History
+from diag_core.control.links.record import STATES, Handover, LinkRecord, State
 from diag_core.control.scheduler import Clock
 from diag_core.link_source import Condition
 from diag_core.search.measure import Reading

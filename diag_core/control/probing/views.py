@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from diag_core.control.blame import Doubt, Rules
 from diag_core.control.context import Context
-from diag_core.control.coordination.reports import Reports
-from diag_core.control.monitoring.link_states import LinkStates
+from diag_core.control.links.states import LinkStates
 from diag_core.control.notices import Proved, ReportsWanted
 from diag_core.control.settings import Settings
 from diag_core.control.switches.counters import read_counters
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
+from diag_core.control.switches.reports import Reports
 from diag_core.plan import Plan
+from diag_core.search.blame import Doubt, Rules
 from diag_core.search.requests import Counters, ReadCounters, View
 from diag_core.topology import Link, Port
 from diag_core.verdict import Verdict

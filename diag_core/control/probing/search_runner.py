@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from diag_core.control.context import Context
-from diag_core.control.monitoring.prober import ProbeTracker
-from diag_core.control.monitoring.views import Views
 from diag_core.control.planning.rollout import ActivePlan, Rollout
+from diag_core.control.probing.prober import ProbeTracker
+from diag_core.control.probing.views import Views
 from diag_core.search.requests import GetView, ReadCounters, Request, Search, SendProbes, View
 
 T = TypeVar("T")

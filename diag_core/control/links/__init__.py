@@ -1,0 +1,1 @@
+"""What is known of each link: its state, and its history."""

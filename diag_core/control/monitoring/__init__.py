@@ -1,1 +1,0 @@
-"""Sending probes, running searches, and keeping each link's state."""

@@ -1,1 +1,0 @@
-"""Finds links that half work, and links that have become slow."""

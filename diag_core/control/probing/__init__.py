@@ -1,0 +1,1 @@
+"""Everything that sends probes: the monitor, the inspector, and the operator's searches."""
