@@ -6,7 +6,7 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from diag_core.simulator.episodes import Run
+from tests.simulation.episodes import Run
 
 SECONDS_A_SEED = 120
 

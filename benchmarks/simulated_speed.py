@@ -7,8 +7,8 @@ from math import asin, cos, radians, sin, sqrt
 from statistics import fmean
 from typing import Any
 
-from diag_core.simulator.cluster import Cluster
 from diag_core.topology import Link, Topology, link_from_json
+from tests.simulation.cluster import Cluster
 
 _EARTH = 6371.0  # km
 _FIBRE = 200_000.0  # km a second

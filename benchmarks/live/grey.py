@@ -18,9 +18,9 @@ from benchmarks.live.setting import Setting
 from benchmarks.reproduce.page import Section, Target, table
 from benchmarks.reproduce.plot import Plot
 from diag_core.link_faults import ClassLoss, FlowLoss, Loss, RandomLoss, SizeLoss, senders
-from diag_core.simulator.symptoms import misdescriptions
 from diag_core.topology import Arc, Link
 from mininet_topos.testbed import BedError, Testbed, wait_for
+from tests.simulation.symptoms import misdescriptions
 
 
 class Row(NamedTuple):

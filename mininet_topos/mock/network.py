@@ -12,8 +12,8 @@ from threading import Thread
 from typing import Any, TypeVar
 
 from diag_core.link_faults import Fault, senders
-from diag_core.simulator.wire import FaultyWire
 from diag_core.topology import Arc, Link, Port, Topology
+from mininet_topos.faulty_wire import FaultyWire
 from mininet_topos.mock.flows import outputs
 from mininet_topos.mock.switch import MockSwitch, PacketIn, Session, Step
 from mininet_topos.testbed.client import LOOPBACK

@@ -1,10 +1,10 @@
 import pytest
 
 from diag_core.link_faults import ClassLoss, Delay, FlowLoss, RandomLoss, SizeLoss, senders
-from diag_core.simulator.symptoms import misdescriptions
 from diag_core.topology import Link, link_from_json
 from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import ask, await_healthy, between, start_all
+from tests.simulation.symptoms import misdescriptions
 
 
 def told(controller, *kinds):

@@ -3,10 +3,10 @@
 import json
 from dataclasses import replace
 
-from diag_core.simulator.oracle import Oracle
 from diag_core.topology import Link, Topology, link_from_json
 from tests.diag_core.control.rig import started
 from tests.networks import PAPER_DOMAINS, paper
+from tests.simulation.oracle import Oracle
 
 PAPER = paper()
 DOMAINS = [sorted(domain) for domain in PAPER_DOMAINS]

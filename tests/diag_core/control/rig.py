@@ -1,10 +1,10 @@
 """Controllers in virtual time, and short ways to question them."""
 
 from diag_core.search.localize import Query
-from diag_core.simulator.cluster import Cluster, url_of
-from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Link, link_from_json
 from tests.networks import network
+from tests.simulation.cluster import Cluster, url_of
+from tests.simulation.etcd import MEMBERS
 
 # A triangle, and a tail that ends at the leaf 5.
 KITE = network([(1, 2), (2, 3), (1, 3), (3, 4), (4, 5)])

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from diag_core.discovery.exclusion import parse_patterns
-from diag_core.simulator.cluster import Cluster, url_of
 from diag_core.topology import Link, Port
 from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, blamed, events, is_healthy
+from tests.simulation.cluster import Cluster, url_of
 
 HUB = Port(1, 9), Port(3, 9), Port(5, 9)
 

@@ -8,8 +8,6 @@ from diag_core.control.coordination.etcd import plan_store
 from diag_core.control.etcd_requests import Delete, Put, Transaction
 from diag_core.control.planning.coordinator import Unavailable
 from diag_core.plan import Options
-from diag_core.simulator.cluster import Cluster
-from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Topology
 from tests.diag_core.control.etcd_rig import (
     DOMAINS,
@@ -33,6 +31,8 @@ from tests.diag_core.control.rig import (
     started,
 )
 from tests.networks import network
+from tests.simulation.cluster import Cluster
+from tests.simulation.etcd import MEMBERS
 
 
 def warned(controller, text):

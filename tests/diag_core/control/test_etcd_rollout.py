@@ -9,7 +9,6 @@ from diag_core.control.etcd_requests import Delete, Transaction, under
 from diag_core.control.planning.rollout import Refused
 from diag_core.plan import make_plan
 from diag_core.rules.model import ALL_OURS, plan_key_of
-from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Topology
 from tests.diag_core.control.etcd_rig import (
     PAPER,
@@ -31,6 +30,7 @@ from tests.diag_core.control.rig import (
     started,
 )
 from tests.networks import network
+from tests.simulation.etcd import MEMBERS
 
 SMALLER = without(SPARE[0])
 OLD, NEW = make_plan(PAPER), make_plan(Topology.build(SMALLER))

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from diag_core.simulator.cluster import Cluster
 from tests.networks import paper
+from tests.simulation.cluster import Cluster
 
 FILES = {path.name: path.read_bytes() for path in Path(__file__).with_name("state-v1").iterdir()}
 STATE = json.loads(FILES["state.json"])

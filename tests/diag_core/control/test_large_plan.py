@@ -6,11 +6,11 @@ import sys
 from diag_core.control.messages import AskSwitch
 from diag_core.plan import make_plan
 from diag_core.search.watch import laps
-from diag_core.simulator.cluster import Cluster
 from diag_core.verdict import Failure, Verdict
 from ryu_apps.rest import metrics
 from tests.diag_core.control.rig import KITE, started
 from tests.networks import network
+from tests.simulation.cluster import Cluster
 
 
 def lines_run(function):

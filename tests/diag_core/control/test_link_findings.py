@@ -1,8 +1,8 @@
 import pytest
 
 from diag_core.link_source import Condition
-from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import KITE, between, events, started
+from tests.simulation.cluster import Cluster
 
 
 @pytest.mark.parametrize("discovers", [True, False])

@@ -7,7 +7,6 @@ import pytest
 from diag_core.control.probing import monitor, watcher
 from diag_core.link_faults import Delay
 from diag_core.rules.model import ALL_OURS, Kind
-from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import (
     KITE,
     between,
@@ -19,6 +18,7 @@ from tests.diag_core.control.rig import (
     started,
 )
 from tests.networks import network
+from tests.simulation.cluster import Cluster
 
 LINK = between(KITE, 2, 3)
 

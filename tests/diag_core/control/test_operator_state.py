@@ -5,7 +5,6 @@ import pytest
 from diag_core.control.api import NotFound
 from diag_core.control.events import log_line
 from diag_core.errors import InputError
-from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,
@@ -17,6 +16,7 @@ from tests.diag_core.control.rig import (
     localize,
     started,
 )
+from tests.simulation.cluster import Cluster
 
 LINK = between(KITE, 1, 2)
 

@@ -6,7 +6,6 @@ import pytest
 
 from diag_core.link_faults import Queue, RandomLoss, SizeLoss
 from diag_core.plan import Options
-from diag_core.simulator.cluster import Cluster
 from diag_core.topology import link_from_json
 from tests.diag_core.control.rig import (
     KITE,
@@ -20,6 +19,7 @@ from tests.diag_core.control.rig import (
     started,
 )
 from tests.networks import network
+from tests.simulation.cluster import Cluster
 
 MESH = network(combinations(range(1, 13), 2))
 LINK = between(KITE, 2, 3)

@@ -14,7 +14,6 @@ from diag_core.link_faults import (
     senders,
 )
 from diag_core.plan import Options
-from diag_core.simulator.symptoms import misdescriptions
 from diag_core.topology import Link, link_from_json
 from mininet_topos.networks import abilene, line
 from tests.diag_core.control.rig import (
@@ -28,6 +27,7 @@ from tests.diag_core.control.rig import (
     localize,
     started,
 )
+from tests.simulation.symptoms import misdescriptions
 
 ABILENE = abilene()
 TRIALS = int(os.environ.get("TRIALS", "2"))  # of each fault; 20 take some minutes

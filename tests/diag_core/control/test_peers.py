@@ -3,9 +3,9 @@ import json
 import pytest
 
 from diag_core.control.messages import PeerAnswer
-from diag_core.simulator.cluster import Cluster, url_of
 from diag_core.wire import sign
 from tests.diag_core.control.rig import KITE, between, is_healthy, started
+from tests.simulation.cluster import Cluster, url_of
 
 KEY = sign(b"s", b"peers")
 

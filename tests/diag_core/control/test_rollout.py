@@ -7,10 +7,10 @@ import pytest
 from diag_core.control.planning.rollout import PlannerFailed, Refused
 from diag_core.plan import make_plan
 from diag_core.rules.model import ALL_OURS, plan_key_of
-from diag_core.simulator.cluster import Cluster
 from diag_core.topology import Topology
 from tests.diag_core.control.rig import blamed, entry, events, is_healthy, localize, started
 from tests.networks import paper
+from tests.simulation.cluster import Cluster
 
 PAPER = paper()
 OURS, THEIRS = [1, 2, 5], [3, 4, 6, 7]

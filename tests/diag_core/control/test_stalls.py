@@ -2,9 +2,9 @@
 
 import pytest
 
-from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import between, blamed, is_healthy
 from tests.networks import network
+from tests.simulation.cluster import Cluster
 
 # A lap takes 0.2 s, so several are on their way at once.
 WIDE = network([(n, n % 24 + 1) for n in range(1, 25)] + [(1, 12)])

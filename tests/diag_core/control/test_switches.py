@@ -3,7 +3,6 @@
 import pytest
 
 from diag_core.rules.model import CONTROLLER, TABLE, Rule
-from diag_core.simulator.cluster import Cluster
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,
@@ -13,6 +12,7 @@ from tests.diag_core.control.rig import (
     localize,
     started,
 )
+from tests.simulation.cluster import Cluster
 
 
 @pytest.mark.parametrize("discovers", [False, True])

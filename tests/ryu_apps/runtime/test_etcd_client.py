@@ -26,13 +26,13 @@ from diag_core.control.etcd_requests import (
 )
 from diag_core.control.messages import AskEtcd
 from diag_core.errors import InputError
-from diag_core.simulator.etcd import MEMBERS, Call, Etcd
-from diag_core.simulator.timeline import Timeline
 from mininet_topos.testbed import wait_for
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.settings import read_settings
 from tests.etcd import RealEtcd
 from tests.ryu_apps.rest.browser import serving
+from tests.simulation.etcd import MEMBERS, Call, Etcd
+from tests.simulation.timeline import Timeline
 
 
 def client_of(url, **settings):

@@ -13,11 +13,11 @@ from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.scheduler import Task
 from diag_core.link_faults import ClassLoss, Delay, FlowLoss, Loss, Queue, RandomLoss, SizeLoss
 from diag_core.search.localize import Query
-from diag_core.simulator.oracle import Oracle
-from diag_core.simulator.process import Process
-from diag_core.simulator.upsets import Upsets
-from diag_core.simulator.worlds import LONGEST_OUTAGE, make_world
 from diag_core.topology import Arc, Link, Topology
+from tests.simulation.oracle import Oracle
+from tests.simulation.process import Process
+from tests.simulation.upsets import Upsets
+from tests.simulation.worlds import LONGEST_OUTAGE, make_world
 
 _PATIENCE = 20.0  # seconds beyond the grace, in which a controller must get a cut right
 _CONVERGENCE = 90.0  # a flapping link's hold-down is a minute at most

@@ -18,9 +18,9 @@ from diag_core.control.node import Node
 from diag_core.control.scheduler import Task
 from diag_core.control.settings import Settings
 from diag_core.plan import make_plan
-from diag_core.simulator.etcd import Call, Etcd
-from diag_core.simulator.switch import Channel, Switch
-from diag_core.simulator.timeline import Freezable, Timeline
+from tests.simulation.etcd import Call, Etcd
+from tests.simulation.switch import Channel, Switch
+from tests.simulation.timeline import Freezable, Timeline
 
 T = TypeVar("T")
 

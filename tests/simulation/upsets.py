@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from diag_core.rules.model import CONTROLLER, TABLE
-from diag_core.simulator.etcd import MEMBERS
-from diag_core.simulator.oracle import Oracle
-from diag_core.simulator.process import Process
-from diag_core.simulator.timeline import Freezable
-from diag_core.simulator.worlds import World
+from tests.simulation.etcd import MEMBERS
+from tests.simulation.oracle import Oracle
+from tests.simulation.process import Process
+from tests.simulation.timeline import Freezable
+from tests.simulation.worlds import World
 
 Upset = Callable[[], AbstractContextManager[None]]
 

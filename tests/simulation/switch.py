@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from diag_core.control import messages
 from diag_core.control.messages import Command, Done, Input, PortInfo
 from diag_core.rules.model import CONTROLLER, Cookie
-from diag_core.simulator.flows import Table
-from diag_core.simulator.timeline import Freezable, Timeline
+from tests.simulation.flows import Table
+from tests.simulation.timeline import Freezable, Timeline
 
 _EVERY_FLOW = Cookie(0, 0)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from diag_core.plan import Options
 from diag_core.rules.model import TABLE
-from diag_core.simulator.cluster import Cluster, url_of
-from diag_core.simulator.etcd import MEMBERS
 from diag_core.topology import Topology, number_ports
+from tests.simulation.cluster import Cluster, url_of
+from tests.simulation.etcd import MEMBERS
 
 # Without peers, only the grace tells a foreign switch's restart from a cut.
 LONGEST_OUTAGE = 3.0

@@ -14,7 +14,7 @@ from random import Random
 
 from diag_core.control import etcd_requests as requests
 from diag_core.control.etcd_requests import Changes, Outcome, Request, Stored
-from diag_core.simulator.timeline import Timeline
+from tests.simulation.timeline import Timeline
 
 MEMBERS = tuple(f"http://etcd-{number}:2379" for number in (1, 2, 3))
 _LATENCY = 0.0005, 0.004

@@ -9,11 +9,11 @@ from random import Random
 from typing import Any
 
 from diag_core.control.settings import Settings
-from diag_core.simulator.etcd import Etcd
-from diag_core.simulator.network import Network
-from diag_core.simulator.process import Process, url_of
-from diag_core.simulator.timeline import Timeline
 from diag_core.topology import Topology
+from tests.simulation.etcd import Etcd
+from tests.simulation.network import Network
+from tests.simulation.process import Process, url_of
+from tests.simulation.timeline import Timeline
 
 __all__ = ["Cluster", "url_of"]
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from diag_core.link_faults import Delay, Fault, Loss, Queue
 from diag_core.rules.model import ALL_OURS
-from diag_core.simulator.cluster import Cluster
-from diag_core.simulator.network import CUT, Spell
-from diag_core.simulator.process import Process
-from diag_core.simulator.symptoms import misdescriptions
 from diag_core.topology import Link, Port
+from tests.simulation.cluster import Cluster
+from tests.simulation.network import CUT, Spell
+from tests.simulation.process import Process
+from tests.simulation.symptoms import misdescriptions
 
 Json = Mapping[str, Any]
 

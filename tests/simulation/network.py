@@ -9,10 +9,10 @@ from random import Random
 from diag_core.control.messages import UNKNOWN_COOKIE
 from diag_core.link_faults import Fault, RandomLoss, senders
 from diag_core.rules.model import CONTROLLER, IN_PORT, TABLE, Action
-from diag_core.simulator.switch import Switch
-from diag_core.simulator.timeline import Timeline
-from diag_core.simulator.wire import FaultyWire
 from diag_core.topology import Arc, Link, Port, Topology
+from mininet_topos.faulty_wire import FaultyWire
+from tests.simulation.switch import Switch
+from tests.simulation.timeline import Timeline
 
 CUT = RandomLoss(1.0)
 

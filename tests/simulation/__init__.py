@@ -1,0 +1,1 @@
+"""Whole controllers on a simulated network, in virtual time, and the oracle that judges them."""
