@@ -47,7 +47,7 @@ FORMATS = {
 _READ = """
 import sys
 from diag_core.errors import TopologyError
-from diag_core.topology import load_topology
+from diag_core.formats import load_topology
 try:
     print(len(load_topology(sys.argv[1]).links), "links")
 except TopologyError as error:

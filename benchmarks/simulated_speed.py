@@ -7,7 +7,8 @@ from math import asin, cos, radians, sin, sqrt
 from statistics import fmean
 from typing import Any
 
-from diag_core.topology import Link, Topology, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Link, Topology
 from tests.simulation.cluster import Cluster
 
 _EARTH = 6371.0  # km

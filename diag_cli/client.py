@@ -20,8 +20,8 @@ from diag_cli.arguments import DEFAULT_URL
 from diag_cli.exits import NoAnswer, NotFound
 from diag_cli.names import Names
 from diag_core.errors import InputError
-from diag_core.topology import read_file, topology_from_json
-from diag_core.topology.text import MAX_FILE_BYTES, decode
+from diag_core.formats import read_file, topology_from_json
+from diag_core.formats.text import MAX_FILE_BYTES, decode
 from diag_core.topology.values import at
 
 _MAX_EVENT_BYTES = 2**20

@@ -16,10 +16,11 @@ from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.simulate import search
 from diag_cli.terminal import complain, say
+from diag_core.formats import link_from_json
 from diag_core.plan import Plan, make_plan, plan_from_json
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
-from diag_core.topology import Link, link_from_json
+from diag_core.topology import Link
 from mininet_topos.networks import paper
 from mininet_topos.testbed import BedError, Testbed, unavailable, wait_for
 from mininet_topos.testbed.pings import INTERVAL

@@ -12,8 +12,8 @@ from diag_cli.flows import flow_files, parse_ports
 from diag_cli.terminal import counted
 from diag_core.errors import InputError
 from diag_core.files import replace_file
+from diag_core.formats.text import file_name
 from diag_core.plan import Plan, plan_to_json
-from diag_core.topology.text import file_name
 
 
 def export(plan: Plan, args: Namespace) -> list[str]:

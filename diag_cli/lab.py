@@ -14,8 +14,9 @@ from diag_cli.main import guarded
 from diag_cli.names import Names
 from diag_cli.terminal import complain, escape, say, table
 from diag_core.errors import InputError
+from diag_core.formats import link_from_json
 from diag_core.link_faults import ClassLoss, Delay, Fault, FlowLoss, Queue, RandomLoss, SizeLoss
-from diag_core.topology import Arc, Link, Topology, link_from_json
+from diag_core.topology import Arc, Link, Topology
 from mininet_topos.networks import NETWORKS, paper, resolve
 from mininet_topos.testbed import BedError, Controller, Testbed, unavailable
 from mininet_topos.wiring import MAX_OVS_PORT

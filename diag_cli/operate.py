@@ -13,7 +13,8 @@ from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, progress, say, say_json
 from diag_core.errors import InputError
-from diag_core.topology import Port, parse_dpid, topology_from_json
+from diag_core.formats import topology_from_json
+from diag_core.topology import Port, parse_dpid
 from diag_core.topology.values import parse_port
 
 

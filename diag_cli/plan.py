@@ -11,9 +11,9 @@ from diag_cli.forecast import advice, forecast
 from diag_cli.terminal import complain, progress, say, say_json, table
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError, PlanError
+from diag_core.formats import read_file
+from diag_core.formats.text import file_name
 from diag_core.plan import Options, Plan, make_plan, parse_network
-from diag_core.topology import read_file
-from diag_core.topology.text import file_name
 
 _USUAL_HOP_MS = 0.2
 

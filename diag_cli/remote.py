@@ -12,7 +12,8 @@ from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, counted, progress, say, say_json
 from diag_core.errors import InputError
-from diag_core.topology import Link, link_from_json, topology_from_json
+from diag_core.formats import link_from_json, topology_from_json
+from diag_core.topology import Link
 
 
 def verify(args: Namespace) -> int:

@@ -8,7 +8,8 @@ from itertools import islice, product
 from pathlib import Path
 
 from diag_core.errors import TopologyError
-from diag_core.topology import Switch, Topology, load_topology, number_ports
+from diag_core.formats import load_topology
+from diag_core.topology import Switch, Topology, number_ports
 from diag_core.topology.model import MAX_LINKS
 
 

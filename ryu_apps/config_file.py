@@ -12,7 +12,7 @@ from pathlib import Path
 from oslo_config import cfg, iniparser
 
 from diag_core.errors import InputError
-from diag_core.topology.text import decode, file_name
+from diag_core.formats.text import decode, file_name
 from diag_core.topology.values import at, plain_key
 from ryu_apps.settings import KEYS
 

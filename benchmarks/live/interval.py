@@ -13,7 +13,8 @@ from benchmarks.live.links import deal
 from benchmarks.live.setting import Setting
 from benchmarks.reproduce.page import Section, Target, table
 from benchmarks.reproduce.plot import Plot
-from diag_core.topology import Link, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Link
 from mininet_topos.testbed import Testbed
 
 LOSS = 0.05

@@ -17,8 +17,8 @@ from benchmarks.reproduce.page import Section, Target, share, table
 from benchmarks.reproduce.plot import Plot
 from benchmarks.reproduce.zoo import Network, Zoo
 from diag_core.errors import InputError
+from diag_core.formats import load_topology
 from diag_core.plan import Options, Plan, make_plan
-from diag_core.topology import load_topology
 from diag_core.walk import paper_walks
 
 _PUBLISHED = ["the paper, as published", "almost 60%", "98%", "", "1.14", "1"]

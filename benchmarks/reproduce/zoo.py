@@ -9,7 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from diag_core.errors import InputError
-from diag_core.topology import Topology, load_topology, number_ports, parse_json, read_file
+from diag_core.formats import load_topology, parse_json, read_file
+from diag_core.topology import Topology, number_ports
 
 _REFERENCE_KEYS = {"links", "shortest_walk"}
 

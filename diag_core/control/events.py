@@ -8,7 +8,8 @@ from typing import Any
 
 from diag_core.control.names import Names
 from diag_core.control.notices import EventAdded
-from diag_core.topology import Arc, Link, Port, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Arc, Link, Port
 
 MAX_EVENTS = 1000
 

@@ -19,7 +19,8 @@ from diag_core.control.events import EventLog
 from diag_core.control.notices import OperatorStateChanged
 from diag_core.control.scheduler import Flag
 from diag_core.errors import InputError
-from diag_core.topology import Link, Topology, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Link, Topology
 
 Json = dict[str, Any]
 Target = Link | int  # a link, or a switch's dpid

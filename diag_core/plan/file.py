@@ -9,11 +9,12 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeVar
 
 from diag_core.errors import InputError, PlanError, TopologyError
+from diag_core.formats import parse_json, parse_topology, topology_from_json
+from diag_core.formats.native import PLAN_FORMAT
+from diag_core.formats.text import decode, file_name
 from diag_core.plan.model import Options, Plan
 from diag_core.rules.header import MAX_POSITIONS
-from diag_core.topology import Arc, Port, Topology, parse_json, parse_topology, topology_from_json
-from diag_core.topology.native import PLAN_FORMAT
-from diag_core.topology.text import decode, file_name
+from diag_core.topology import Arc, Port, Topology
 
 FORMAT = PLAN_FORMAT
 VERSION = 1

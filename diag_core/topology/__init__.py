@@ -1,25 +1,30 @@
-"""The network to diagnose, and the files that describe it."""
+"""The network to diagnose. `diag_core.formats` reads it from files."""
 
-from diag_core.topology.json_syntax import parse_json
-from diag_core.topology.load import load_topology, parse_topology
+from typing import Any
+
 from diag_core.topology.model import Arc, Link, Port, Switch, Topology, number_ports
-from diag_core.topology.native import link_from_json, topology_from_json
-from diag_core.topology.text import MAX_NESTING, read_file
 from diag_core.topology.values import parse_dpid
 
-__all__ = [
+_READERS = [
     "MAX_NESTING",
-    "Arc",
-    "Link",
-    "Port",
-    "Switch",
-    "Topology",
     "link_from_json",
     "load_topology",
-    "number_ports",
-    "parse_dpid",
     "parse_json",
     "parse_topology",
     "read_file",
     "topology_from_json",
 ]
+__all__ = ["Arc", "Link", "Port", "Switch", "Topology", "number_ports", "parse_dpid"]
+__all__ += _READERS
+
+
+def __getattr__(name: str) -> Any:
+    """Offer the readers here too, where users' programs import them.
+
+    They are fetched on first use, because `formats` builds on this package.
+    """
+    if name not in _READERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from diag_core import formats
+
+    return getattr(formats, name)

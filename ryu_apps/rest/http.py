@@ -9,7 +9,7 @@ from typing import Any
 from webob import Response
 
 from diag_core.errors import InputError
-from diag_core.topology import parse_json
+from diag_core.formats import parse_json
 
 SMALL_BODY = 2**20
 LARGE_BODY = 64 * 2**20

@@ -17,10 +17,11 @@ from diag_core.control.context import Busy
 from diag_core.control.event_filter import EventFilter, parse_event_filter
 from diag_core.control.probing.searches import Kind
 from diag_core.errors import InputError
+from diag_core.formats import link_from_json
 from diag_core.plan import plan_to_json
 from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
-from diag_core.topology import Port, link_from_json, parse_dpid
+from diag_core.topology import Port, parse_dpid
 from ryu_apps.rest import metrics
 from ryu_apps.rest.http import (
     LARGE_BODY,

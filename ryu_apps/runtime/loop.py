@@ -16,8 +16,8 @@ from diag_core.control import messages
 from diag_core.control.node import Node
 from diag_core.control.settings import Settings
 from diag_core.errors import PlanError
+from diag_core.formats import read_file
 from diag_core.plan import Plan
-from diag_core.topology import read_file
 from ryu_apps import framework
 from ryu_apps.runtime import planner
 from ryu_apps.runtime.child import run_child

@@ -10,8 +10,9 @@ import sys
 from dataclasses import asdict
 
 from diag_core.errors import InputError
+from diag_core.formats import topology_from_json
 from diag_core.plan import Options, Plan, make_plan, plan_from_json, plan_to_json
-from diag_core.topology import Topology, topology_from_json
+from diag_core.topology import Topology
 from ryu_apps.runtime.large_documents import decode, encode
 
 REFUSED = 2  # the exit status when the topology cannot be planned

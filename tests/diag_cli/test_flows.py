@@ -2,9 +2,10 @@ import pytest
 
 from diag_cli.flows import flow_files, parse_ports
 from diag_core.errors import InputError
+from diag_core.formats import link_from_json
 from diag_core.plan import make_plan
 from diag_core.rules.model import LOCAL, Kind, of_kind
-from diag_core.topology import Port, Topology, link_from_json
+from diag_core.topology import Port, Topology
 from mininet_topos.testbed import Testbed
 from tests.networks import paper
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import pytest
 
-from diag_core.topology import link_from_json
+from diag_core.formats import link_from_json
 from mininet_topos.networks import resolve
 from mininet_topos.testbed import Testbed, wait_for
 from tests.diag_cli.helpers import HEALTHY, link, process

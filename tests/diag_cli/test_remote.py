@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from diag_core.topology import link_from_json, load_topology
+from diag_core.formats import link_from_json, load_topology
 from mininet_topos.testbed import Testbed, wait_for
 from tests.diag_cli.helpers import HEALTHY, PAPER, link, process
 

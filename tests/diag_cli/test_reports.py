@@ -1,7 +1,7 @@
 from diag_cli import reports
 from diag_cli.names import Names
+from diag_core.formats import load_topology
 from diag_core.plan import make_plan
-from diag_core.topology import load_topology
 from tests.diag_cli.helpers import HEALTHY, PAPER, Result, link
 
 TOPOLOGY = load_topology(PAPER)

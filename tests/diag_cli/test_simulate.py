@@ -1,6 +1,6 @@
 import pytest
 
-from diag_core.topology import link_from_json
+from diag_core.formats import link_from_json
 from tests.diag_cli.helpers import CAMPUS, PAPER, write_topology
 from tests.networks import network, paper
 

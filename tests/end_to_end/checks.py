@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from diag_core.topology import Arc, Port, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Arc, Port
 from mininet_topos.testbed import wait_for
 from tests.ryu_apps.rest.contract import check
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from diag_core.topology import Port, link_from_json, topology_from_json
+from diag_core.formats import link_from_json, topology_from_json
+from diag_core.topology import Port
 from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import (
     ask,

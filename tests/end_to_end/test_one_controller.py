@@ -7,11 +7,11 @@ from math import ceil, log2
 
 import pytest
 
+from diag_core.formats import link_from_json
 from diag_core.plan import plan_from_json
 from diag_core.probe import Direct, Routed
 from diag_core.rules.model import Kind, of_kind
 from diag_core.search.localize import Query
-from diag_core.topology import link_from_json
 from diag_core.wire import seal
 from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import (

@@ -1,7 +1,8 @@
 import pytest
 
+from diag_core.formats import link_from_json
 from diag_core.link_faults import ClassLoss, Delay, FlowLoss, RandomLoss, SizeLoss, senders
-from diag_core.topology import Link, link_from_json
+from diag_core.topology import Link
 from mininet_topos.testbed import wait_for
 from tests.end_to_end.checks import ask, await_healthy, between, start_all
 from tests.simulation.symptoms import misdescriptions

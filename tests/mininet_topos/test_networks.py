@@ -5,7 +5,7 @@ import pytest
 import topohub
 
 from diag_core.errors import TopologyError
-from diag_core.topology import load_topology
+from diag_core.formats import load_topology
 from mininet_topos.__main__ import main
 from mininet_topos.networks import NETWORKS, resolve
 from tests.networks import paper

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from diag_core.control.links.flapping import Flaps
+from diag_core.formats import link_from_json
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
 from diag_core.symptom import Symptom
-from diag_core.topology import Link, Port, link_from_json
+from diag_core.topology import Link, Port
 from diag_core.verdict import Failure
 
 State = Literal["healthy", "failed", "lossy", "unknown"]

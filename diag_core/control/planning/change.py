@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from diag_core.discovery.cabling import Rows
+from diag_core.formats import link_from_json
 from diag_core.plan import Plan, plan_from_json, plan_to_json
-from diag_core.topology import Link, link_from_json
+from diag_core.topology import Link
 
 Source = Literal["file", "request", "discovery"]
 

@@ -18,9 +18,10 @@ from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import PlannerFailed, Rollout
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
+from diag_core.formats import parse_json
+from diag_core.formats.text import file_name
 from diag_core.plan import Options, Plan, parse_network, plan_from_json
-from diag_core.topology import Link, Topology, parse_json
-from diag_core.topology.text import file_name
+from diag_core.topology import Link, Topology
 
 _BODY = "the request"
 _FIRST_RETRY, _LAST_RETRY = 1.0, 60.0

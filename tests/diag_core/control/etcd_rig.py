@@ -3,7 +3,8 @@
 import json
 from dataclasses import replace
 
-from diag_core.topology import Link, Topology, link_from_json
+from diag_core.formats import link_from_json
+from diag_core.topology import Link, Topology
 from tests.diag_core.control.rig import started
 from tests.networks import PAPER_DOMAINS, paper
 from tests.simulation.oracle import Oracle

@@ -1,7 +1,8 @@
 """Controllers in virtual time, and short ways to question them."""
 
+from diag_core.formats import link_from_json
 from diag_core.search.localize import Query
-from diag_core.topology import Link, link_from_json
+from diag_core.topology import Link
 from tests.networks import network
 from tests.simulation.cluster import Cluster, url_of
 from tests.simulation.etcd import MEMBERS

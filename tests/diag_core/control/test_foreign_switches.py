@@ -2,7 +2,7 @@
 
 import pytest
 
-from diag_core.topology import link_from_json
+from diag_core.formats import link_from_json
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import pytest
 
+from diag_core.formats import link_from_json
 from diag_core.link_faults import Queue, RandomLoss, SizeLoss
 from diag_core.plan import Options
-from diag_core.topology import link_from_json
 from tests.diag_core.control.rig import (
     KITE,
     TO_THE_LEAF,

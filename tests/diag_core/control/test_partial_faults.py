@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from benchmarks.live.grey import ROWS
+from diag_core.formats import link_from_json
 from diag_core.link_faults import (
     ClassLoss,
     FlowLoss,
@@ -14,7 +15,7 @@ from diag_core.link_faults import (
     senders,
 )
 from diag_core.plan import Options
-from diag_core.topology import Link, link_from_json
+from diag_core.topology import Link
 from mininet_topos.networks import abilene, line
 from tests.diag_core.control.rig import (
     KITE,

@@ -6,9 +6,9 @@ import pytest
 
 from diag_core.control.probing import slow_links
 from diag_core.control.probing.lap_times import LapTimes
+from diag_core.formats import link_from_json
 from diag_core.link_faults import Delay, Queue
 from diag_core.search.partial.delay import RoundTrip, round_trips
-from diag_core.topology import link_from_json
 from mininet_topos.networks import line
 from tests.diag_core.control.rig import KITE, events, is_healthy
 from tests.diag_core.control.test_partial_faults import ABILENE, SIDE, watching

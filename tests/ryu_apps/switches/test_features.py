@@ -2,8 +2,8 @@
 
 import pytest
 
+from diag_core.formats import link_from_json
 from diag_core.rules.model import CONTROLLER, IN_PORT, TABLE
-from diag_core.topology import link_from_json
 from mininet_topos.mock import MockNetwork
 from mininet_topos.testbed import wait_for
 from tests.ryu_apps.rig import FRAMEWORKS, PAPER, Controller
