@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 from diag_cli import exits, reports, steps
 from diag_cli.main import guarded
@@ -35,7 +36,7 @@ class _Stage:
     plan: Plan
     network: Testbed | Simulator
     verify: Callable[[], Answer]
-    localize: Callable[[], Answer]
+    localize: Callable[[Query], Answer]
     cut: Callable[[Link], object]
 
 
@@ -48,7 +49,7 @@ def demo() -> int:
         )
         simulator = Simulator(make_plan(paper()))
         verify = partial(search, simulator, Query(first_only=True))
-        localize = partial(search, simulator, Query("binary"))
+        localize = partial(search, simulator)
         return _perform(_Stage(simulator.plan, simulator, verify, localize, simulator.cut))
     try:
         return _on_open_vswitch()
@@ -67,7 +68,10 @@ def _on_open_vswitch() -> int:
         say(f"The controller has installed its rules, and answers REST at {controller.url}.")
         plan = plan_from_json(controller.get("/diag/plan"))
         verify = partial(controller.post, "/diag/verify")
-        localize = partial(controller.post, "/diag/localize", {"strategy": "binary", "steps": True})
+
+        def localize(query: Query) -> Any:
+            return controller.post("/diag/localize", {"strategy": query.strategy, "steps": True})
+
         return _perform(_Stage(plan, bed, verify, localize, partial(_cut_under_pings, bed)))
 
 
@@ -103,25 +107,30 @@ def _perform(stage: _Stage) -> int:
         f"Its ring is {' > '.join(names.switch(ring.dpid(p)) for p in range(len(ring) + 1))}.",
     )
 
-    def act(title: str, ask: Callable[[], Answer], with_steps: bool = False) -> Answer:
+    def act(title: str, ask: Callable[[], Answer]) -> Answer:
         say("", f"== {title}")
         answer = ask()
-        told = steps.tell(answer["steps"], plan, names) if with_steps else ()
-        say(*told, *reports.verdict(answer, names))
+        say(*reports.verdict(answer, names))
         return answer
 
     before = act("Verify: send a probe each way round the ring.", stage.verify)
     say("", f"== Cut the link {shown} (switch:port) silently. Its ports stay up.")
     stage.cut(link)
-    found = act("Localize: halve the ring with bounce-back probes.", stage.localize, True)
+    say("", "== Find it from one switch: halve the ring with probes that turn back.")
+    halved = stage.localize(Query("binary"))
+    say(*steps.tell(halved["steps"], plan, names))
+    say(*(f"The probes stop at {names.link(each)}." for each in halved["failed_links"]))
+    found = act(
+        "Localize: try every link at once, in both directions.", partial(stage.localize, Query())
+    )
     stage.network.heal(link)
     after = act("Heal the link, and verify again.", stage.verify)
 
-    named = [link_from_json(each) for each in found["failed_links"]]
-    if (before["status"], named, after["status"]) != ("healthy", [link], "healthy"):
+    named = [link_from_json(each) for each in (*halved["failed_links"], *found["failed_links"])]
+    if (before["status"], named, after["status"]) != ("healthy", [link, link], "healthy"):
         complain(f"the demo went wrong: expected healthy, then {shown} failed, then healthy")
         return exits.INCONCLUSIVE
-    say("", f"The search named the link that was cut, in {found['rounds']} rounds.")
+    say("", "Both searches named the link that was cut, and no other.")
     return exits.HEALTHY
 
 

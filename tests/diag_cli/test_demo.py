@@ -18,7 +18,9 @@ def check_story(status, out):
     verdicts = [line.split()[0] for line in out.splitlines() if " probes, " in line]
     assert (status, verdicts) == (0, ["healthy", "failed", "healthy"])
     assert "round 2, search: 1 probe" in out
-    assert "\n4:2 -- 7:1 " in out
+    assert re.search(r"\n4:2 -- 7:1 +both ways ", out)
+    assert "not known" not in out
+    assert "UNOBSERVED" not in out
 
 
 def test_without_root_it_simulates_and_says_so(run_demo, monkeypatch):
@@ -33,7 +35,7 @@ def test_it_fails_if_the_search_does_not_name_the_cut(run_demo, monkeypatch):
     monkeypatch.setattr(Simulator, "cut", lambda *_, **__: None)
     status, out = run_demo()
     assert status == 3
-    assert "The search named" not in out
+    assert "named the link" not in out
 
 
 @pytest.mark.ovs
