@@ -4,6 +4,7 @@ Every switch has a host unless `hosts=0` is added. `python -m mininet_topos grid
 topology file with the same dpids and ports.
 """
 
+import runpy
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -30,12 +31,13 @@ class NetworkTopo(Topo):
 
 
 def _find_topos() -> dict[str, Callable[..., Topo]]:
-    # `mn` executes this text on the system's Python, with no __file__ and no virtual environment.
-    root = Path(_find_topos.__code__.co_filename).resolve().parent.parent
-    sys.path += map(str, [root, *root.glob(".venv/lib/python*/site-packages")])
+    sys.path += map(str, [_HERE.parent, *_HERE.parent.glob(".venv/lib/python*/site-packages")])
     from mininet_topos.networks import NETWORKS
 
     return {name: partial(NetworkTopo, name) for name in [*NETWORKS, "file"]}
 
 
+# `mn` executes this text on the system's Python, with no __file__ and no virtual environment.
+_HERE = Path(_find_topos.__code__.co_filename).resolve().parent
 topos = _find_topos()
+Mininet = runpy.run_path(str(_HERE / "tcp.py"))["Mininet"]

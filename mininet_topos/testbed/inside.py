@@ -8,6 +8,7 @@ When that closes it exits, and the kernel ends every process and interface of th
 import json
 import os
 import resource
+import runpy
 import signal
 import socket
 import subprocess
@@ -16,11 +17,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import mininet.net
 from mininet.cli import CLI
 from mininet.log import output, setLogLevel
-from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
+Mininet = runpy.run_path(str(Path(__file__).parents[1] / "tcp.py"))["Mininet"]
+
+DATAPATH = os.environ.get("BED_DATAPATH", "user")  # or "kernel"
 NO_IPV6 = ["net.ipv6.conf.all.disable_ipv6=1", "net.ipv6.conf.default.disable_ipv6=1"]
 
 
@@ -60,12 +64,14 @@ def start_open_vswitch(folder: Path) -> None:
     run("ovsdb-tool", "create")
     run("ovsdb-server", f"--remote=punix:{folder}/db.sock", *daemon)
     run("ovs-vsctl", "--no-wait", "init")
-    run("ovs-vswitchd", "--disable-system", *daemon)
+    run("ovs-vswitchd", *(["--disable-system"] if DATAPATH == "user" else []), *daemon)
 
 
-def start_mininet(calls: dict[str, list[dict[str, Any]]]) -> Mininet:
-    Mininet.inited = True  # or it would raise kernel limits for the whole machine, for good
-    switch_class = partial(OVSSwitch, datapath="user", failMode="secure", batch=True)
+def start_mininet(calls: dict[str, list[dict[str, Any]]]) -> Any:
+    mininet.net.Mininet.inited = (
+        True  # or it would raise kernel limits for the whole machine, for good
+    )
+    switch_class = partial(OVSSwitch, datapath=DATAPATH, failMode="secure", batch=True)
     net = Mininet(switch=switch_class, controller=None, autoSetMacs=True)
     for switch in calls["switches"]:
         net.addSwitch(**switch)
@@ -74,12 +80,10 @@ def start_mininet(calls: dict[str, list[dict[str, Any]]]) -> Mininet:
     for link in calls["links"]:
         net.addLink(**link)
     net.start()
-    for node in net.hosts:  # the userspace datapath does not finish offloaded checksums
-        node.cmd("ethtool", "-K", node.defaultIntf(), "tx", "off")
     return net
 
 
-def prompt(net: Mininet, owner: Owner, terminal: list[int]) -> None:
+def prompt(net: Any, owner: Owner, terminal: list[int]) -> None:
     """Run Mininet's prompt on the owner's terminal, with commands that the owner carries out."""
 
     def command(name: str, help_text: str) -> Any:

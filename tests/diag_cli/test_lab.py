@@ -77,6 +77,8 @@ def test_each_kind_of_cut_reaches_the_controller():
         assert terminal.type("cut s2 s3") == "2:3 -- 3:2: drops 100% both ways"
         terminal.expect("2:3 -- 3:2 drops 100% both ways failed")
         wait_for(lambda: " 0% packet loss" in terminal.type("h2 ping -c1 -W1 h3"), "a detour")
+        rates = r"Results: \['[\d.]+ [KMG]bits/sec', '[\d.]+ [KMG]bits/sec'\]"
+        assert re.search(rates, terminal.type("iperf h1 h4"))
         terminal.type("heal 3,2")
         terminal.expect("2:3 -- 3:2 - healthy")
 
