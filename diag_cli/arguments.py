@@ -8,7 +8,7 @@ from functools import partial
 from typing import NoReturn
 
 from diag_cli.terminal import escape, say
-from diag_cli.times import read_duration, read_moment
+from diag_cli.times import read_duration, read_moment, read_start
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -119,10 +119,14 @@ def _operating(command: Callable[[str, str, str], argparse.ArgumentParser]) -> N
     history = verb("history", "show a link's outages, downtime and availability")
     history.add_argument("link", metavar="LINK", help=_LINK)
 
+    report = verb("report", "show every link's availability over a period of the last 400 days", 60)
+    report.add_argument("--csv", action="store_true", help="print CSV, for a spreadsheet")
+
     _event_filters(events := verb("events", "list past events"))
     for flag in ("--since", "--until"):
         summary = "an age such as 2h, or a local time such as 2027-01-15T08:00"
-        events.add_argument(flag, type=read_moment, metavar="TIME", help=summary)
+        for each in (report, events):
+            each.add_argument(flag, type=read_moment, metavar="TIME", help=summary)
     events.add_argument("--last", type=_whole(1), metavar="N", help="only the newest N")
 
     add = verb("maintenance", "raise no alarm for a link, or for a switch's links").add_argument
@@ -130,8 +134,11 @@ def _operating(command: Callable[[str, str, str], argparse.ArgumentParser]) -> N
     add("target", nargs="?", metavar="SWITCH|LINK", help=summary)
     summary = "end by itself after this long, as in 30m, 2h or 7d"
     add("--for", dest="seconds", type=read_duration, metavar="DURATION", help=summary)
+    summary = "start later: a local time such as 22:00 or 2027-01-15T22:00, or a delay such as 2h"
+    add("--at", type=read_start, metavar="TIME", help=summary)
     add("--note", metavar="TEXT", help="why, for whoever looks")
-    add("--end", action="store_true", help="end the maintenance now")
+    summary = "end it now; with --at, or if none is under way, cancel what is scheduled"
+    add("--end", action="store_true", help=summary)
 
     add = verb("name", "give a switch a name").add_argument
     add("switch", metavar="SWITCH", help="its dpid, or its present name")
@@ -139,7 +146,7 @@ def _operating(command: Callable[[str, str, str], argparse.ArgumentParser]) -> N
     add("--clear", action="store_true", help="take the name away")
 
     forget = verb("forget", "remove a link from the topology, or start the topology afresh", 300)
-    summary = f"{_LINK}; with none, the whole topology, with its history and maintenance"
+    summary = f"{_LINK}; with none, the whole topology, with its maintenance"
     forget.add_argument("link", nargs="?", metavar="LINK", help=summary)
 
 

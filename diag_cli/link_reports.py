@@ -35,21 +35,65 @@ def history(answer: Answer, names: Names) -> Iterator[str]:
             moment(outage["start"]),
             "not yet" if outage["end"] is None else moment(outage["end"]),
             duration(outage["downtime_s"]),
+            duration(gaps) if (gaps := outage.get("unobserved_s")) else "",
             outage["reason"],
         )
         for outage in answer["recent_outages"]
     ]
-    yield from reports.section(("FAILED", "RECOVERED", "DOWNTIME", "REASON"), rows)
+    yield from reports.section(("FAILED", "RECOVERED", "DOWNTIME", "NOT OBSERVED", "REASON"), rows)
     if earlier := answer["outages"] - len(rows):
         yield f"and {counted(earlier, 'earlier outage')}"
+
+
+def report(answer: Answer, names: Names) -> Iterator[str]:
+    """The least available links come first."""
+
+    def row(link: Answer) -> tuple[object, ...]:
+        share = link["availability"]
+        notes = {
+            "no longer in the topology": not link["in_topology"],
+            "estimated": link["estimated"],
+        }
+        return (
+            names.link(link),
+            port_names(link),
+            link["outages"],
+            duration(link["downtime_s"]),
+            duration(link["observed_s"]),
+            "not observed" if share is None else _percent(share),
+            ", ".join(note for note, applies in notes.items() if applies),
+        )
+
+    every = sorted(answer["links"], key=lambda k: (k["availability"] is None, k["availability"]))
+    period = f"from {moment(answer['since'])} to {moment(answer['until'])}"
+    outages = counted(sum(link["outages"] for link in every), "outage")
+    yield f"{counted(len(every), 'link')}, {outages}, {period}"
+    header = ("LINK", "PORTS", "OUTAGES", "DOWNTIME", "OBSERVED", "AVAILABILITY", "NOTE")
+    yield from reports.section(header, list(map(row, every)))
+
+
+def scheduled(subjects: Sequence[Answer], names: Names) -> Iterator[str]:
+    """The maintenance that waits for these links or switches. A switch's is listed once."""
+    rows = {
+        (
+            moment(window["at"]),
+            moment(window["until"]) if "until" in window else "it is ended",
+            _subject(window if "dpid" in window else subject, names),
+            window.get("note", ""),
+        )
+        for subject in subjects
+        for window in subject.get("maintenance_scheduled", ())
+    }
+    return reports.section(("SCHEDULED FROM", "UNTIL", "FOR", "NOTE"), sorted(rows))
 
 
 def maintenance(answer: Answer, names: Names, ended: bool) -> Iterator[str]:
     """The answer is a link, or a switch with its links."""
     is_switch = "dpid" in answer
-    subject = f"switch {names.switch(answer['dpid'])}" if is_switch else names.link(answer)
+    subject = _subject(answer, names)
     if not answer["maintenance"]:
-        yield f"{subject} is not under maintenance"
+        yet = " yet" if "maintenance_scheduled" in answer else ""
+        yield f"{subject} is not under maintenance{yet}"
     else:
         still = "still " if ended else ""
         yield f"{subject} is {still}under maintenance {reports.maintenance_terms(answer, names)}"
@@ -58,6 +102,7 @@ def maintenance(answer: Answer, names: Names, ended: bool) -> Iterator[str]:
     elif ended and "maintenance_dpid" in answer:
         switch = Names().switch(answer["maintenance_dpid"])
         yield f"`ringdiag maintenance {switch} --end` ends that"
+    yield from scheduled([answer], names)
 
 
 def forgotten(answer: Answer, end: Port | None) -> Iterator[str]:
@@ -69,6 +114,10 @@ def forgotten(answer: Answer, end: Port | None) -> Iterator[str]:
         yield f"went back to the topology file; {size}"
     else:
         yield "forgot the topology; discovery starts afresh: see `ringdiag status`"
+
+
+def _subject(answer: Answer, names: Names) -> str:
+    return f"switch {names.switch(answer['dpid'])}" if "dpid" in answer else names.link(answer)
 
 
 def _percent(share: float) -> str:

@@ -1,4 +1,4 @@
-"""The commands of day-to-day work: links, history, events, maintenance, names and forgetting."""
+"""The commands of day-to-day work: links, reports, events, maintenance, names and forgetting."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from diag_cli.client import Client
 from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, progress, say, say_json
+from diag_cli.times import moment
 from diag_core.errors import InputError
 from diag_core.formats import topology_from_json
+from diag_core.report_csv import report_csv
 from diag_core.topology import Port, parse_dpid
 from diag_core.topology.values import parse_port
 
@@ -29,6 +31,21 @@ def history(args: Namespace) -> int:
     names = _names(client)
     answer = client.get(_path(_link(client, names, args.link)))
     return _show(args, client, answer, lambda: link_reports.history(answer, names))
+
+
+def report(args: Namespace) -> int:
+    if args.csv and args.json:
+        raise InputError("give --csv or --json, not both")
+    client = Client.from_arguments(args)
+    period = {key: getattr(args, key) for key in ("since", "until")}
+    given = {key: value for key, value in period.items() if value is not None}
+    answer = client.get(f"/diag/report?{urlencode(given)}")
+    with client.reading():
+        if args.since is not None and answer["since"] > args.since + 1:
+            complain(f"warning: no history is kept from before {moment(answer['since'])}")
+    if args.csv:
+        return _show(args, client, answer, lambda: report_csv(answer["links"]))
+    return _show(args, client, answer, lambda: link_reports.report(answer, client.names()))
 
 
 def events(args: Namespace) -> int:
@@ -62,16 +79,20 @@ def maintenance(args: Namespace) -> int:
     terms = {key: value for key, value in terms.items() if value is not None}
     if args.end and terms:
         raise InputError("--end takes neither --for nor --note")
-    if args.target is None and (args.end or terms):
+    when = {} if args.at is None else {"at": args.at}
+    if args.target is None and (args.end or terms or when):
         raise InputError("name a switch, or a link as DPID:PORT")
     client = Client.from_arguments(args)
     if args.target is None:
-        return _list(args, client, lambda link: link["maintenance"], "no link is under maintenance")
+        return _list_maintenance(args, client)
     names = _names(client)
     is_switch = names.is_switch(args.target)
     target = names.find_switch(args.target) if is_switch else _link(client, names, args.target)
-    method = "DELETE" if args.end else "PUT"
-    answer = client.request(method, f"{_path(target)}/maintenance", terms or None)
+    path = f"{_path(target)}/maintenance"
+    if args.end:
+        answer = client.request("DELETE", f"{path}?{urlencode(when)}" if when else path)
+    else:
+        answer = client.request("PUT", path, terms | when or None)
     return _changed(args, client, answer, lambda: link_reports.maintenance(answer, names, args.end))
 
 
@@ -105,6 +126,20 @@ def _list(args: Namespace, client: Client, wanted: Callable[[Answer], bool], non
         return link_reports.links(chosen, client.names()) if chosen else [none]
 
     return _show(args, client, {"links": chosen}, report)
+
+
+def _list_maintenance(args: Namespace, client: Client) -> int:
+    with client.reading():
+        every = client.get("/diag/links")["links"]
+        chosen = [link for link in every if link["maintenance"]]
+        later = [link for link in every if "maintenance_scheduled" in link]
+
+    def lines() -> list[str]:
+        names = client.names()
+        now = link_reports.links(chosen, names) or ["no link is under maintenance"]
+        return [*now, *link_reports.scheduled(later, names)]
+
+    return _show(args, client, {"links": chosen} | ({"scheduled": later} if later else {}), lines)
 
 
 def _names(client: Client) -> Names:

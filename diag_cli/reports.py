@@ -133,7 +133,8 @@ def event(answer: Answer, names: Names) -> str:
         subject,
         ports and f"({ports})",
     ]
-    words += [answer.get("reason"), until and f"until {moment(until)}", answer.get("note")]
+    words += [answer.get("reason"), "at" in answer and f"from {moment(answer['at'])}"]
+    words += [until and f"until {moment(until)}", answer.get("note")]
     return "  ".join(word for word in words if word)
 
 

@@ -6,7 +6,8 @@ import re
 import time
 from argparse import ArgumentTypeError
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
+from math import ceil
 
 _UNITS = {"w": 604800, "d": 86400, "h": 3600, "min": 60, "m": 60, "s": 1}
 _PART = rf"(\d{{1,9}}(?:\.\d{{1,9}})?) ?({'|'.join(_UNITS)}) ?"
@@ -56,4 +57,24 @@ def read_moment(text: str) -> float:
         return datetime.fromisoformat(text.replace("Z", "+00:00")).timestamp()
     raise ArgumentTypeError(
         f"{text!r} is neither an age such as 2h nor a time such as 2027-01-15T08:00"
+    )
+
+
+def read_start(text: str) -> float:
+    """So long from now, the next such time of day, a local date and time, or seconds since 1970."""
+    if re.fullmatch(r"\d{10}(\.\d+)?", text):
+        return float(text)
+    if not text.isdigit():  # 2200 could be a time of day as well as a delay
+        with suppress(ArgumentTypeError):
+            return ceil(time.time() + read_duration(text.removeprefix("+").removeprefix("in ")))
+    with suppress(ValueError, OverflowError):
+        if not (found := re.fullmatch(r"(\d\d?):(\d\d)(?::(\d\d))?", text)):
+            return datetime.fromisoformat(text.replace("Z", "+00:00")).timestamp()
+        now = datetime.now()
+        hour, minute, second = map(int, found.groups("0"))
+        today = now.replace(hour=hour, minute=minute, second=second, microsecond=0)
+        has_passed = today < now.replace(second=0, microsecond=0)
+        return (today + timedelta(days=has_passed)).timestamp()
+    raise ArgumentTypeError(
+        f"{text!r} is neither a time such as 22:00 or 2027-01-15T22:00 nor a delay such as 2h"
     )

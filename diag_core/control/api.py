@@ -12,6 +12,8 @@ from typing import Any
 from diag_core.control.context import Context
 from diag_core.control.events import Event, EventLog
 from diag_core.control.link_report import LinkReport
+from diag_core.control.links.spans import KEPT_DAYS
+from diag_core.control.measurements import Measurements
 from diag_core.control.operator_state import OperatorState
 from diag_core.control.persistence import Store
 from diag_core.control.planning.coordinator import Coordinator
@@ -49,6 +51,7 @@ class Api:
     _coordinator: Coordinator
     _operator: OperatorState
     _report: LinkReport
+    _measurements: Measurements
 
     def status(self) -> Json:
         return self._status.to_json()
@@ -77,6 +80,29 @@ class Api:
                 plan, found = self._rollout.plan, []
         return found
 
+    async def report(self, since: float | None = None, until: float | None = None) -> Json:
+        """Each link's figures, with those of former links that were observed in the period."""
+        if since is not None and until is not None and since >= until:
+            raise InputError("since must be earlier than until")
+        now = self._context.time()
+        oldest = now - KEPT_DAYS * 86400
+        if since is not None and since > now:
+            raise InputError("since is in the future, by the controller's clock")
+        if until is not None and until <= oldest:
+            raise InputError(f"until is over {KEPT_DAYS} days ago, and no more history is kept")
+        since = oldest if since is None else max(since, oldest)
+        # With no end given, a clock that has been set back hides nothing.
+        row = self._report.rows(
+            since, now + KEPT_DAYS * 86400 if until is None else min(until, now)
+        )
+        topology = self._topology()
+        links, rows = [*(topology.links if topology else ()), *self._report.former_links()], []
+        for start in range(0, len(links), _PIECE):
+            piece = map(row, links[start : start + _PIECE])
+            rows += [each for each in piece if each["in_topology"] or each["observed_s"]]
+            await self._context.sleep(0)
+        return {"since": since, "until": now if until is None else min(until, now), "links": rows}
+
     def last_event_id(self) -> int:
         return self._events.last_id
 
@@ -89,8 +115,15 @@ class Api:
     async def localize(self, kind: Kind, query: Query, steps: bool = False) -> Json:
         return self._report.verdict((await self._searches.localize(kind, query)).to_json(steps))
 
-    async def measure(self, samples: int, links: Collection[Link] | None) -> Json:
-        return await self._searches.measure(samples, links)
+    async def measure(
+        self, samples: int, links: Collection[Link] | None, name: object = None
+    ) -> Json:
+        return await self._measurements.run(lambda: self._searches.measure(samples, links), name)
+
+    async def cancel_measurement(self, name: str) -> Json:
+        if not self._measurements.cancel(name):
+            raise NotFound("no measurement with that id is running")
+        return {"id": name}
 
     def last_search(self) -> Json | None:
         last = self._searches.last
@@ -121,13 +154,23 @@ class Api:
         return answer
 
     async def set_maintenance(
-        self, end: Port | int, on: bool, seconds: object = None, note: object = None
+        self,
+        end: Port | int,
+        on: bool,
+        seconds: object = None,
+        note: object = None,
+        at: object = None,
     ) -> Json:
         """Of the link on a port, or of the switch with a dpid."""
         target = self._link(end) if isinstance(end, Port) else end
         if isinstance(target, int) and target not in self.plan().topology.arcs_from:
             raise NotFound(f"the topology has no link on switch {target}")
-        await self._coordinator.edit(self._operator.maintenance_edit(target, on, seconds, note))
+        if on:
+            edits = self._operator.starting_edits(target, seconds, note, at)
+        else:
+            edits = self._operator.ending_edits(target, at)
+        for edit in edits:
+            await self._coordinator.edit(edit)
         if isinstance(target, int):
             return await self._saved(self._report.switch(target, self._topology()))
         return await self._saved(self._report.link(target))

@@ -50,14 +50,14 @@ def parse_event_filter(query: str) -> EventFilter:
         types,
         None if dpid is None else parse_dpid(dpid),
         None if port is None else parse_port(port),
-        _time(given["since"], "since") if "since" in given else -inf,
-        _time(given["until"], "until") if "until" in given else inf,
+        parse_time(given["since"], "since") if "since" in given else -inf,
+        parse_time(given["until"], "until") if "until" in given else inf,
     )
 
 
-def _time(text: str, name: str) -> float:
+def parse_time(text: str, name: str) -> float:
     """
-    >>> _time("1800000000.5", "since"), _time("2027-01-15T08:00:00Z", "since")
+    >>> parse_time("1800000000.5", "since"), parse_time("2027-01-15T08:00:00Z", "since")
     (1800000000.5, 1800000000.0)
     """
     with suppress(ValueError):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -23,10 +23,23 @@ class LinkReport:
     _names: Names
 
     def link(self, link: Link) -> Json:
-        return self._annotated(self._links.describe(link))
+        return self._annotated(self._links.describe(link)) | self._operator.scheduled(link)
 
     def history(self, link: Link) -> Json:
         return self.link(link) | self._links.history.describe(link)
+
+    def former_links(self) -> list[Link]:
+        return self._links.history.former_links()
+
+    def rows(self, since: float, until: float) -> Callable[[Link], Json]:
+        """A function that gives each link's row in the report of a period."""
+        figures = self._links.history.over(since, until)
+        return lambda link: {
+            **link.to_json(),
+            **self._names.of_link(link),
+            **figures(link),
+            "in_topology": self._links.covers(link),
+        }
 
     def switch(self, dpid: int, topology: Topology | None) -> Json:
         maintenance = self._operator.maintenance.get(dpid)
@@ -37,6 +50,7 @@ class LinkReport:
             **self._names.of_switch(dpid),
             "maintenance": maintenance is not None,
             **{f"maintenance_{key}": value for key, value in terms.items()},
+            **self._operator.scheduled(dpid),
             "links": [self.link(arc.link) for arc in arcs],
         }
 
@@ -66,7 +80,13 @@ class LinkReport:
             for dpid in links.suspects[:most]
         ]
         counts = {(state, on): links.count(state, on) for state in STATES for on in (False, True)}
-        return {"counts": counts, "links": list(map(self.link, listed)), "suspects": suspects}
+        counted = links.history.in_process
+        return {
+            "counts": counts,
+            "links": [self.link(link) | counted(link).to_json() for link in listed],
+            "suspects": suspects,
+            "totals": counted().to_json(),
+        }
 
     def _annotated(self, entry: Json) -> Json:
         ends = Link(Port(**entry["src"]), Port(**entry["dst"]))  # as a one-way failure has them

@@ -22,7 +22,9 @@ from diag_core.control.coordination.peers import Peers
 from diag_core.control.events import Event, EventLog, log_line
 from diag_core.control.link_findings import LinkFindings
 from diag_core.control.link_report import LinkReport
+from diag_core.control.links.history import HEARTBEAT
 from diag_core.control.links.states import LinkStates
+from diag_core.control.measurements import Measurements
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
 from diag_core.control.persistence import Folder, Store
@@ -127,6 +129,7 @@ class Node:
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, events),
             *(store, coordinator, operator, LinkReport(links, operator, names)),
+            Measurements(context),
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
@@ -249,7 +252,9 @@ class Node:
             self._links.set_maintenance(self._operator.links_under_maintenance(plan.topology))
 
     async def _save_history(self) -> None:
-        await self._context.sleep(_SAVE_HISTORY)
+        for _ in range(round(_SAVE_HISTORY / HEARTBEAT)):
+            self._links.history.on_alive()
+            await self._context.sleep(HEARTBEAT)
         if self._rollout.plan:
             self._store.mark_dirty()
 

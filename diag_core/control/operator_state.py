@@ -3,18 +3,24 @@
 It is one JSON document, and every change goes through `replace`:
 
     {"maintenance": {"3:2-4:1": {"until": 1800007200.0, "note": "new optics"}, "5": {}},
+     "scheduled": {"5@1800090000": {"until": 1800093600.0}},
      "names": {"5": "core-1"}}
 
-`until` is in seconds since 1970, so it means the same after a restart and on another controller.
+A scheduled window has its start in its key, and stays in `scheduled` when it begins, so that
+controllers which share the document need no write to begin it. Times are in seconds since 1970,
+which mean the same after a restart and on another controller.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from math import inf
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from diag_core.control.context import Context
+from diag_core.control.event_filter import parse_time
 from diag_core.control.events import EventLog
 from diag_core.control.notices import OperatorStateChanged
 from diag_core.control.scheduler import Flag
@@ -26,9 +32,24 @@ Json = dict[str, Any]
 Target = Link | int  # a link, or a switch's dpid
 
 MAX_SECONDS = 366 * 86400
+MAX_SCHEDULED = 60  # windows that wait, for one link or switch
 MAX_NOTE = 500
 MAX_NAME = 80
-_CLOCK_CHECK = 1.0  # the wall clock can be set, so no sleep toward an expiry is longer
+_CLOCK_CHECK = 1.0  # the wall clock can be set, so no sleep toward a start or an end is longer
+_JUST_PASSED = 60  # seconds for which a start, such as the present minute, still means now
+
+
+class Window(NamedTuple):
+    """What is under maintenance, and from when if it was scheduled."""
+
+    target: Target
+    at: int | None = None
+
+    def edit(self, terms: Maintenance | None) -> Edit:
+        value = None if terms is None else terms.to_json()
+        if self.at is None:
+            return Edit("maintenance", str(self.target), value)
+        return Edit("scheduled", f"{self.target}@{self.at}", value)
 
 
 class Maintenance(NamedTuple):
@@ -53,20 +74,45 @@ class Edit(NamedTuple):
 
 class OperatorState:
     def __init__(self, context: Context, events: EventLog) -> None:
-        self.maintenance: Mapping[Target, Maintenance] = {}
+        self.maintenance: Mapping[Target, Maintenance] = {}  # what is under way
         self.names: Mapping[int, str] = {}
+        self.time: Callable[[], float] = context.time  # with etcd, a clock that all share
         self._context = context
         self._events = events
         self._changed = Flag(context)
+        self._windows: Mapping[Window, Maintenance] = {}
+        self._waiting: dict[Target, list[Window]] = {}  # those that have not begun, soonest first
 
     def start(self) -> None:
-        self._context.repeat("ending maintenance on time", self._expire)
+        self._context.repeat("starting and ending maintenance on time", self._follow_clock)
 
-    def maintenance_edit(self, target: Target, on: bool, seconds: object, note: object) -> Edit:
-        """`seconds` and `note` may be None. They replace those of a maintenance under way."""
-        until = None if seconds is None else self._context.time() + _seconds(seconds)
-        wanted = Maintenance(until, None if note is None else _text(note, "note", MAX_NOTE) or None)
-        return Edit("maintenance", str(target), wanted.to_json() if on else None)
+    def starting_edits(
+        self, target: Target, seconds: object, note: object, at: object
+    ) -> list[Edit]:
+        """Each term may be None. With no `at`, they replace those of a maintenance under way."""
+        now = self.time()
+        start = now if at is None else _start(at, now)
+        until = None if seconds is None else start + _seconds(seconds)
+        terms = Maintenance(until, None if note is None else _text(note, "note", MAX_NOTE) or None)
+        if start > now:
+            window, waiting = Window(target, int(start)), self._waiting.get(target, [])
+            if window not in waiting and len(waiting) >= MAX_SCHEDULED:
+                raise InputError(f"a link or a switch takes up to {MAX_SCHEDULED} scheduled times")
+            return [window.edit(terms)]
+        if (until or start + _JUST_PASSED) <= now:
+            raise InputError("at is a time that has passed; leave it out to start now")
+        replaced = [window for window in self._under_way(target) if window.at is not None]
+        return [Window(target).edit(terms), *(window.edit(None) for window in replaced)]
+
+    def ending_edits(self, target: Target, at: object) -> list[Edit]:
+        """End the window with that start; with none, what is under way, or else all that waits."""
+        if at is None:
+            ended = self._under_way(target) or [Window(target), *self._waiting.get(target, ())]
+        elif (window := Window(target, _start(at, self.time()))) in self._windows:
+            ended = [window]
+        else:
+            raise InputError("no maintenance is scheduled for it at that time")
+        return [window.edit(None) for window in ended]
 
     def name_edit(self, dpid: int, name: object) -> Edit:
         """None takes the name away."""
@@ -79,41 +125,47 @@ class OperatorState:
         self.set_entries([*self.entries(), edit])
 
     def entries(self) -> list[Edit]:
-        sections = self.to_json().items()
-        return [Edit(name, *entry) for name, section in sections for entry in section.items()]
+        return _entries(self._windows, self.names)
 
     def set_entries(self, entries: Iterable[Edit]) -> None:
         self.replace(_assemble(entries))
 
-    def has_ended(self, entry: Edit, topology: Topology | None) -> bool:
-        """Whether it is a maintenance that has run out, or that covers no link."""
+    def has_ended(self, entry: Edit, topology: Topology | None, ago: float = 0) -> bool:
+        """Whether it is a maintenance that ran out `ago` seconds back, or that covers no link."""
         found = _parse(_assemble([entry]))[0].items()
-        return any(self._is_over(each) or not _links_of(target, topology) for target, each in found)
-
-    def end_maintenance(self, targets: Iterable[Target], reason: str | None = None) -> None:
-        ended = set(targets)
-        rest = {target: each for target, each in self.maintenance.items() if target not in ended}
-        self.replace(_document(rest, self.names), reason)
+        return any(
+            self._is_over(each, ago) or not _links_of(w.target, topology) for w, each in found
+        )
 
     def on_plan_changed(self, topology: Topology | None) -> None:
-        """Or a cable that came back a year later would fail in silence."""
-        gone = [target for target in self.maintenance if not _links_of(target, topology)]
-        self.end_maintenance(gone, "it has left the topology")
+        """End the maintenance of what has left, so that it raises alarms if it returns."""
+        rest = {w: each for w, each in self._windows.items() if _links_of(w.target, topology)}
+        self.replace(_assemble(_entries(rest, self.names)), "it has left the topology")
 
     def replace(self, document: Mapping[str, Any], reason: str | None = None) -> None:
         """Take a whole new state, with an event for each difference."""
-        old_maintenance, old_names = self.maintenance, self.names
-        self.maintenance, self.names = _parse(document)
-        if (self.maintenance, self.names) == (old_maintenance, old_names):
+        old = old_windows, old_waiting, old_names = self._windows, self._waiting, self.names
+        old_maintenance, now = self.maintenance, self.time()
+        self._take(document, lambda window: window.at is not None and window.at > now)
+        if (self._windows, self._waiting, self.names) == old:
             return
         said = reason or "the operator said so"
+        waited = {window: old_windows[window] for each in old_waiting.values() for window in each}
         for target, each in old_maintenance.items():
             if target not in self.maintenance:
                 why = "its time ran out" if self._is_over(each) else said
-                self._tell("maintenance_ended", why, target, each._replace(until=None))
+                self._tell("maintenance_ended", why, Window(target), each._replace(until=None))
         for target, each in self.maintenance.items():
             if old_maintenance.get(target) != each:
-                self._tell("maintenance_started", said, target, each)
+                is_due = any(window in waited for window in self._under_way(target))
+                why = "its scheduled time has come" if is_due else said
+                self._tell("maintenance_started", why, Window(target), each)
+        for window, each in waited.items():
+            if window not in self._windows and not self._is_over(each):
+                self._tell("maintenance_cancelled", said, window, each)
+        for window in chain(*self._waiting.values()):
+            if waited.get(window) != self._windows[window]:
+                self._tell("maintenance_scheduled", said, window, self._windows[window])
         self._notify()
         for dpid in sorted(old_names.keys() | self.names.keys()):
             if (name := self.names.get(dpid)) != old_names.get(dpid):
@@ -121,15 +173,19 @@ class OperatorState:
                 self._events.add("switch_named", f"the operator {what}", dpid=dpid)
 
     def to_json(self) -> Json:
-        return _document(self.maintenance, self.names)
+        """With the windows that have not begun, so that one which begins during a stop is told."""
+        waiting = [window.edit(None).key for window in chain(*self._waiting.values())]
+        return {**_assemble(self.entries()), "waiting": waiting}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """From the state file. One with no `operator` marks maintenance on its `links` alone."""
         if "operator" in state:
-            self.maintenance, self.names = _parse(state["operator"])
+            document = dict(state["operator"])
         else:
             marked = (link_from_json(each) for each in state["links"] if each["maintenance"])
-            self.maintenance = dict.fromkeys(marked, Maintenance())
+            document = _assemble(Window(link).edit(Maintenance()) for link in marked)
+        waiting = set(document.get("waiting", ()))
+        self._take(document, lambda window: window.edit(None).key in waiting)
         self._notify()
 
     def links_under_maintenance(self, topology: Topology | None) -> set[Link]:
@@ -146,37 +202,69 @@ class OperatorState:
             members["dpid"] = target
         return {f"maintenance_{key}": value for key, value in members.items()}
 
+    def scheduled(self, subject: Target) -> Json:
+        """The windows that have not begun, soonest first. A link's include its switches'."""
+        dpids = [] if isinstance(subject, int) else [end.dpid for end in subject]
+        found = [
+            {"at": window.at, **self._windows[window].to_json()}
+            | ({} if target == subject else {"dpid": target})
+            for target in (subject, *dpids)
+            for window in self._waiting.get(target, ())
+        ]
+        return {"maintenance_scheduled": sorted(found, key=itemgetter("at"))} if found else {}
+
+    def _take(self, document: Mapping[str, Any], is_waiting: Callable[[Window], bool]) -> None:
+        """Where a target's windows overlap, the terms of the one that lasts longest hold."""
+        self._windows, self.names = _parse(document)
+        self._waiting, under_way = {}, {}
+        for window in sorted(filter(is_waiting, self._windows), key=lambda each: each.at or 0):
+            self._waiting.setdefault(window.target, []).append(window)
+        for window, each in sorted(self._windows.items(), key=lambda item: item[1].until or inf):
+            if not is_waiting(window):
+                under_way[window.target] = each
+        self.maintenance = under_way
+
+    def _under_way(self, target: Target) -> list[Window]:
+        waiting = self._waiting.get(target, ())
+        return [each for each in self._windows if each.target == target and each not in waiting]
+
     def _notify(self) -> None:
         self._changed.set()
         self._context.notify(OperatorStateChanged())
 
-    def _tell(self, kind: str, reason: str, target: Target, maintenance: Maintenance) -> None:
-        if isinstance(target, int):
-            self._events.add(kind, reason, None, dpid=target, **maintenance.to_json())
+    def _tell(self, kind: str, reason: str, window: Window, terms: Maintenance) -> None:
+        more = terms.to_json() | ({} if window.at is None else {"at": window.at})
+        if isinstance(window.target, int):
+            self._events.add(kind, reason, None, dpid=window.target, **more)
         else:
-            self._events.add(kind, reason, target, **maintenance.to_json())
+            self._events.add(kind, reason, window.target, **more)
 
-    def _is_over(self, maintenance: Maintenance) -> bool:
-        return maintenance.until is not None and maintenance.until <= self._context.time()
+    def _is_over(self, maintenance: Maintenance, ago: float = 0) -> bool:
+        return maintenance.until is not None and maintenance.until + ago <= self.time()
 
-    async def _expire(self) -> None:
-        if over := [target for target, each in self.maintenance.items() if self._is_over(each)]:
-            self.end_maintenance(over)
+    async def _follow_clock(self) -> None:
+        if self._next_change() <= self.time():
+            rest = {w: each for w, each in self._windows.items() if not self._is_over(each)}
+            self.replace(_assemble(_entries(rest, self.names)))
         self._changed.clear()
-        ends = [each.until for each in self.maintenance.values() if each.until is not None]
-        left = min(_CLOCK_CHECK, max(0.001, min(ends) - self._context.time())) if ends else None
-        await self._changed.wait(left)
+        left = self._next_change() - self.time()
+        await self._changed.wait(None if left == inf else min(_CLOCK_CHECK, max(0.001, left)))
+
+    def _next_change(self) -> float:
+        starts = (window.at for window, *_ in self._waiting.values())
+        ends = (each.until for each in self._windows.values())
+        return min((time for time in chain(starts, ends) if time is not None), default=inf)
 
 
-def _document(maintenance: Mapping[Target, Maintenance], names: Mapping[int, str]) -> Json:
-    return {
-        "maintenance": {str(target): each.to_json() for target, each in maintenance.items()},
-        "names": {str(dpid): name for dpid, name in names.items()},
-    }
+def _entries(windows: Mapping[Window, Maintenance], names: Mapping[int, str]) -> list[Edit]:
+    return [
+        *(window.edit(terms) for window, terms in windows.items()),
+        *(Edit("names", str(dpid), name) for dpid, name in names.items()),
+    ]
 
 
 def _assemble(entries: Iterable[Edit]) -> Json:
-    document: Json = {"maintenance": {}, "names": {}}
+    document: Json = {"maintenance": {}, "scheduled": {}, "names": {}}
     for section, key, value in entries:
         document[section][key] = value
         if value is None:
@@ -184,13 +272,14 @@ def _assemble(entries: Iterable[Edit]) -> Json:
     return document
 
 
-def _parse(document: Mapping[str, Any]) -> tuple[dict[Target, Maintenance], dict[int, str]]:
-    maintenance: dict[Target, Maintenance] = {}
-    for key, each in dict(document["maintenance"]).items():
+def _parse(document: Mapping[str, Any]) -> tuple[dict[Window, Maintenance], dict[int, str]]:
+    windows: dict[Window, Maintenance] = {}
+    for key, each in (dict(document["maintenance"]) | dict(document.get("scheduled", {}))).items():
         until, note = dict(each).get("until"), dict(each).get("note")
-        target = Link.parse(key) if ":" in key else int(key)
-        maintenance[target] = Maintenance(until and float(until), note and str(note))
-    return maintenance, {int(dpid): str(name) for dpid, name in dict(document["names"]).items()}
+        name, _, at = key.partition("@")
+        window = Window(Link.parse(name) if ":" in name else int(name), int(at) if at else None)
+        windows[window] = Maintenance(until and float(until), note and str(note))
+    return windows, {int(dpid): str(name) for dpid, name in dict(document["names"]).items()}
 
 
 def _links_of(target: Target, topology: Topology | None) -> list[Link]:
@@ -199,6 +288,14 @@ def _links_of(target: Target, topology: Topology | None) -> list[Link]:
     if isinstance(target, int):
         return [arc.link for arc in topology.arcs_from.get(target, ())]
     return [target] if topology.link_at.get(target.src) == target else []
+
+
+def _start(value: object, now: float) -> int:
+    """In whole seconds, so that the operator can name the window again."""
+    start = parse_time(str(value), "at")
+    if start > now + MAX_SECONDS:
+        raise InputError("at is a time within the next year")
+    return int(start)
 
 
 def _seconds(value: object) -> float:

@@ -52,6 +52,7 @@ class _Snapshot(Collector):
         yield from self._switches()
         yield from self._link_totals()
         yield from self._each_link()
+        yield from self._outages()
 
     def _switches(self) -> Iterator[Metric]:
         states = Counter(switch["state"] for switch in self.status["switches"])
@@ -99,6 +100,21 @@ class _Snapshot(Collector):
         ):
             known = [(labels, k[key] / unit) for labels, k in rows if k.get(key) is not None]
             yield _family(name, text, known)
+
+    def _outages(self) -> Iterator[Metric]:
+        """Counted since the process started, because Prometheus takes any fall for a restart."""
+        rows = [(_labels(link), link) for link in self.summary["links"]]
+        for labels, _ in rows:
+            del labels["maintenance"]  # which would start a new series
+        for name, key, text in (
+            ("outages", "outages", "Outages, outside maintenance"),
+            ("downtime_seconds", "downtime_s", "Time spent failed, outside maintenance"),
+            ("observed_seconds", "observed_s", "Time with a known state, outside maintenance"),
+        ):
+            samples = [(labels, link[key]) for labels, link in rows]
+            yield _family(f"link_{name}", f"{text}.", samples, "counter")
+            total = self.summary["totals"][key]
+            yield _family(name, f"{text}, over all links.", [({}, total)], "counter")
 
 
 def _sides(link: Json) -> dict[str, str]:

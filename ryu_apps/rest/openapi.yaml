@@ -56,8 +56,16 @@ paths:
               properties:
                 samples: {type: integer, minimum: 30, maximum: 10000, default: 200}
                 links: {type: array, minItems: 1, items: &link {$ref: "#/components/schemas/Link"}, description: All if absent.}
+                id: {type: string, pattern: "^[A-Za-z0-9_-]{1,64}$", description: "Of your choice, for cancelling it."}
       responses:
         "200": {description: The readings, content: {application/json: {schema: {$ref: "#/components/schemas/Measurement"}}}}
+        default: *error
+  /diag/measure/{id}:
+    delete:
+      summary: Cancel a measurement, which then answers `inconclusive` with no links
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: It has stopped, content: {application/json: {schema: {type: object, properties: {id: {type: string}}}}}}
         default: *error
   /diag/search:
     get:
@@ -143,11 +151,13 @@ paths:
               properties:
                 seconds: {type: number, exclusiveMinimum: 0, maximum: 31622400, description: How long it lasts; until it is ended if absent.}
                 note: {type: string, maxLength: 500}
+                at: {type: [number, string], description: "When it starts: seconds since 1970, or ISO 8601. Now if absent."}
       responses: &link_state
         "200": {description: The link, content: {application/json: {schema: {$ref: "#/components/schemas/LinkState"}}}}
         default: *error
     delete:
-      summary: End the link's maintenance
+      summary: End the link's maintenance; if none is under way, cancel all that is scheduled
+      parameters: &at [{name: at, in: query, schema: {type: string}, description: Cancel only what is scheduled for this time.}]
       responses: *link_state
   /diag/switches/{dpid}/maintenance:
     parameters: &switch [{name: dpid, in: path, required: true, schema: {type: string}}]
@@ -159,6 +169,7 @@ paths:
         default: *error
     delete:
       summary: End the switch's maintenance; a link's own goes on
+      parameters: *at
       responses: *switch_state
   /diag/switches/{dpid}/name:
     parameters: *switch
@@ -173,6 +184,16 @@ paths:
     delete:
       summary: Go back to the topology's name for the switch, if it has one
       responses: *switch_state
+  /diag/report:
+    get:
+      summary: Each link's outages, downtime and availability over a period of the last 400 days
+      parameters:
+        - {name: since, in: query, schema: {type: string}, description: "Seconds since 1970, or ISO 8601. 400 days ago if absent or earlier."}
+        - {name: until, in: query, schema: {type: string}, description: Now if absent or later.}
+        - {name: format, in: query, schema: {enum: [json, csv], default: json}}
+      responses:
+        "200": {description: The report, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}, text/csv: {}}}
+        default: *error
   /diag/events:
     get:
       summary: The history, oldest first
@@ -292,6 +313,10 @@ components:
         maintenance_until: {type: number, description: Seconds since 1970; absent if it lasts until it is ended.}
         maintenance_note: *text
         maintenance_dpid: {type: integer, description: The switch whose maintenance covers the link.}
+        maintenance_scheduled:
+          type: array
+          description: The maintenance that has not begun, soonest first. With `dpid`, it is that switch's.
+          items: {type: object, required: [at], properties: {at: {type: integer}, until: {type: number}, note: *text, dpid: *dpid}}
     Topology:
       type: object
       required: [links]
@@ -552,7 +577,28 @@ components:
           items:
             type: object
             required: [start, end, downtime_s, reason]
-            properties: {start: *time, end: *maybe_number, downtime_s: *number, reason: *text}
+            properties: {start: *time, end: *maybe_number, downtime_s: *number, reason: *text,
+                         unobserved_s: {type: number, description: "The rest of the time from start to end, which did not count."}}
+    Report:
+      type: object
+      required: [since, until, links]
+      properties:
+        since: *time
+        until: *time
+        links:
+          type: array
+          description: The topology's links, and then those that have left it and were observed in the period.
+          items:
+            type: object
+            required: [src, dst, outages, downtime_s, observed_s, availability, in_topology, estimated]
+            properties:
+              <<: [*ends, *names]
+              outages: {type: integer, description: Those with some of their downtime in the period.}
+              downtime_s: *number
+              observed_s: *number
+              availability: *maybe_number
+              in_topology: *flag
+              estimated: {type: boolean, description: The period begins or ends within a time of which only a sum is kept.}
     Switch:
       type: object
       required: [dpid, maintenance, links]
@@ -573,6 +619,7 @@ components:
         type:
           enum: [link_failed, link_recovered, link_lossy, link_slow, link_unobserved, link_observed, link_flapping,
                  link_added, link_removed, miswiring, shared_segment, cable_looped, maintenance_started, maintenance_ended,
+                 maintenance_scheduled, maintenance_cancelled,
                  switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,
                  rules_repaired, rules_removed, plan_changed]
         reason: *text
@@ -582,6 +629,7 @@ components:
         rtt_ms: {type: number, description: The round trip of a link that has become slow.}
         dpid: *dpid
         name: {type: string, description: The name of that switch.}
+        at: {type: integer, description: When the scheduled maintenance starts.}
         until: {type: number, description: When the maintenance ends by itself.}
         note: *text
         plan_id: *text

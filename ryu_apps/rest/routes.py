@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ import yaml
 from webob import Response
 
 from diag_core.control.context import Busy
-from diag_core.control.event_filter import EventFilter, parse_event_filter
+from diag_core.control.event_filter import EventFilter, parse_event_filter, parse_time
 from diag_core.control.probing.searches import Kind
 from diag_core.errors import InputError
 from diag_core.formats import link_from_json
 from diag_core.plan import plan_to_json
+from diag_core.report_csv import report_csv
 from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.topology import Port, parse_dpid
@@ -73,6 +74,7 @@ class Routes:
             "/diag/verify": {"POST": self._verify},
             "/diag/localize": {"POST": self._localize},
             "/diag/measure": {"POST": self._measure},
+            "/diag/measure/{id}": {"DELETE": lambda _, name: call(api.cancel_measurement(name))},
             "/diag/search": {"GET": lambda _: {"search": api.last_search()}},
             "/diag/topology": {
                 "GET": lambda _: _large(api.topology().to_json),
@@ -92,6 +94,7 @@ class Routes:
             f"{end}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
             f"{switch}/maintenance": dict.fromkeys(("PUT", "DELETE"), self._maintenance),
             f"{switch}/name": dict.fromkeys(("PUT", "DELETE"), self._name),
+            "/diag/report": {"GET": self._report},
             "/diag/events": {"GET": self._events},
             "/diag/events/stream": {"GET": self._stream},
             "/diag/rules": dict.fromkeys(("PUT", "DELETE"), self._rules),
@@ -130,12 +133,24 @@ class Routes:
         return self._call(self._api.localize(kind, Query(**options, mtu=self._mtu), steps))
 
     def _measure(self, request: Any) -> object:
-        options = read_options(request, ("samples", "links"))
+        options = read_options(request, ("samples", "links", "id"))
         links = options.get("links")
         if links is not None and not (isinstance(links, list) and links):
             raise InputError("links is a list of one or more links")
         chosen = sorted(set(map(link_from_json, links))) if links else None
-        return self._call(self._api.measure(options.get("samples", DEFAULT_SAMPLES), chosen))
+        samples = options.get("samples", DEFAULT_SAMPLES)
+        return self._call(self._api.measure(samples, chosen, options.get("id")))
+
+    def _report(self, request: Any) -> object:
+        given = _query(request, ("since", "until", "format"))
+        if (form := given.pop("format", "json")) not in ("json", "csv"):
+            raise InputError(f"format is json or csv, not {form[:80]!r}")
+        period = {name: parse_time(text, name) for name, text in given.items()}
+        report = self._call(self._api.report(**period))
+        if form == "json":
+            return _large(dict, report)
+        text = off_loop(lambda: "".join(f"{line}\r\n" for line in report_csv(report["links"])))
+        return Response(text.encode(), content_type="text/csv", charset="utf-8")
 
     def _upload(self, put: Callable[[bytes], Coroutine[Any, Any, object]], request: Any) -> object:
         """Counted before the body is read, since each may take a great deal of memory."""
@@ -150,7 +165,9 @@ class Routes:
     def _maintenance(self, request: Any, dpid: str, port: str | None = None) -> object:
         target = parse_dpid(dpid) if port is None else _port(dpid, port)
         on = request.method == "PUT"
-        options = read_options(request, ("seconds", "note")) if on else {}
+        options = (
+            read_options(request, ("seconds", "note", "at")) if on else _query(request, ["at"])
+        )
         return self._call(self._api.set_maintenance(target, on, **options))
 
     def _name(self, request: Any, dpid: str) -> object:
@@ -201,6 +218,14 @@ def _pattern(template: str) -> re.Pattern[str]:
 
 def _parameter(request: Any, name: str) -> int | None:
     return whole_number(dict(parse_qsl(request.query_string)).get(name), name)
+
+
+def _query(request: Any, allowed: Collection[str]) -> dict[str, str]:
+    """A misspelt parameter is refused, since the answer would be to another question."""
+    given = dict(parse_qsl(request.query_string))
+    if unknown := sorted(given.keys() - set(allowed)):
+        raise InputError(f"{unknown[0][:80]!r} is not a parameter; they are {', '.join(allowed)}")
+    return given
 
 
 def _event_filter(request: Any) -> EventFilter:

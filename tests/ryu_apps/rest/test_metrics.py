@@ -8,6 +8,7 @@ from ryu_apps.rest.metrics import render
 from tests.deploy.tools import promtool
 
 BIG = 2**64 - 1
+FIGURES = {"outages": 2, "downtime_s": 1.5, "observed_s": 60}
 STATUS = {
     "ready": True,
     "domain": [1, 2],
@@ -24,13 +25,13 @@ STATUS = {
 
 def link(src, dst, state="healthy", **more):
     ends = {"src": {"dpid": src, "port": 1}, "dst": {"dpid": dst, "port": 2}}
-    return {**ends, "state": state, "maintenance": False, "flapping": False, **more}
+    return {**ends, "state": state, "maintenance": False, "flapping": False, **FIGURES, **more}
 
 
 def summary(links, suspects=()):
     counted = Counter((each["state"], each["maintenance"]) for each in links)
     counts = {(state, on): counted[state, on] for state in STATES for on in (False, True)}
-    return {"counts": counts, "links": links, "suspects": suspects}
+    return {"counts": counts, "links": links, "suspects": suspects, "totals": FIGURES}
 
 
 def scrape(links, **status):
@@ -47,6 +48,13 @@ def scrape(links, **status):
 
 def values(samples):
     return [sample.value for sample in samples]
+
+
+def test_outages_and_downtime_are_counters_whose_series_outlast_maintenance():
+    select = scrape([link(1, 2, maintenance=True, outages=1)])
+    [sample] = select("link_outages_total")
+    assert (sample.labels, sample.value) == ({"link": "1:1-2:2", "src": "1", "dst": "2"}, 1)
+    assert values(select("link_downtime_seconds_total") + select("outages_total")) == [1.5, 2]
 
 
 @pytest.mark.parametrize(
