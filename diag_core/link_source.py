@@ -7,7 +7,8 @@
 | failed                                   | withdrawn, until a probe crosses it                 |
 | at a switch that has never connected     | offered once a probe has crossed it, and the        |
 |                                          |   switches have stopped arriving                    |
-| lossy or under maintenance, if the       | withdrawn, unless that would split the network      |
+| working, but held down for flapping;     | withdrawn, unless that would split the network      |
+|   lossy or under maintenance, if the     |                                                     |
 |   settings say so; at a switch that has  |                                                     |
 |   long been suspect                      |                                                     |
 | healthy, or merely unknown               | offered                                             |
@@ -30,6 +31,7 @@ class Condition(NamedTuple):
     state: str = "unknown"
     maintenance: bool = False
     one_way: bool = False  # it has failed, but still carries frames in one direction
+    held_down: bool = False  # probes cross it again, and it counts as failed only for flapping
 
 
 class Findings(NamedTuple):
@@ -61,14 +63,15 @@ class LinkSource:
         self._suspect_since = {d: self._suspect_since.get(d, now) for d in findings.suspects}
         self._failed = {
             link
-            for link, (state, _, _) in links.items()
-            if state == "failed" or (state == "unknown" and link in self._failed)
+            for link, each in links.items()
+            if (each.state == "failed" and not each.held_down)
+            or (each.state == "unknown" and link in self._failed)
         }
         usable = [link for link in links if self._is_usable(now, link, links[link], up)]
         self.offered = self._choose({link: self._flaws(now, link, links[link]) for link in usable})
 
         self._may_have_host = {end: False for link in findings.strays for end in link} | {
-            end: each.state in ("failed", "unknown") and not each.one_way
+            end: each.state in ("failed", "unknown") and not (each.one_way or each.held_down)
             for link, each in links.items()
             if link not in self.offered
             for end in link
@@ -104,6 +107,7 @@ class LinkSource:
         """The reasons to withdraw a usable link, the gravest first."""
         return (
             any(now >= self._suspect_since.get(dpid, now) + SUSPECT_TIME for dpid, _ in link),
+            condition.held_down,
             self._withdraw_lossy and condition.state == "lossy",
             self._withdraw_maintenance and condition.maintenance,
         )

@@ -12,6 +12,7 @@ FIRST = LINKS[0]
 ALL = range(1, 8)
 HEALTHY, FAILED, LOSSY, UNKNOWN = map(Condition, ("healthy", "failed", "lossy", "unknown"))
 IN_MAINTENANCE = Condition("healthy", maintenance=True)
+HELD_DOWN = Condition("failed", held_down=True)
 
 
 def withdrawn(source, conditions=(), now=0, domain=ALL, down=(), rest=HEALTHY, **more):
@@ -63,11 +64,20 @@ def test_of_two_last_links_the_better_stays_or_else_the_one_in_use(source):
         assert withdrawn(source, {first: IN_MAINTENANCE, second: LOSSY}) == {second}
 
 
+def test_a_link_that_is_held_down_is_offered_only_while_nothing_else_joins_its_sides(source):
+    one, other = at(1)
+    assert withdrawn(source, {one: HELD_DOWN}) == {one}
+    assert withdrawn(source, {one: HELD_DOWN, other: FAILED}) == {other}
+    assert withdrawn(source, {one: FAILED, other: FAILED}) == {one, other}
+    assert withdrawn(source, {one: HELD_DOWN, other: FAILED}) == {other}
+    assert withdrawn(source, {one: HELD_DOWN, other: LOSSY}) == {one}
+
+
 def test_it_withdraws_all_that_it_can_without_a_split():
-    rng = Random(1)
+    rng, kinds = Random(1), [HEALTHY, FAILED, LOSSY, IN_MAINTENANCE, HELD_DOWN]
     for _ in range(300):
         source, domain = LinkSource(True, True), rng.sample(ALL, rng.randint(1, 7))
-        conditions = {link: rng.choice([HEALTHY, FAILED, LOSSY, IN_MAINTENANCE]) for link in LINKS}
+        conditions = {link: rng.choice(kinds) for link in LINKS}
         for now in (0, ARRIVAL_TIME):
             gone = withdrawn(source, conditions, now, domain)
         working = {link for link in LINKS if conditions[link] != FAILED}
@@ -106,6 +116,7 @@ def test_no_path_leads_through_a_switch_that_stays_suspect(source):
         (FAILED, False, True),
         (FAILED._replace(one_way=True), True, True),
         (LOSSY, True, True),
+        (HELD_DOWN, True, True),
         (IN_MAINTENANCE, True, True),
     ],
 )
