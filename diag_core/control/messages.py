@@ -52,6 +52,18 @@ class CountReceived:
 
 
 @dataclass(frozen=True)
+class CountRules:
+    """Count the rules of every table, whoever wrote them."""
+
+
+@dataclass(frozen=True)
+class Dump:
+    """List these in full. A question with a dump gets all its replies unparsed, as `dumps`."""
+
+    what: Literal["rules", "first table", "groups", "ports", "table sizes"]
+
+
+@dataclass(frozen=True)
 class AskRole:
     """The reply is the input `RoleChanged`."""
 
@@ -64,7 +76,16 @@ class PacketOut:
 
 
 Command = (
-    AddFlow | DeleteFlows | ListFlows | CountFlows | CountReceived | ListPorts | AskRole | PacketOut
+    AddFlow
+    | DeleteFlows
+    | ListFlows
+    | CountFlows
+    | CountReceived
+    | ListPorts
+    | AskRole
+    | PacketOut
+    | CountRules
+    | Dump
 )
 
 
@@ -102,6 +123,8 @@ class SwitchAnswer:
     flow_count: int | None = None
     blocked: Mapping[int, bool] | None = None  # by port, the answer to `ListPorts`
     received: Mapping[int, int] = field(default_factory=dict)  # frames, by port
+    rule_counts: Mapping[int, int] | None = None  # by table, the answer to `CountRules`
+    dumps: Sequence[bytes] = ()  # the bodies of OpenFlow 1.3 multipart replies
 
 
 class PeerAnswer(NamedTuple):
@@ -280,6 +303,14 @@ class PacketOutRefused:
 
 
 @dataclass(frozen=True)
+class TableFull:
+    """A switch has refused another app's flow for want of room."""
+
+    connection: int
+    table: int | None
+
+
+@dataclass(frozen=True)
 class PacketIn:
     connection: int
     in_port: int
@@ -295,5 +326,6 @@ Input = (
     | PortChanged
     | RoleChanged
     | PacketOutRefused
+    | TableFull
     | PacketIn
 )

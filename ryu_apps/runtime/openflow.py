@@ -22,6 +22,7 @@ _PACKET_OUT = struct.Struct(ofproto.OFP_PACKET_OUT_PACK_STR)
 # size, age in seconds and nanoseconds, priority, cookie, packets, the match's size
 _FLOW = struct.Struct("!H2xIIH10xQQ10xH")
 _PORT_STATS = struct.Struct("!I4xQ")  # number, frames received
+_TABLE_STATS = struct.Struct("!B3xI16x")  # number, rules
 _PORT = struct.Struct("!I28xII24x")  # number, config, state
 # A port that gives no packet-ins cannot hand a probe back.
 _BLOCKING = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD | ofproto.OFPPC_NO_PACKET_IN
@@ -32,6 +33,12 @@ _OXM = {
     each.name: (each.num, each.type.size)
     for each in ofproto.oxm_types
     if isinstance(each.num, int) and hasattr(each.type, "size")
+}
+_ANY_COOKIE = Cookie(0, 0)
+_DUMPS = {
+    "groups": ofproto.OFPMP_GROUP_DESC,
+    "ports": ofproto.OFPMP_PORT_DESC,
+    "table sizes": ofproto.OFPMP_TABLE_FEATURES,
 }
 _BARE_ACTIONS = {"dec_ttl": ofproto.OFPAT_DEC_NW_TTL, "pop_vlan": ofproto.OFPAT_POP_VLAN}
 
@@ -89,12 +96,25 @@ def encode(command: messages.Command) -> Message:
             return Message(ofproto.OFPT_MULTIPART_REQUEST, body)
         case messages.ListPorts():
             return LIST_PORTS
+        case messages.CountRules():
+            return _multipart(ofproto.OFPMP_TABLE)
+        case messages.Dump("rules"):
+            return _flow_query(ofproto.OFPMP_FLOW, _ANY_COOKIE, ofproto.OFPTT_ALL)
+        case messages.Dump("first table"):
+            return list_flows(_ANY_COOKIE)
+        case messages.Dump(what):
+            return _multipart(_DUMPS[what])
         case messages.AskRole():
             return ASK_ROLE
 
 
-def read_answer(errors: Sequence[str], parts: Sequence[bytes]) -> messages.SwitchAnswer:
-    """`parts` are the bodies of the multipart replies."""
+def read_answer(
+    errors: Sequence[str], parts: Sequence[bytes], commands: Sequence[messages.Command] = ()
+) -> messages.SwitchAnswer:
+    """`parts` are the bodies of the multipart replies to `commands`."""
+    if any(isinstance(command, messages.Dump) for command in commands):
+        return messages.SwitchAnswer(errors, dumps=parts)
+    rule_counts = None
     blocked: dict[int, bool] = {}
     received: dict[int, int] = {}
     flows: list[Flow] = []
@@ -107,11 +127,15 @@ def read_answer(errors: Sequence[str], parts: Sequence[bytes]) -> messages.Switc
             count = read_count(part)
         elif kind == ofproto.OFPMP_PORT_STATS and len(part) >= _PART_HEAD + _PORT_STATS.size:
             number, received[number] = _PORT_STATS.unpack_from(part, _PART_HEAD)
+        elif kind == ofproto.OFPMP_TABLE:
+            end = len(part) - (len(part) - _PART_HEAD) % _TABLE_STATS.size
+            tables = _TABLE_STATS.iter_unpack(part[_PART_HEAD:end])
+            rule_counts = (rule_counts or {}) | {table: size for table, size in tables if size}
         elif kind == ofproto.OFPMP_PORT_DESC:
             for at in range(_PART_HEAD, len(part) - _PORT.size + 1, _PORT.size):
                 number, config, state = _PORT.unpack_from(part, at)
                 blocked[number] = _is_blocked(config, state)
-    return messages.SwitchAnswer(errors, flows, count, blocked, received)
+    return messages.SwitchAnswer(errors, flows, count, blocked, received, rule_counts)
 
 
 def add_flow(rule: Rule) -> Message:
@@ -179,6 +203,14 @@ def refused_port(error: Any) -> int | None:
     return int.from_bytes(quoted[at : at + 4], "big")
 
 
+def table_full(connection: int, error: Any) -> messages.TableFull | None:
+    """The input for an error that answers no question of ours, if it says that a table is full."""
+    if describe_error(error) != messages.TABLE_FULL:
+        return None
+    quoted, at = bytes(error.data or b""), _HEADER.size + 16  # past the flow-mod's cookie and mask
+    return messages.TableFull(connection, quoted[at] if len(quoted) > at else None)
+
+
 def describe_error(error: Any) -> str:
     kind, code = _cause(error)
     if (kind, code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
@@ -217,11 +249,15 @@ def _flow_mod(command: int, cookie: Cookie, priority: int, match: Iterable[Field
     return _FLOW_MOD.pack(*cookie, 0, command, 0, 0, priority, *anywhere, 0) + _match(match)
 
 
-def _flow_query(kind: int, cookie: Cookie) -> Message:
+def _multipart(kind: int, body: bytes = b"") -> Message:
     head = struct.pack(ofproto.OFP_MULTIPART_REQUEST_PACK_STR, kind, 0)
+    return Message(ofproto.OFPT_MULTIPART_REQUEST, head + body)
+
+
+def _flow_query(kind: int, cookie: Cookie, table: int = 0) -> Message:
     layout = ofproto.OFP_FLOW_STATS_REQUEST_0_PACK_STR
-    query = struct.pack(layout, 0, ofproto.OFPP_ANY, ofproto.OFPG_ANY, *cookie)
-    return Message(ofproto.OFPT_MULTIPART_REQUEST, head + query + _match(()))
+    query = struct.pack(layout, table, ofproto.OFPP_ANY, ofproto.OFPG_ANY, *cookie)
+    return _multipart(kind, query + _match(()))
 
 
 def _match(fields: Iterable[Field]) -> bytes:
