@@ -10,6 +10,12 @@ from typing import NamedTuple
 MAX_OPERATIONS = 128
 MAX_REQUEST_BYTES = 3 * 2**19
 
+NO_SPACE = "database space exceeded"  # in the error for each `Put` and `Grant` while etcd is full
+
+
+class SetupError(OSError):
+    """etcd answers, but cannot be used as it or we are set up. The message gives the cure."""
+
 
 class Stored(NamedTuple):
     value: bytes
@@ -104,4 +110,9 @@ class Changes(NamedTuple):
     values: Mapping[str, Stored | None]  # None for a key that was deleted
 
 
-Request = Transaction | Grant | KeepAlive | Revoke | Watch
+@dataclass(frozen=True)
+class ReadClock:
+    """The result is the member's time, in seconds since 1970, or None if it does not say."""
+
+
+Request = Transaction | Grant | KeepAlive | Revoke | Watch | ReadClock

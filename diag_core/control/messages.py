@@ -133,6 +133,12 @@ class PeerAnswer(NamedTuple):
     signature: str
 
 
+class Answer(NamedTuple):
+    status: int
+    headers: Mapping[str, str]  # by name, in lower case
+    body: bytes = b""
+
+
 # Jobs. Each ends with the input `Done`, unless it is cancelled.
 
 
@@ -151,6 +157,17 @@ class AskPeer:
     url: str
     body: bytes
     signature: str
+
+
+@dataclass(frozen=True)
+class Post:
+    """Post JSON over HTTP. The result is an `Answer`, or the error an `OSError`."""
+
+    url: str
+    body: bytes
+    headers: Mapping[str, str]
+    max_answer_bytes: int = 0  # of the answer's body; the rest is not waited for
+    may_use_proxy: bool = False  # the one that the environment names
 
 
 @dataclass(frozen=True)
@@ -193,7 +210,7 @@ class Compute:
     function: Callable[[], object]
 
 
-Job = AskSwitch | AskPeer | AskEtcd | PostEvent | WriteFile | MakePlan | Compute
+Job = AskSwitch | Post | AskPeer | AskEtcd | PostEvent | WriteFile | MakePlan | Compute
 
 # Outputs
 

@@ -93,6 +93,7 @@ class EtcdClient:
                 return None
             case requests.Watch() as watch:
                 return self._next_changes(job, watch)
+        return None
 
     def _operation(self, operation: requests.Operation) -> Json:
         if isinstance(operation, requests.Put):
