@@ -111,9 +111,11 @@ class MockNetwork:
         self._wires.clear()
         self.cut.clear()
 
-    def carry(self, switch: MockSwitch, actions: bytes, frame: bytes) -> None:
+    def carry(
+        self, switch: MockSwitch, actions: bytes, frame: bytes, in_port: int = _CONTROLLER
+    ) -> None:
         """Follow a packet-out to its end."""
-        self._follow([(switch, _CONTROLLER, 2**64 - 1, actions, frame)])
+        self._follow([(switch, in_port, 2**64 - 1, actions, frame)])
 
     def _follow(self, work: Iterable[_Work]) -> None:
         pending = deque(work)

@@ -38,7 +38,7 @@ class Step(NamedTuple):
 class Fabric(Protocol):
     journal: list[Step]
 
-    def carry(self, switch: MockSwitch, actions: bytes, frame: bytes) -> None: ...
+    def carry(self, switch: MockSwitch, actions: bytes, frame: bytes, in_port: int) -> None: ...
 
 
 class MockSwitch:
@@ -113,7 +113,7 @@ class MockSwitch:
             if int.from_bytes(body[20:24], "big") in self.refused_ports:
                 return _BAD_OUT_PORT
             end = 16 + int.from_bytes(body[8:10], "big")
-            self.fabric.carry(self, body[16:end], body[end:])
+            self.fabric.carry(self, body[16:end], body[end:], int.from_bytes(body[4:8], "big"))
         return []
 
     def _flow_mod(self, body: bytes) -> tuple[int, int] | None:
