@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect
 from collections.abc import Sequence
 from hashlib import sha256
 from random import Random
@@ -17,31 +16,27 @@ class FaultyWire:
         self._faults = faults
         self._random = random
         self._schedule = Schedule(faults, now)
-        self._others: list[float] = []  # when the frames of the queue's bursts arrive
 
     def arrival(self, frame: bytes, now: float) -> float | None:
         """When a frame that is sent now reaches the far end. None if it is lost."""
-        if any(self._drops(fault, frame) for fault in self._faults):
+        if any(drops(fault, frame, self._random) for fault in self._faults):
             return None
-        self._others += self._schedule.bursts(now)
+        self._schedule.bursts(now)
         return self._schedule.arrival(len(frame), now)
 
-    def others_arrived(self, now: float) -> int:
-        self._others += self._schedule.bursts(now)
-        return bisect(self._others, now)
 
-    def _drops(self, fault: Fault, frame: bytes) -> bool:
-        packet = frame[_HEADER:]
-        is_ipv4 = frame[12:_HEADER] == _IPV4 and len(packet) >= 20
-        match fault:
-            case RandomLoss(share):
-                return self._random.random() < share
-            case SizeLoss(mtu):
-                return len(packet) > mtu
-            case ClassLoss(dscp) if is_ipv4:
-                return packet[1] >> 2 == dscp
-            case FlowLoss(one_in, seed) if is_ipv4:
-                ports = packet[4 * (packet[0] & 15) :][:4] if packet[9] in _TCP_AND_UDP else b""
-                digest = sha256(seed.to_bytes(4, "big") + packet[12:20] + ports).digest()
-                return int.from_bytes(digest, "big") % one_in == 0
-        return False
+def drops(fault: Fault, frame: bytes, random: Random) -> bool:
+    packet = frame[_HEADER:]
+    is_ipv4 = frame[12:_HEADER] == _IPV4 and len(packet) >= 20
+    match fault:
+        case RandomLoss(share):
+            return random.random() < share
+        case SizeLoss(mtu):
+            return len(packet) > mtu
+        case ClassLoss(dscp) if is_ipv4:
+            return packet[1] >> 2 == dscp
+        case FlowLoss(one_in, seed) if is_ipv4:
+            ports = packet[4 * (packet[0] & 15) :][:4] if packet[9] in _TCP_AND_UDP else b""
+            digest = sha256(seed.to_bytes(4, "big") + packet[12:20] + ports).digest()
+            return int.from_bytes(digest, "big") % one_in == 0
+    return False

@@ -90,6 +90,8 @@ class Etcd:
     def perform(self, request: Request) -> object:
         """Any request but a watch, at once."""
         match request:
+            case requests.Grant() if self.is_full:
+                raise OSError("etcdserver: mvcc: database space exceeded")
             case requests.Grant(seconds):
                 self._leases[lease := next(self._lease_ids)] = self._term(seconds)
                 if not self._is_expiring:

@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from diag_core.control.messages import Entry, Flow
-from diag_core.rules.model import VLAN_PRESENT, Cookie, Field, Rule
+from diag_core.rules.model import VLAN_PRESENT, Action, Cookie, Field, Rule
 
-_VLAN, _IPV4 = b"\x81\x00", b"\x08\x00"
+VLAN, _IPV4 = b"\x81\x00", b"\x08\x00"
+PRIORITY_TAG = VLAN + b"\xc0\x00"
+_TTL_AT = 22  # in an untagged frame
 _IP_AND_PORTS = struct.Struct("!9xB2xIIHH")
 _IP_FIELDS = ("ip_proto", "ipv4_src", "ipv4_dst", "udp_src", "udp_dst")
 _MAX_CACHED = 20_000
 
 
-@dataclass
+@dataclass(eq=False)
 class Installed:
     rule: Rule
+    entry: Entry
     added_at: float
     packets: int = 0
 
 
 class Table:
-    def __init__(self) -> None:
+    """`before_change` gets the rule that is about to be added, or None before a deletion."""
+
+    def __init__(self, before_change: Callable[[Rule | None], None]) -> None:
         self.capacity = 10**9
+        self._before_change = before_change
         self._flows: dict[tuple[int, tuple[Field, ...]], Installed] = {}
         self._by_port: dict[int | None, list[Installed]] = {}
         self._cache: dict[tuple[int, bytes], list[tuple[int | None, Installed]]] = {}
@@ -36,11 +43,14 @@ class Table:
         key = rule.priority, tuple(sorted(rule.match))
         if not (old := self._flows.get(key)) and len(self._flows) >= self.capacity:
             return False
-        self._flows[key] = Installed(rule, now, old.packets if old else 0)
+        self._before_change(rule)
+        flow = self._flows[key] = old or Installed(rule, Entry.of_rule(rule), now)
+        flow.rule, flow.entry, flow.added_at = rule, Entry.of_rule(rule), now
         self._on_change()
         return True
 
     def delete(self, cookie: Cookie, match: tuple[Field, ...] = ()) -> None:
+        self._before_change(None)
         self._flows = {
             key: flow
             for key, flow in self._flows.items()
@@ -49,11 +59,12 @@ class Table:
         self._on_change()
 
     def select(self, cookie: Cookie) -> list[Installed]:
-        return [flow for flow in self._flows.values() if cookie.selects(flow.rule.cookie)]
+        value, mask = cookie
+        return [flow for flow in self._flows.values() if flow.rule.cookie & mask == value]
 
     def listing(self, cookie: Cookie, now: float) -> list[Flow]:
         flows = self.select(cookie)
-        return [Flow(Entry.of_rule(each.rule), now - each.added_at, each.packets) for each in flows]
+        return [Flow(each.entry, now - each.added_at, each.packets) for each in flows]
 
     def lookup(self, in_port: int, frame: bytes) -> Installed | None:
         """The cache leaves out the source port, which differs from each frame to the next."""
@@ -100,7 +111,7 @@ class Table:
 
 def fields_of(frame: bytes) -> dict[str, int]:
     """Like Open vSwitch, this sees through one VLAN tag and no further."""
-    is_tagged = frame[12:14] == _VLAN
+    is_tagged = frame[12:14] == VLAN
     rest = frame[16:] if is_tagged else frame[12:]
     fields = {
         "eth_dst": int.from_bytes(frame[:6], "big"),
@@ -111,3 +122,38 @@ def fields_of(frame: bytes) -> dict[str, int]:
     if rest[:2] == _IPV4:
         fields.update(zip(_IP_FIELDS, _IP_AND_PORTS.unpack_from(rest, 2), strict=True))
     return fields
+
+
+def apply_actions(actions: tuple[Action, ...], frame: bytes) -> tuple[bytes, int | None]:
+    """The frame as it leaves, and the port. None drops it."""
+    for name, value in actions:
+        if name == "output":
+            return frame, value
+        if name == "set_eth_src":
+            frame = frame[:6] + value.to_bytes(6, "big") + frame[12:]
+        elif name == "pop_vlan":
+            frame = frame[:12] + frame[16:]
+        elif frame[at := _TTL_AT + 4 * (frame[12:14] == VLAN)] > 1:
+            frame = frame[:at] + bytes([frame[at] - 1]) + frame[at + 1 :]
+        else:
+            break
+    return frame, None
+
+
+def path_key(frame: bytes, matched_ports: Container[int]) -> bytes | None:
+    """All of an IPv4 frame that decides its path. None for any other, or one with a VLAN id."""
+    ip = 14
+    if frame[12:14] != _IPV4:
+        if frame[12:18] != PRIORITY_TAG + _IPV4:
+            return None
+        ip = 18
+    ports = ip + (20 if frame[ip + 20] << 8 | frame[ip + 21] in matched_ports else 22)
+    return frame[:ip] + frame[ip + 8 : ip + 10] + frame[ip + 12 : ip + 20] + frame[ports : ip + 24]
+
+
+def with_header_of(rewritten: bytes, frame: bytes, original: bytes) -> bytes:
+    """Do to a frame what rules did to `original`, which has the same `path_key`."""
+    if frame is original:
+        return rewritten
+    at = _TTL_AT if frame[12:14] == _IPV4 else _TTL_AT + 4
+    return rewritten[:12] + frame[12:at] + rewritten[at : at + 1] + frame[at + 1 :]

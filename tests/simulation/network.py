@@ -2,166 +2,134 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 from random import Random
 
-from diag_core.control.messages import UNKNOWN_COOKIE
-from diag_core.link_faults import Fault, RandomLoss, senders
-from diag_core.rules.model import CONTROLLER, IN_PORT, TABLE, Action
 from diag_core.topology import Arc, Link, Port, Topology
-from mininet_topos.faulty_wire import FaultyWire
-from tests.simulation.switch import Switch
+from tests.simulation.forwarding import Forwarding
 from tests.simulation.timeline import Timeline
+from tests.simulation.wire import CUT, Fault, Wire
 
-CUT = RandomLoss(1.0)
-
-_TTL_AT = 22
-_LINK_LOCAL = bytes.fromhex("0180c20000")  # no bridge forwards these addresses
-_FLOOD = 2000  # frames a second
-_MAX_HOPS = 10**6
-_LEAP = 0.001  # seconds of a frame's journey that are followed in one go
+_COUNTER_PERIOD = 0.5
 
 
 @dataclass
 class Spell:
-    """The time for which an arc had these faults."""
+    """The time for which an arc had a fault."""
 
-    sender: Port
-    faults: tuple[Fault, ...]
+    arc: Arc
+    fault: Fault
     start: float
     end: float = inf
 
 
-class Network:
+class Network(Forwarding):
+    """`where` is a link, or one arc of it. A cable that has been moved away counts as cut."""
+
     def __init__(self, timeline: Timeline, topology: Topology, random: Random) -> None:
-        self.topology = topology
-        self.hop_time = 0.00005
-        self.jitter = 0.0  # the mean wait for a busy switch, at each hop and each packet-in
-        self.patch_limit = _MAX_HOPS  # hops after which a frame is dropped, as over patch ports
-        self.distance: dict[Port, float] = {}  # seconds that a port's frames take beyond that
+        super().__init__(timeline, topology, random)
+        self.topology = topology  # as it was at the start
         self.spells: list[Spell] = []
-        self.frames_sent = 0  # out of any port
-        self.switches = {
-            dpid: Switch(
-                timeline,
-                dpid,
-                (arc.src.port for arc in arcs),
-                self._packet_out,
-                self._other_traffic,
-            )
-            for dpid, arcs in sorted(topology.arcs_from.items())
-        }
-        self._timeline = timeline
-        self._random = random
-        self._far_end = {arc.src: arc.dst for link in topology.links for arc in link.arcs}
-        self._bridged: dict[Port, list[Port]] = {}
-        self._wires: dict[tuple[int, int], tuple[FaultyWire, Spell]] = {}
+        self._open: dict[tuple[Arc, Fault], Spell] = {}
+        self._every_wire = {wire.arc: wire for wire in self._wires.values()}
 
     def impair(self, where: Link | Arc, *faults: Fault) -> None:
-        """Give a link, or one arc, these faults in place of any that it had."""
-        now = self._timeline.now
-        for end in senders(self.topology, where):
-            if old := self._wires.pop(end, None):
-                old[1].end = now
-            if faults:
-                self.spells.append(Spell(end, faults, now))
-                self._wires[end] = FaultyWire(faults, self._random, now), self.spells[-1]
+        """Give it these faults, in place of any that it had."""
+        for wire in self._wires_of(where):
+            self._set_faults(wire, faults)
+
+    def add_fault(self, where: Link | Arc, fault: Fault) -> None:
+        for wire in self._wires_of(where):
+            self._set_faults(wire, [*wire.faults, fault])
+
+    def remove_fault(self, where: Link | Arc, fault: Fault) -> None:
+        for wire in self._wires_of(where):
+            self._set_faults(wire, [each for each in wire.faults if each != fault])
 
     def cut(self, where: Link | Arc) -> None:
         self.impair(where, CUT)
 
     def unplug(self, link: Link) -> None:
         self.cut(link)
-        for dpid, number in link:
-            self.switches[dpid].when_awake(self.switches[dpid].set_port, number, False)
+        self.set_carrier(link, False)
 
     def heal(self, where: Link | Arc) -> None:
         self.impair(where)
-        for dpid, number in where:
+        self.set_carrier(where, True)
+
+    def set_carrier(self, ends: Iterable[Port], is_up: bool) -> None:
+        for dpid, number in ends:
             switch = self.switches[dpid]
-            if switch.is_frozen or not switch.ports[number].is_up:
-                switch.when_awake(switch.set_port, number, True)
+            if switch.is_frozen or switch.ports[number].is_up != is_up:
+                switch.when_awake(switch.set_port, number, is_up)
+
+    def flap(self, link: Link, times: int, every: float = 1.0, carrier: bool = False) -> None:
+        """From now on it is cut for the first half of each period, with its carrier or without."""
+        for start in (number * every for number in range(times)):
+            self._timeline.after(start, self.unplug if carrier else self.cut, link)
+            self._timeline.after(start + every / 2, self.heal, link)
+
+    def set_traffic(self, where: Link | Arc, bits: float) -> None:
+        """Users offer this many bits a second. They move port counters, and fill a `Queue`."""
+        for wire in self._wires_of(where):
+            self._count_traffic(wire)
+            wire.set_traffic(bits, self._timeline.now)
+
+    def lag_counters(self, *tunnels: Link) -> None:
+        """As on Open vSwitch, the counters of flows and of tunnels' ports move every 500 ms."""
+        is_new = not self._counters_lag
+        self._counters_lag = True
+        for dpid, number in (end for link in tunnels for end in link):
+            self.switches[dpid].lagging[number] = self.switches[dpid].received[number]
+        if is_new:
+            self._update_counters()
+
+    def plug(self, link: Link) -> None:
+        """Lay a cable, and take away any that its ports had. Missing ports are made."""
+        for old in [self._wires[end].arc.link for end in link if end in self._wires]:
+            self.unplug(old)
+            for end in old:
+                self._wires.pop(end, None)
+        for arc in link.arcs:
+            self._wires[arc.src] = self._every_wire.setdefault(arc, Wire(arc, self._random))
+            self._make_port(arc.src)
+        self.heal(link)
 
     def join(self, *ports: Port) -> None:
         """Put ports on one plain bridge, in place of their cables. Missing ports are made."""
         for port in ports:
             self._bridged[port] = [other for other in ports if other != port]
-            if port.port not in (switch := self.switches[port.dpid]).ports:
-                switch.set_port(port.port, True)
+            self._make_port(port)
+        self.forget_paths()
 
-    def _other_traffic(self, switch: Switch, port: int) -> int:
-        """How many frames that are not ours have come in at a port."""
-        now, wire = (
-            self._timeline.now,
-            self._wires.get(self._far_end.get(Port(switch.dpid, port), (0, 0))),
-        )
-        if wire:
-            return wire[0].others_arrived(now)
-        return round(_FLOOD * now) if port in switch.flooded else 0
+    def _make_port(self, port: Port) -> None:
+        if port.port not in (switch := self.switches[port.dpid]).ports:
+            switch.set_port(port.port, True)
 
-    def _packet_out(self, switch: Switch, port: int, frame: bytes, in_port: int) -> None:
-        self._follow(switch, in_port, frame, UNKNOWN_COOKIE, (Action("output", port),))
+    def _wires_of(self, where: Link | Arc) -> list[Wire]:
+        return [
+            self._every_wire[arc] for arc in ([where] if isinstance(where, Arc) else where.arcs)
+        ]
 
-    def _arrive(self, switch: Switch, in_port: int, frame: bytes) -> None:
-        switch.received[in_port] += 1
-        if flow := switch.table.lookup(in_port, frame):
-            flow.packets += 1
-            self._follow(switch, in_port, frame, flow.rule.cookie, flow.rule.actions)
+    def _set_faults(self, wire: Wire, faults: Iterable[Fault]) -> None:
+        now = self._timeline.now
+        began = {fault: wire.faults.get(fault, now) for fault in faults}
+        for fault in wire.faults:
+            if fault not in began:
+                self._open.pop((wire.arc, fault)).end = now
+        for fault in began:
+            if fault not in wire.faults:
+                self.spells.append(Spell(wire.arc, fault, now))
+                self._open[wire.arc, fault] = self.spells[-1]
+        self._count_traffic(wire)
+        self.forget_paths()
+        wire.set_faults(began, now)
 
-    def _bridge(self, near: Port, frame: bytes, when: float) -> None:
-        for dpid, port in self._bridged.get(near, ()) if frame[:5] != _LINK_LOCAL else ():
-            switch = self.switches[dpid]
-            self._timeline.at(when, switch.when_awake, self._arrive, switch, port, frame)
-
-    def _follow(
-        self, switch: Switch, in_port: int, frame: bytes, cookie: int, actions: tuple[Action, ...]
-    ) -> None:
-        timeline, when = self._timeline, self._timeline.now
-        for hops in range(_MAX_HOPS):
-            frame, port = _apply(actions, frame)
-            if self.jitter and port != TABLE:
-                when += self._random.expovariate(1 / self.jitter)
-            if port == CONTROLLER:
-                timeline.at(when, switch.when_awake, switch.packet_in, in_port, cookie, frame)
-                return
-            if port is None or port == in_port or hops == self.patch_limit:
-                return
-            if port != TABLE:
-                near = Port(switch.dpid, in_port if port == IN_PORT else port)
-                wire = self._wires.get(near)
-                arrival = wire[0].arrival(frame, when) if wire else when
-                self.frames_sent += 1
-                if arrival is None or near.port in switch.blocked:
-                    return
-                when = arrival + self.hop_time + self.distance.get(near, 0.0)
-                if near in self._bridged or near not in self._far_end:
-                    self._bridge(near, frame, when)
-                    return
-                dpid, in_port = self._far_end[near]
-                switch = self.switches[dpid]
-            if switch.is_frozen or when > timeline.now + _LEAP:
-                timeline.at(when, switch.when_awake, self._arrive, switch, in_port, frame)
-                return
-            switch.received[in_port] += port != TABLE
-            if not (flow := switch.table.lookup(in_port, frame)):
-                return
-            flow.packets += 1
-            cookie, actions = flow.rule.cookie, flow.rule.actions
-        raise RuntimeError("a frame circles for ever")
-
-
-def _apply(actions: tuple[Action, ...], frame: bytes) -> tuple[bytes, int | None]:
-    """The frame as it leaves, and the port. None drops it."""
-    for name, value in actions:
-        if name == "output":
-            return frame, value
-        if name == "set_eth_src":
-            frame = frame[:6] + value.to_bytes(6, "big") + frame[12:]
-        elif name == "pop_vlan":
-            frame = frame[:12] + frame[16:]
-        elif frame[_TTL_AT] > 1:
-            frame = frame[:_TTL_AT] + bytes([frame[_TTL_AT] - 1]) + frame[_TTL_AT + 1 :]
-        else:
-            break
-    return frame, None
+    def _update_counters(self) -> None:
+        self._publish_flow_counters()
+        for switch in self.switches.values():
+            for number in switch.lagging:
+                switch.lagging[number] = self.count_received(switch, number)
+        self._timeline.after(_COUNTER_PERIOD, self._update_counters)

@@ -8,13 +8,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from diag_core.link_faults import Delay, Fault, Loss, Queue
+from diag_core.link_faults import Delay, Loss, Queue
 from diag_core.rules.model import ALL_OURS
 from diag_core.topology import Link, Port
 from tests.simulation.cluster import Cluster
-from tests.simulation.network import CUT, Spell
+from tests.simulation.network import Spell
 from tests.simulation.process import Process
 from tests.simulation.symptoms import misdescriptions
+from tests.simulation.wire import CUT, Fault
 
 Json = Mapping[str, Any]
 
@@ -138,7 +139,7 @@ class Oracle:
             spells = [
                 s for s in self._spells(link) if s.start <= when and since - _EXAMINATION <= s.end
             ]
-            faults = [fault for spell in spells for fault in spell.faults]
+            faults = [spell.fault for spell in spells]
             if kind == "link_lossy":
                 if not any(_loses(fault) and fault != CUT for fault in faults):
                     yield f"{said} for the link {link}, which had no partial fault"
@@ -147,17 +148,15 @@ class Oracle:
             elif kind == "link_slow":
                 if not any(isinstance(f, Delay) and f.seconds >= 0.008 for f in faults):
                     yield f"{said} for the quick link {link}"
-            elif any(
-                s.start <= since and when < s.end and any(map(_loses, s.faults)) for s in spells
-            ):
+            elif any(s.start <= since and when < s.end and _loses(s.fault) for s in spells):
                 yield f"{said} for the link {link}, which still loses packets"
 
     def _faults_of_symptom(self, entry: Json, when: float) -> Iterator[str]:
         """A fault that has ended may have done so halfway through being described."""
         spells = [s for s in self._spells(_link(entry)) if s.start <= when < s.end]
-        for fault in {fault for spell in spells for fault in spell.faults}:
+        for fault in {spell.fault for spell in spells}:
             if isinstance(fault, Loss) and fault != CUT:
-                wrongs = misdescriptions(entry, fault, [spell.sender for spell in spells])
+                wrongs = misdescriptions(entry, fault, [spell.arc.src for spell in spells])
                 yield from (f"on the link {_link(entry)} {each}" for each in wrongs)
 
     def _faults_of_blame(self, failure: Json, start: float, end: float) -> Iterator[str]:
@@ -172,16 +171,16 @@ class Oracle:
     def _losing(self, link: Link, start: float, end: float) -> set[Port]:
         """The link's ends whose frames were being lost at some time between the two."""
         return {
-            spell.sender
+            spell.arc.src
             for spell in self._spells(link)
-            if spell.start <= end and start <= spell.end and any(map(_loses, spell.faults))
+            if spell.start <= end and start <= spell.end and _loses(spell.fault)
         }
 
     def _was_cut_throughout(self, link: Link, start: float, end: float) -> bool:
-        return any(CUT in s.faults and s.start <= start and end < s.end for s in self._spells(link))
+        return any(s.fault == CUT and s.start <= start and end < s.end for s in self._spells(link))
 
     def _spells(self, link: Link) -> list[Spell]:
-        return [spell for spell in self._network.spells if spell.sender in link]
+        return [spell for spell in self._network.spells if spell.arc.link == link]
 
     def _horizon(self, moment: float) -> float:
         """The earliest time of which a report at this moment may still tell."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import json
+from collections import Counter
 from collections.abc import Callable, Coroutine, Iterable, Mapping
 from functools import lru_cache
 from itertools import count
@@ -17,7 +18,9 @@ from diag_core.control.messages import Done, Input, Job
 from diag_core.control.node import Node
 from diag_core.control.scheduler import Task
 from diag_core.control.settings import Settings
+from diag_core.link_source import LinkSource
 from diag_core.plan import make_plan
+from diag_core.topology import Link
 from tests.simulation.etcd import Call, Etcd
 from tests.simulation.switch import Channel, Switch
 from tests.simulation.timeline import Freezable, Timeline
@@ -41,7 +44,10 @@ class MemoryFolder:
         self.path = "state"
         self.problem: str | None = None
         self.files: dict[str, bytes] = {}
+        self.was_left_open = False  # by a process that did not stop in good order
         self.is_full = False
+        self.is_hung = False  # writes wait until it is not
+        self.write_time = 0.0  # seconds that each write takes, beyond the usual
 
     def read(self, name: str) -> bytes | None:
         return self.files.get(name)
@@ -82,7 +88,11 @@ class Process(Freezable):
         self.is_isolated = False  # from its peers, and from etcd
         self.planner_deaths = 0  # how many of the next plans it fails to make
         self.crash_after = inf  # steps
+        self.clock_error = 0.0  # of the wall clock alone
+        self.packet_ins: Counter[int] = Counter()  # by dpid, of all its runs
         self.node: Node | None = None
+        self._link_source = LinkSource(False, False)
+        self._ports_up: dict[int, set[int]] = {}  # by connection, as the switches have said
         self._others = others
         self._etcd = etcd
         self._etcd_jobs: set[tuple[Node, int]] = set()
@@ -101,13 +111,21 @@ class Process(Freezable):
         return self._timeline.now - self._booted
 
     def time(self) -> float:
-        return _EPOCH + self._timeline.now
+        return _EPOCH + self._timeline.now + self.clock_error
+
+    @property
+    def offered(self) -> set[Link]:
+        """The links that `ryu_apps.topology` would now offer to routing apps."""
+        self._update_offer()
+        return self._link_source.offered
 
     def start(self) -> None:
         self._booted = self._timeline.now - self._random.choice([0, 1000])
         randomness, url = self._random.randbytes, url_of(self.settings.controller_id)
         node = Node(self.settings, self.topology_file, self.folder, self, randomness, _BUILD, url)
-        self.node, self._armed = node, inf
+        self.node, self._armed, self.folder.was_left_open = node, inf, True
+        settings = self.settings
+        self._link_source = LinkSource(settings.withdraw_lossy, settings.withdraw_maintenance)
         for switch in self.switches:
             self._timeline.after(self._random.uniform(0, _RECONNECT), self._connect, node, switch)
         self._poll()
@@ -119,6 +137,7 @@ class Process(Freezable):
         for channel in self._channels.values():
             channel.switch.close(channel)
         self._channels.clear()
+        self._ports_up.clear()
         self._etcd_jobs.clear()
 
     def thaw(self) -> None:
@@ -155,11 +174,30 @@ class Process(Freezable):
         if self.is_frozen:
             self.when_awake(self._from_switch, channel, message)
         elif self.node and channel.number in self._channels:
-            if isinstance(message, messages.Disconnected):
-                del self._channels[channel.number]
-                pause = self._random.uniform(0.1, _RECONNECT)
-                self._timeline.after(pause, self._connect, self.node, channel.switch)
+            if isinstance(message, messages.PacketIn):
+                self.packet_ins[channel.switch.dpid] += 1
+            elif not isinstance(message, Done):
+                self._on_switch_news(self.node, channel, message)
             self._handle(self.node, message)
+
+    def _on_switch_news(self, node: Node, channel: Channel, message: Input) -> None:
+        match message:
+            case messages.Connected(number, _, _, ports):
+                self._ports_up[number] = {port for port, info in ports.items() if info.is_up}
+            case messages.PortChanged(number, port, info) if number in self._ports_up:
+                up = self._ports_up[number]
+                (up.add if info and info.is_up else up.discard)(port)
+            case messages.Disconnected(number):
+                del self._channels[number]
+                self._ports_up.pop(number, None)
+                pause = self._random.uniform(0.1, _RECONNECT)
+                self._timeline.after(pause, self._connect, node, channel.switch)
+        self._update_offer()
+
+    def _update_offer(self) -> None:
+        if self.node:
+            up = {self._channels[n].switch.dpid: ports for n, ports in self._ports_up.items()}
+            self._link_source.update(self.monotonic(), self.node.findings.current(), up)
 
     def _handle(self, node: Node, message: Input) -> None:
         if node is self.node:
@@ -204,7 +242,11 @@ class Process(Freezable):
                 self._etcd_jobs.discard((node, job_id))
             case messages.Start(job_id, job):
                 longest = 0.5 if isinstance(job, messages.MakePlan) else 0.01
-                self._timeline.after(self._random.uniform(0, longest), self._do, node, job_id, job)
+                slow = self.folder.write_time if isinstance(job, messages.WriteFile) else 0.0
+                duration = slow + self._random.uniform(0, longest)
+                self._timeline.after(duration, self._do, node, job_id, job)
+            case messages.LinksChanged():
+                self._update_offer()
             case messages.Disconnect(number) if number in self._channels:
                 channel = self._channels[number]
                 channel.switch.close(channel)
@@ -214,7 +256,11 @@ class Process(Freezable):
                 self.faults.append(error)
 
     def _do(self, node: Node, job_id: int, job: Job) -> None:
-        if node is self.node:
+        if node is not self.node:
+            return
+        if isinstance(job, messages.WriteFile) and self.folder.is_hung:
+            self._timeline.after(0.1, self._do, node, job_id, job)
+        else:
             self._finish(node, job_id, lambda: self._result_of(job))
 
     def _result_of(self, job: Job) -> object:

@@ -7,10 +7,9 @@ import sys
 import pytest
 
 from benchmarks.simulate import play
-from diag_core.control import blame
 from diag_core.control.links.states import LinkStates
 from diag_core.control.persistence import Store
-from diag_core.search import confirm
+from diag_core.search import blame, confirm
 
 
 @pytest.mark.parametrize("seed", [1, 3, 6, 8, 125])  # 125: a link returns, and then slows down

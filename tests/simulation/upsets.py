@@ -72,9 +72,9 @@ class Upsets:
     @contextmanager
     def blocked_port(self) -> Iterator[None]:
         switch = self._random.choice(self._switches)
-        switch.blocked = {self._random.choice(sorted(switch.ports))}
+        switch.block(port := self._random.choice(sorted(switch.ports)))
         yield
-        switch.blocked = set()
+        switch.block(port, False)
 
     @contextmanager
     def flooded_port(self) -> Iterator[None]:

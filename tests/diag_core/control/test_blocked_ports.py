@@ -17,8 +17,7 @@ SPARE = between(KITE, 2, 3)
 
 
 def block(cluster, end, on=True):
-    blocked = cluster.network.switches[end.dpid].blocked
-    (blocked.add if on else blocked.discard)(end.port)
+    cluster.network.switches[end.dpid].block(end.port, on)
 
 
 @pytest.mark.parametrize("ends", [SPARE[:1], SPARE[1:], SPARE])

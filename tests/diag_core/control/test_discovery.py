@@ -154,14 +154,15 @@ def test_a_switch_goes_with_its_last_link(cluster, by_put):
     assert api.status()["topology_source"] == "discovery"
 
 
-@pytest.mark.parametrize("trouble, why", [("blocked", "blocked"), ("refused_ports", "refused")])
-def test_a_port_that_cannot_be_tried_is_named_until_it_can(cluster, trouble, why):
-    ports = getattr(cluster.network.switches[4], trouble)
-    ports.add(TO_THE_LEAF.src.port)
+@pytest.mark.parametrize("why", ["blocked", "refused"])
+def test_a_port_that_cannot_be_tried_is_named_until_it_can(cluster, why):
+    switch, port = cluster.network.switches[4], TO_THE_LEAF.src.port
+    (switch.block if why == "blocked" else switch.refused_ports.add)(port)
     [controller] = discover(cluster, links=KITE.links[:-1])
     assert f"discovery cannot try {TO_THE_LEAF.src} (" in warnings(controller)
     assert why in warnings(controller)
-    ports.clear()
+    switch.block(port, False)
+    switch.refused_ports.clear()
     await_links(cluster, [controller], KITE.links)
     assert not warnings(controller)
 

@@ -50,7 +50,7 @@ def test_what_happens_to_a_switch_during_a_search_is_a_problem(world):
     (why,) = changes_during(lambda: world.switches[5].power(False)).values()
     assert "by the word of controller 2" in why
     assert changes_during(list) == {}  # that search knew of it from the start
-    problems = changes_during(lambda: world.switches[2].blocked.add(SPARE.src.port))
+    problems = changes_during(lambda: world.switches[2].block(SPARE.src.port))
     assert problems == dict.fromkeys([2, 3], f"has the link {SPARE}, blocked during the search")
     assert changes_during(list) == {} and list(world.view().blocked) == [SPARE]
 
