@@ -55,6 +55,9 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     commands.add_parser("run", help="start the controller, with Ryu's flags and any apps")
+    summary = "fetch Ryu's own apps, such as simple_switch_13 and ofctl_rest"
+    install = commands.add_parser("install-ryu-apps", help=summary, description=summary)
+    install.set_defaults(module="install", command="install_ryu_apps")
 
     plan = command("plan", "plan", "plan a topology file, with no controller")
     _planning(plan)

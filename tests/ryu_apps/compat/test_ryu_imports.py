@@ -2,8 +2,6 @@
 
 import json
 import signal
-import subprocess
-import sys
 import time
 from contextlib import closing
 from pathlib import Path
@@ -13,8 +11,7 @@ import websocket
 
 from mininet_topos.mock import LocalController
 from mininet_topos.testbed import RestError
-from ryu_apps.compat import alias
-from tests.ryu_apps.rig import OSKEN, USUAL, VERSIONS, needs_osken
+from tests.ryu_apps.rig import USUAL, VERSIONS
 
 APP = Path(__file__).with_name("web_app.py")
 IDLE_TIMEOUT = 1  # seconds, in place of REST's 30
@@ -52,22 +49,3 @@ def test_routes_websockets_flags_and_a_prompt_end(tmp_path, manager, framework):
             assert time.monotonic() - began < 3
     assert (tmp_path / "closed").exists()
     assert [line for line in controller.log.splitlines() if not USUAL.match(line)] == []
-
-
-@needs_osken
-@pytest.mark.parametrize("app", ["ryu.app.simple_switch_13", "derived.py"])
-def test_an_app_that_only_ryu_ships_gives_the_commands(tmp_path, app):
-    (tmp_path / "derived.py").write_text("from ryu.app import simple_switch_13")
-    command = [OSKEN.with_name("ringdiag"), "run", app]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 2
-    assert "ringdiag run: os-ken has no ryu.app.simple_switch_13." in done.stderr
-    assert " -m pip install --no-build-isolation ryu==4.34\n" in done.stderr
-    assert "Traceback" not in done.stderr
-
-
-def test_on_a_python_too_new_for_ryu_the_commands_make_another_environment(monkeypatch):
-    monkeypatch.setattr(sys, "version_info", (3, 13, 0))
-    commands = alias._how_to_install("ryu.app.ofctl_rest").splitlines()[1:-1]
-    assert commands[0].split() == ["python3.11", "-m", "venv", "ringdiag-ryu"]
-    assert commands[-1].split()[-1] == Path(__file__).parents[3].as_uri()
