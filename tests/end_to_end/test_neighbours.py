@@ -52,7 +52,13 @@ def test_beside_a_learning_switch_and_ofctl_rest(network):
     assert bed.ping(4, 7, count=3, timeout=5) == 3
     flow = {"dpid": 1, "cookie": 7, "priority": 9, "match": {"eth_type": 0x86DD}, "actions": []}
     controller.post("/stats/flowentry/add", flow)
-    assert 7 in [entry["cookie"] for entry in controller.get("/stats/flow/1")["1"]]
+    assert {entry["cookie"] for entry in controller.get("/stats/flow/1")["1"]} == {0, 7}
+    listed = len(controller.get("/stats/flow/1")["1"])
+    assert controller.get("/stats/aggregateflow/1")["1"][0]["flow_count"] == listed
+    by_name = {"cookie": ALL_OURS.value, "cookie_mask": ALL_OURS.mask}
+    held = len(bed.flows(1, str(ALL_OURS)))
+    assert len(controller.post("/stats/flow/1", by_name)["1"]) == held > 0
+    assert controller.post("/stats/aggregateflow/1", by_name)["1"][0]["flow_count"] == held
 
     def theirs():
         return {d: [f for f in bed.flows(d) if "cookie=0x52d1" not in f] for d in bed.wiring.dpids}
