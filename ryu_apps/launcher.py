@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import logging
 import resource
 import signal
 import socket
@@ -41,7 +42,7 @@ def _run(prog: str, arguments: Sequence[str], default_app: str) -> None:
         _mend_eventlet(threads="--enable-debugger" not in arguments)
         if has_ryu := importlib.util.find_spec("ryu"):
             importlib.import_module("ryu.base.app_manager")  # `framework` follows this choice
-        from ryu_apps import framework, manager
+        from ryu_apps import framework, listening_switches, manager
 
         if has_ryu:
             _mend_rpc(framework.loaded_wsgi())
@@ -55,6 +56,7 @@ def _run(prog: str, arguments: Sequence[str], default_app: str) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
         manager.read_flags(prog, arguments)
+        listening_switches.prepare()
         manager.run(default_app)
     except (framework.cfg.Error, OSError, UnicodeError) as error:
         raise InputError(" ".join(str(error).split())) from None
@@ -64,7 +66,11 @@ def _mend_eventlet(threads: bool) -> None:
     import eventlet
 
     # Before Ryu's imports, whose locks eventlet would otherwise complain of.
+    # From Python 3.13 it still complains of one, which `threading` holds for a moment when a
+    # thread ends. That can block nobody, so the complaint is dropped.
+    logging.disable(logging.ERROR)
     eventlet.monkey_patch(thread=threads, all=True)
+    logging.disable(logging.NOTSET)
     import eventlet.wsgi
 
     if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):  # Ryu imports it
@@ -83,9 +89,13 @@ def _replace_server(controller: Any) -> None:
 
     from ryu_apps.listener import OpenFlowServer
 
-    main_thread = eventlet.getcurrent()
+    main_thread, paths = eventlet.getcurrent(), set()
 
     def server(address: tuple[str, int | None], serve: Any, **_: object) -> Any:
+        if address[0] in paths:  # Ryu starts a server for each default port, but a path has none
+            eventlet.Event().wait()
+        if "/" in address[0]:
+            paths.add(address[0])
         try:
             return OpenFlowServer(controller.CONF, *address, serve)
         except InputError as error:

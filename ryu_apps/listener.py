@@ -6,9 +6,11 @@ connection, and ends with status 0 when it cannot listen.
 
 from __future__ import annotations
 
+import atexit
 import logging
 import socket
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import eventlet
@@ -44,18 +46,43 @@ def listen(address: Address, service: str) -> Any:
         raise InputError(f"cannot listen for {service} on {where}: {error.strerror}") from None
 
 
+def _listen_on_path(path: str) -> Any:
+    """A Unix socket. One that a dead controller left behind is replaced, and a live one is not."""
+    file = Path(path).absolute()
+    try:
+        if file.is_socket():
+            with socket.socket(socket.AF_UNIX) as client:
+                try:
+                    client.connect(path)
+                except ConnectionRefusedError:
+                    file.unlink()
+        listening = eventlet.listen(path, socket.AF_UNIX, _BACKLOG, reuse_port=False)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"cannot listen for OpenFlow on {path}: {cause}") from None
+    atexit.register(file.unlink, missing_ok=True)
+    return listening
+
+
 class OpenFlowServer:
+    """A `host` with a slash in it is the path of a Unix socket."""
+
     def __init__(
         self, flags: Any, host: str, port: int | None, serve: Callable[[Any, Address], None]
     ) -> None:
         self._tls = _tls_context(flags.ctl_privkey, flags.ctl_cert, flags.ca_certs)
+        _restrict_ciphers(self._tls, flags.ciphers)
         if port is None:
             raise InputError(
                 "with a certificate, give the port as --ofp-ssl-listen-port"
                 if self._tls
                 else "--ofp-ssl-listen-port needs --ctl-privkey and --ctl-cert"
             )
-        self._socket = listen(resolve(host, port, "OpenFlow"), "OpenFlow")
+        self._path = host if "/" in host else None
+        if self._path:
+            self._socket = _listen_on_path(self._path)
+        else:
+            self._socket = listen(resolve(host, port, "OpenFlow"), "OpenFlow")
         self._serve = serve
         self._complaints: set[str] = set()
 
@@ -68,14 +95,17 @@ class OpenFlowServer:
                 eventlet.sleep(0.1)
 
     def _welcome(self, connection: Any, address: Address) -> None:
+        where = self._path or address[0]
         if self._tls:
             try:
                 connection.settimeout(_HANDSHAKE_TIMEOUT)
                 connection = self._tls.wrap_socket(connection, server_side=True)
             except OSError as error:
-                self._complain(f"TLS with the switch at {address[0]} failed: {error}")
+                self._complain(f"TLS with the switch at {where} failed: {error}")
                 connection.close()
                 return
+        if self._path:
+            connection.setsockopt = lambda *_: None  # Ryu sets an option that only TCP has
         self._serve(connection, address)
 
     def _complain(self, problem: str) -> None:
@@ -103,3 +133,13 @@ def _tls_context(key: str | None, certificate: str | None, authorities: str | No
         except OSError as error:
             raise InputError(f"cannot use --ca-certs {authorities!r}: {error.strerror}") from None
     return context
+
+
+def _restrict_ciphers(context: Any, ciphers: str | None) -> None:
+    if ciphers and not context:
+        _LOG.warning("ringdiag: --ciphers has no effect without --ctl-privkey and --ctl-cert")
+    elif ciphers:
+        try:
+            context.set_ciphers(ciphers)
+        except OSError:
+            raise InputError(f"--ciphers {ciphers!r} selects no cipher of TLS 1.2") from None

@@ -7,11 +7,16 @@ import os
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import eventlet
 
+from diag_core.errors import InputError
 from ryu_apps import framework
 from ryu_apps.config_file import mend_parser
 from ryu_apps.framework import CONF, PACKAGE, cfg, hub, module
@@ -29,6 +34,9 @@ def read_flags(prog: str, arguments: Sequence[str]) -> None:
     for with_flags in ("flags", "controller.controller", "topology.switches"):
         module(with_flags)
     mend_parser()
+    vars(module("utils"))["import_module"] = _import_app
+    if "ciphers" not in CONF:  # os-ken added it
+        CONF.register_cli_opt(cfg.StrOpt("ciphers", help="the TLS ciphers that switches may use"))
     framework.register_rest_flags()
     CONF.register_cli_opts(
         [
@@ -42,7 +50,7 @@ def read_flags(prog: str, arguments: Sequence[str]) -> None:
     early = ArgumentParser(prog, add_help=False, allow_abbrev=False)
     early.add_argument("--user-flags", default="")
     if os.path.isfile(path := early.parse_known_args(arguments)[0].user_flags):
-        module("utils").import_module(path)
+        _import_app(path)
     usual = f"/usr/local/etc/{PACKAGE}/{PACKAGE}.conf"
     # Flags may stand between the apps' names too, which oslo.config has no way to ask for.
     parser: Any = ArgumentParser
@@ -88,6 +96,40 @@ def _load(manager: Any, names: Sequence[str]) -> None:
         if app in seen:
             del manager.applications_cls[name]
         seen.add(app)
+    _check_versions(seen)
+
+
+def _check_versions(apps: set[Any]) -> None:
+    """A switch has one connection for all apps. Ryu only asserts that they share a version."""
+    spoken = {app: set(app.OFP_VERSIONS) for app in apps if getattr(app, "OFP_VERSIONS", None)}
+    if spoken and not set.intersection(*spoken.values()):
+        each = sorted(
+            f"{app.__name__} speaks {', '.join(f'1.{number - 1}' for number in sorted(versions))}"
+            for app, versions in spoken.items()
+        )
+        raise InputError(
+            f"the apps have no OpenFlow version in common: {'; '.join(each)}. "
+            "Run them in separate processes, and give each switch both controllers."
+        )
+
+
+def _import_app(name: str) -> ModuleType:
+    """A module, or a file. os-ken's loader fails on Python 3.15, and hides a syntax error."""
+    path = Path(name).absolute()
+    if not path.is_file():
+        if os.sep in name or path.suffix == ".py":
+            raise InputError(f"there is no file {name}")
+        return import_module(name)
+    loaded = sys.modules.get(path.stem)
+    if loaded and os.path.realpath(getattr(loaded, "__file__", None) or "") == str(path.resolve()):
+        return loaded  # another app has imported it
+    sys.path.append(str(path.parent))  # for the modules beside it
+    loader = SourceFileLoader(path.stem, str(path))
+    spec = spec_from_file_location(path.stem, path, loader=loader)
+    assert spec
+    app = sys.modules[path.stem] = module_from_spec(spec)
+    loader.exec_module(app)
+    return app
 
 
 def _module_if_ours(name: str) -> str:

@@ -68,9 +68,8 @@ def start_open_vswitch(folder: Path) -> None:
 
 
 def start_mininet(calls: dict[str, list[dict[str, Any]]]) -> Any:
-    mininet.net.Mininet.inited = (
-        True  # or it would raise kernel limits for the whole machine, for good
-    )
+    # Mininet would otherwise raise kernel limits for the whole machine, for good.
+    mininet.net.Mininet.inited = True
     switch_class = partial(OVSSwitch, datapath=DATAPATH, failMode="secure", batch=True)
     net = Mininet(switch=switch_class, controller=None, autoSetMacs=True)
     for switch in calls["switches"]:

@@ -17,7 +17,16 @@ from mininet_topos.mock import MockNetwork
 from mininet_topos.mock.controller import MANAGER, clean_environment
 from mininet_topos.testbed import wait_for
 from mininet_topos.testbed.client import LOOPBACK
-from tests.ryu_apps.rig import FRAMEWORKS, OSKEN, PAPER, ROOT, USUAL, Controller, last_words
+from tests.ryu_apps.rig import (
+    FRAMEWORKS,
+    OSKEN,
+    PAPER,
+    ROOT,
+    USUAL,
+    Controller,
+    last_words,
+    manager_from,
+)
 
 APP = "ryu_apps.diagnoser"
 UNSHARE = ["unshare", "--net", "--map-root-user"]
@@ -32,7 +41,10 @@ UNSHARE = ["unshare", "--net", "--map-root-user"]
     ],
     ids=["before", "after"],
 )
-def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(tmp_path, manager, arguments, ending):
+def test_it_reads_its_settings_runs_quietly_and_ends_cleanly(
+    tmp_path, monkeypatch, manager, arguments, ending
+):
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # eventlet would keep its complaints to itself
     (tmp_path / "net.json").write_text(json.dumps(PAPER.to_json()))
     (tmp_path / "a.conf").write_text(
         "[DEFAULT]\nverbose = false  # read by Ryu\nmode = asymmetric\n"
@@ -69,7 +81,13 @@ def test_what_stops_the_start_is_said_in_one_line(tmp_path):
     (tmp_path / "garbled.conf").write_text("topology\n")
     (tmp_path / "section.conf").write_text("[ring-diag]\ntoken = a\n")
     (tmp_path / "legacy.conf").write_bytes(b"# r\xe9seau\n")
+    (tmp_path / "old.py").write_text(
+        "from ryu.base import app_manager\nclass Old(app_manager.RyuApp): OFP_VERSIONS = [1]"
+    )
     cases = {
+        "in common: Diagnoser speaks 1.3; Old speaks 1.0. Run them": (["old.py"], {}),
+        "there is no file absent.py": (["absent.py"], {}),
+        "with ports, as in": (["--ofp-switch-address-list", "127.0.0.1"], {}),
         "token in the section [ring-diag]": (["--config-file", "section.conf"], {}),
         "legacy.conf: line 1: byte 0xe9": (["--config-file", "legacy.conf"], {}),
         "RINGDIAG_MODE: expected symmetric or asymmetric": ([], {"mode": "both"}),
@@ -91,6 +109,32 @@ def test_what_stops_the_start_is_said_in_one_line(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         for cause, line in zip(cases, pool.map(attempt, cases), strict=True):
             assert cause in line
+
+
+def test_an_app_is_named_by_its_file_without_the_loader_that_python_3_15_dropped(tmp_path):
+    manager = manager_from(
+        tmp_path,
+        "import sys, importlib.machinery\n"
+        "importlib.machinery.SourceFileLoader.load_module = None\n"
+        "from ryu_apps.launcher import main\n"
+        "sys.exit(main())",
+    )
+    (tmp_path / "apps").mkdir()
+    (tmp_path / "apps/helper.py").write_text("print('helper is run')")
+    (tmp_path / "apps/mine.py").write_text(
+        "import helper\nfrom ryu.base import app_manager\nclass Mine(app_manager.RyuApp): pass"
+    )
+    with Controller(tmp_path, manager, ["apps/mine.py", "apps/helper.py", APP]) as controller:
+        assert "instantiating app apps/mine.py of Mine" in controller.log
+        assert controller.log.count("helper is run") == 1
+
+
+def test_a_syntax_error_in_an_app_is_shown(tmp_path):
+    (tmp_path / "app.py").write_text('print "for Python 2"')
+    done = subprocess.run([MANAGER, "app.py"], cwd=tmp_path, capture_output=True, timeout=60)
+    assert done.returncode
+    assert b'app.py", line 1' in done.stderr
+    assert b"SyntaxError" in done.stderr
 
 
 @pytest.mark.parametrize("manager", FRAMEWORKS)

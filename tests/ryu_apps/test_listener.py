@@ -22,8 +22,11 @@ def keys(tmp_path_factory):
     return folder
 
 
-def client(keys, name):
+def client(keys, name, ciphers=None):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if ciphers:
+        context.maximum_version = ssl.TLSVersion.TLSv1_2
+        context.set_ciphers(ciphers)
     context.check_hostname = False
     context.load_verify_locations(keys / "controller.pem")
     context.load_cert_chain(keys / f"{name}.pem", keys / f"{name}.key")
@@ -35,11 +38,13 @@ def test_switches_with_a_trusted_certificate_join_and_no_others(tmp_path, keys, 
     (port,) = free_ports(1)
     flags = ["--ctl-privkey", keys / "controller.key", "--ctl-cert", keys / "controller.pem"]
     flags += ["--ca-certs", keys / "switch.pem", "--ofp-ssl-listen-port", port]
+    flags += ["--ciphers", "AES256"]
     controller = Controller(tmp_path, manager, [*flags, "ryu_apps.diagnoser"], topology=PAPER)
     controller.openflow_port = port
     with controller, MockNetwork(PAPER) as mocks:
         stranger = MockSwitch(mocks, 9, [1])
-        for tls in (None, client(keys, "stranger"), client(keys, "stranger")):
+        untrusted, weak = client(keys, "stranger"), client(keys, "switch", "AES128")
+        for tls in (None, untrusted, untrusted, weak):
             with suppress(OSError):
                 mocks.connect(port, [stranger], tls)
             wait_for(lambda: not stranger.connected, "the stranger to be turned away")
@@ -47,9 +52,10 @@ def test_switches_with_a_trusted_certificate_join_and_no_others(tmp_path, keys, 
         assert controller.post("/diag/verify")["status"] == "healthy"
         mocks.run(mocks.switches[2].disconnect)
         controller.await_states(2)
-        mocks.connect(port, [mocks.switches[2]], client(keys, "switch"))
+        mocks.connect(port, [mocks.switches[2]], client(keys, "switch", "AES256"))
         controller.await_states(2, "ready")
         assert controller.log.count("certificate verify failed") == 1
+        assert "no shared cipher" in controller.log
 
 
 @pytest.mark.parametrize(
@@ -58,6 +64,10 @@ def test_switches_with_a_trusted_certificate_join_and_no_others(tmp_path, keys, 
         ("--ctl-cert controller.pem", "TLS needs both --ctl-privkey and --ctl-cert"),
         ("--ctl-cert controller.pem --ctl-privkey switch.key", "cannot use --ctl-cert"),
         ("--ctl-cert controller.pem --ctl-privkey controller.key", "--ofp-ssl-listen-port"),
+        (
+            "--ctl-cert controller.pem --ctl-privkey controller.key --ciphers no",
+            "no cipher",
+        ),
     ],
 )
 def test_wrong_flags_never_fall_back_to_plain_tcp(keys, flags, cause):
