@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -60,10 +60,7 @@ class LinkReport:
         return answer | {key: list(map(self._annotated, answer[key])) for key in blamed}
 
     def named(self, topology: Topology) -> Topology:
-        if not (given := self._operator.names):
-            return topology
-        switches = (s._replace(name=given.get(s.dpid, s.name)) for s in topology.switches)
-        return replace(topology, switches=tuple(switches))
+        return self._names.named(topology)
 
     def summary(self, topology: Topology | None, most: int) -> Json:
         """Counts, and up to `most` links and suspects. The work does not grow with the network."""

@@ -2,37 +2,62 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 from diag_core.control.messages import PortInfo
-from diag_core.topology import Arc, Link, Port, Topology
+from diag_core.errors import TopologyError
+from diag_core.rules.model import LOCAL
+from diag_core.topology import Arc, Link, Port, Topology, parse_dpid
 
 
 class Names:
-    """The operator's name for a switch goes before the topology's. A port's is its switch's."""
+    """A switch has the operator's name, or else the topology's, or else its own.
+
+    Its own is that of its LOCAL port, which on Open vSwitch is the bridge's.
+    """
 
     def __init__(self) -> None:
         self._given: Mapping[int, str] = {}
         self._planned: dict[int, str] = {}
+        self._own: dict[int, str] = {}
+        self._bearers: Counter[str] = Counter()  # how many switches want each name
         self._link_at: Mapping[Port, Link] = {}
         self._ports: dict[int, dict[int, str]] = {}
 
     def on_named(self, given: Mapping[int, str]) -> None:
         self._given = given
+        self._count_bearers()
 
     def on_plan_changed(self, topology: Topology | None) -> None:
         switches = topology.switches if topology else ()
         self._planned = {each.dpid: each.name for each in switches if each.name}
         self._link_at = topology.link_at if topology else {}
+        self._count_bearers()
 
     def on_ports(self, dpid: int, ports: Mapping[int, PortInfo]) -> None:
         """A link's end keeps its name when the port or the switch has gone: it is needed then."""
         known = self._ports.get(dpid, {})
         kept = {port: name for port, name in known.items() if Port(dpid, port) in self._link_at}
         self._ports[dpid] = kept | {port: info.name for port, info in ports.items() if info.name}
+        if (local := ports.get(LOCAL)) and _is_a_name(local.name):
+            self._bearers[self._wanted(dpid)] -= 1
+            self._own[dpid] = local.name
+            self._bearers[self._wanted(dpid)] += 1
 
     def switch(self, dpid: int) -> str | None:
-        return self._given.get(dpid) or self._planned.get(dpid)
+        """A switch's own name serves only if no other has it: many bridges are called br0."""
+        name = self._wanted(dpid)
+        is_chosen = dpid in self._given or dpid in self._planned
+        return name if name and (is_chosen or self._bearers[name] == 1) else None
+
+    def named(self, topology: Topology) -> Topology:
+        """The topology, with each switch under the name that it is shown by."""
+        if not (self._given or self._own):
+            return topology
+        switches = (s._replace(name=self.switch(s.dpid) or s.name) for s in topology.switches)
+        return replace(topology, switches=tuple(switches))
 
     def of_switch(self, dpid: int) -> dict[str, str]:
         return {"name": name} if (name := self.switch(dpid)) else {}
@@ -46,3 +71,18 @@ class Names:
             if dpid in self._ports and (name := self._ports[dpid].get(port)):
                 found[f"{side}_port_name"] = name
         return found
+
+    def _wanted(self, dpid: int) -> str:
+        return self._given.get(dpid) or self._planned.get(dpid) or self._own.get(dpid, "")
+
+    def _count_bearers(self) -> None:
+        self._bearers = Counter(map(self._wanted, {*self._given, *self._planned, *self._own}))
+
+
+def _is_a_name(text: str) -> bool:
+    """Hardware often calls the port just "local", and a number would be taken for a dpid."""
+    try:
+        parse_dpid(text)
+    except TopologyError:
+        return text.isprintable() and text.strip().lower() not in ("", "local", "ofpp_local")
+    return False
