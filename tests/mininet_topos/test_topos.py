@@ -25,8 +25,12 @@ mount --no-canonicalize --bind /proc/self/fd/4 /tmp/ovs
 mount --bind -o ro /proc/sys /proc/sys
 cd /tmp/checkout
 exec env -i HOME=/tmp OVS_RUNDIR=/tmp/ovs PATH=/usr/sbin:/usr/bin:/sbin:/bin \
-    mn --custom mininet_topos/topos.py --topo "$2" --switch ovs,datapath=user --controller none 2>&1
+    sh -c "$2" 2>&1
 """
+
+
+def confined(line):
+    return ["unshare", "--mount", "sh", "-c", CONFINED_MN, "sh", ROOT, line]
 
 
 @pytest.mark.parametrize(
@@ -34,8 +38,8 @@ exec env -i HOME=/tmp OVS_RUNDIR=/tmp/ovs PATH=/usr/sbin:/usr/bin:/sbin:/bin \
 )
 def test_mn_builds_the_exported_ports(spec, hosts):
     with Testbed(Topology.build([])) as bed:
-        command = ["unshare", "--mount", "sh", "-c", CONFINED_MN, "sh", ROOT, spec]
-        output = bed.run(*command, text="links\n")
+        mn = f"mn --custom mininet_topos/topos.py --topo {spec} --switch ovs,datapath=user"
+        output = bed.run(*confined(f"{mn} --controller none"), text="links\n")
     cables = re.findall(r"s(\d+)-eth(\d+)<->s(\d+)-eth(\d+) \(OK OK\)", output)
     expected = resolve(spec.removesuffix(",hosts=0")).links
     assert sorted("{}:{}-{}:{}".format(*ends) for ends in cables) == sorted(map(str, expected))
