@@ -3,7 +3,7 @@ BIN := .venv/bin
 PATIENCE := This takes a minute or so.
 ZOO_FLAG = $(if $(ZOO),--zoo "$$ZOO")
 
-.PHONY: install test lint demo lab simulate mutants reproduce bench bed-packages test-packages
+.PHONY: install test test-kernel lint demo lab simulate mutants reproduce bench bed-packages test-packages
 
 install: bed-packages .venv/ready
 
@@ -14,7 +14,10 @@ test: lint
 	$(MAKE) --no-print-directory --jobs 2 test-packages .venv-osken3/ready
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-lint: .venv/ready
+test-kernel: bed-packages .venv/tools
+	sh scripts/on-kernel.sh $(BIN)/python -m pytest -p no:cacheprovider tests/end_to_end/on_kernel.py
+
+lint: .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -26,29 +29,34 @@ demo: install
 lab: install
 	$(BIN)/python -m diag_cli.lab $(if $(NETWORK),"$$NETWORK")
 
-simulate: .venv/ready
+simulate: .venv/tools
 	$(BIN)/python -m benchmarks.simulate $(if $(HOURS),--hours "$$HOURS")
 
-mutants: .venv/ready
+mutants: .venv/tools
 	$(BIN)/pip install -q -e '.[mutants]'
 	rm -rf build/mutants
 	$(BIN)/mutmut run
 	$(BIN)/python -m tests.mutants
 
-reproduce: .venv/ready
+reproduce: .venv/tools
 	$(BIN)/python -m benchmarks.reproduce $(ZOO_FLAG)
 
-bench: install
+bench: bed-packages .venv/tools
 	$(BIN)/python -m benchmarks.bench $(ZOO_FLAG)
 
 bed-packages test-packages:
 	@sh scripts/system-packages.sh $(@:-packages=)
 
 .venv/ready: setup.cfg
-	@echo "Making $(@D): building Ryu, then installing ringdiag and its tools. $(PATIENCE)"
-	sh scripts/venv.sh "$(PYTHON)" $(@D) ryu
+	@echo "Making $(@D), with ringdiag. $(PATIENCE)"
+	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken
 	touch $@
 	@echo "Installed: the commands are $(BIN)/ringdiag and $(BIN)/ryu-manager."
+
+.venv/tools: .venv/ready
+	@echo "Adding Ryu and the development tools to $(@D). $(PATIENCE)"
+	sh scripts/venv.sh $(BIN)/python $(@D) tools
+	touch $@
 
 .venv-osken/ready: setup.cfg
 	@echo "Making $(@D), to test ringdiag on os-ken. $(PATIENCE)"
@@ -62,5 +70,5 @@ bed-packages test-packages:
 
 # apt takes one lock, and every environment writes ringdiag.egg-info.
 test-packages: | bed-packages
-.venv-osken/ready: | .venv/ready
+.venv-osken/ready: | .venv/tools
 .venv-osken3/ready: | .venv-osken/ready

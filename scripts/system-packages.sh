@@ -1,5 +1,5 @@
 #!/bin/sh
-# Install the missing Debian or Ubuntu packages of one group: venv, bed or test.
+# Install the missing Debian or Ubuntu packages of one group: venv, bed, test or guest.
 # Where that is not possible, say what was skipped and succeed.
 set -eu
 PATH=$PATH:/usr/sbin:/sbin
@@ -26,12 +26,19 @@ bed)
 test)
     command -v chromium-browser >/dev/null || need chromium chromium
     need chromium-driver chromedriver
+    need curl curl
     need etcd-server etcd
     need git git
     need promtool promtool
     ;;
+guest)
+    need cpio cpio
+    need kmod modprobe
+    need qemu-system-x86 qemu-system-x86_64
+    need xz-utils xz
+    ;;
 *)
-    echo "usage: $0 venv|bed|test" >&2
+    echo "usage: $0 venv|bed|test|guest" >&2
     exit 2
     ;;
 esac

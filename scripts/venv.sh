@@ -1,9 +1,9 @@
 #!/bin/sh
-# usage: venv.sh PYTHON FOLDER ryu|os-ken|os-ken-3
-# Make a fresh environment with ringdiag. `ryu` adds the development tools, and real Ryu where
-# it builds; `os-ken` is what a plain `pip install` gives; `os-ken-3` holds that to 3.1.
+# usage: venv.sh PYTHON FOLDER os-ken|os-ken-3|tools
+# `os-ken` makes a fresh environment with what a plain `pip install` gives, and `os-ken-3` holds
+# os-ken to 3.1. `tools` adds the development tools to one, and real Ryu where it builds.
 set -eu
-python=$1 folder=$2 framework=$3
+python=$1 folder=$2 kind=$3
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 
 python_from() {
@@ -25,12 +25,12 @@ if ! python_from 10; then
     echo "ringdiag needs Python 3.10 or later: name one with make PYTHON=..." >&2
     exit 1
 fi
-"$python" -m venv --clear "$folder"
+[ "$kind" = tools ] || "$python" -m venv --clear "$folder"
 
 project=.
 set --
-[ "$framework" != os-ken-3 ] || set -- 'os-ken==3.1.*'
-if [ "$framework" = ryu ]; then
+[ "$kind" != os-ken-3 ] || set -- 'os-ken==3.1.*'
+if [ "$kind" = tools ]; then
     project='.[dev]'
     if python_from 12; then
         echo "Skipped Ryu, which builds only up to Python 3.11: ryu-manager will run os-ken." >&2
