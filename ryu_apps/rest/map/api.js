@@ -37,21 +37,29 @@ export function parse(text) {
 }
 
 /** Resolves to the response once its headers are in, or throws a Refusal. */
-export async function open(method, path, signal) {
+export async function open(method, path, { signal, body } = {}) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   if (method !== "GET") headers["Content-Type"] = "application/json";
-  const response = await fetch(path, { method, headers, signal, cache: "no-store" });
+  const options = { method, headers, signal, body: JSON.stringify(body), cache: "no-store" };
+  const response = await fetch(path, options);
   if (response.ok) return response;
-  const body = await response.json().catch(() => null);
-  throw new Refusal(response.status, body?.error ?? `HTTP ${response.status}`);
+  const answer = await response.json().catch(() => null);
+  throw new Refusal(response.status, answer?.error ?? `HTTP ${response.status}`);
 }
 
-export async function request(method, path, signal) {
-  return parse(await (await open(method, path, signal)).text());
+/** `options` may have an AbortSignal as `signal`, and a `body` to send as JSON. */
+export async function request(method, path, options) {
+  return parse(await (await open(method, path, options)).text());
+}
+
+/** Why a request failed, as a sentence. */
+export function troubleText(error) {
+  const text = error instanceof Refusal ? "" : "no answer from the controller: ";
+  return (text + error.message).replace(/^./, (first) => first.toUpperCase());
 }
 
 export const hex = (dpid) => `0x${BigInt(dpid).toString(16)}`;
 
-// In hex, because the controller would read a decimal dpid of 16 digits as hex.
-export const maintenancePath = (end, dpid) =>
-  `${dpid == null ? `links/${hex(end.dpid)}/${end.port}` : `switches/${hex(dpid)}`}/maintenance`;
+/** Of a link or a switch. In hex, because the controller reads a dpid of 16 digits as hex. */
+export const subjectPath = ({ src, dpid }) =>
+  src ? `links/${hex(src.dpid)}/${src.port}` : `switches/${hex(dpid)}`;

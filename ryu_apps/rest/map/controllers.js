@@ -1,7 +1,8 @@
 // The controllers that work together, and which of them has a switch.
 
 import { byId, fill, html } from "./dom.js";
-import { count, sentence, shortList } from "./words.js";
+import { shortList } from "./lists.js";
+import { count, sentence } from "./words.js";
 
 export function showControllers({ status }) {
   const all = status.controllers ?? [];
@@ -14,7 +15,7 @@ export function showControllers({ status }) {
       html("p", { class: "quiet" }, size, each.url, each.error && ` · ${sentence(each.error)}`),
     ];
   };
-  const rows = shortList(all, all.length, (each) => row(each, each === all[0]));
+  const rows = shortList("controllers", all, all.length, (each) => row(each, each === all[0]));
   fill(byId("controllers"), rows && [html("h2", {}, "Controllers"), rows]);
 }
 

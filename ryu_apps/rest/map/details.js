@@ -3,30 +3,33 @@
 import { hex } from "./api.js";
 import { controllersOf } from "./controllers.js";
 import { byId, fill, html } from "./dom.js";
+import { shortList } from "./lists.js";
 import { portKey } from "./network.js";
 import { clock, linkName, linkRow, milliseconds, number, percent, sentence } from "./words.js";
-import { shortList, stateTag, switchButton, switchName, symptomText } from "./words.js";
+import { stateTag, switchButton, switchName, symptomText, wayText } from "./words.js";
 
-export function showDetails(feed, selected) {
+/** `record` gives a link's outages. */
+export function showDetails(feed, selected, record) {
   const describe = selected?.ends ? describeLink : describeSwitch;
-  fill(byId("details"), selected && describe(feed, selected));
+  byId("details").hidden = !selected;
+  fill(byId("details-facts"), selected && describe(feed, selected, record));
 }
 
-function describeLink({ network, connection }, { now }) {
+function describeLink({ network }, link, record) {
+  const { now } = link;
   const end = ({ dpid, port, port_name: name }) => [
     switchButton(network, dpid),
     ` port ${port}`,
     name && ` (${name})`,
   ];
   const oneWay = now.direction === "src_to_dst";
-  const { maintenance_dpid: dpid } = now;
-  const whose = dpid == null ? "" : `switch ${switchName(network, dpid)}'s `;
-  const toggle = { id: "maintenance", disabled: connection !== "live" && "" };
+  const past = record.describe(link);
   return [
     heading(linkName(network, now)),
     facts({
       State: stateTag(now),
       Symptom: sentence(symptomText(now)),
+      Direction: wayText(network, now),
       Since: now.since && clock(now.since),
       Why: now.reason !== symptomText(now) && now.reason,
       [oneWay ? "Lost from" : "Between"]: end(now.src),
@@ -36,8 +39,9 @@ function describeLink({ network, connection }, { now }) {
       Note: now.maintenance_note,
       Loss: now.loss != null && percent(now.loss),
       "Round trip": now.rtt_ms != null && milliseconds(now.rtt_ms),
+      ...past.facts,
     }),
-    html("button", toggle, now.maintenance ? `End ${whose}maintenance` : "Start maintenance"),
+    past.list,
   ];
 }
 
@@ -54,7 +58,7 @@ function describeSwitch({ network, status }, { dpid, links }) {
       Rules: connected && number(connected.rules),
       Suspect: status.suspect_switches?.includes(dpid) && "no probe passes through it",
     }),
-    shortList(links, 64, ({ now }) => linkRow(network, now)),
+    shortList("of the switch", links, 8, ({ now }) => linkRow(network, now)),
   ];
 }
 

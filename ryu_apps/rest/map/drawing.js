@@ -22,6 +22,7 @@ export class Drawing {
   #marks = svg("g", { class: "marks" });
   #labels = svg("g", { class: "labels" });
   #frame = 0;
+  #sought = null;
 
   constructor(element) {
     this.#element = element;
@@ -58,9 +59,11 @@ export class Drawing {
     this.#place();
   }
 
-  /** Bring a switch or link into sight, and near enough to be read. */
+  /** Bring a switch or link into sight, and near enough to be read: now, or once the map shows. */
   reveal(thing) {
-    if (!this.#shapes.has(thing)) return;
+    this.#sought = thing;
+    if (!this.#shapes.has(thing) || !this.viewport.width) return;
+    this.#sought = null;
     const [a, b = a] = (thing.ends ?? [thing]).map((end) => this.#layout.places.get(end));
     const extent = Math.max(Math.hypot(a.x - b.x, a.y - b.y), this.#layout.gap);
     this.viewport.reveal({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 }, SHORT_LINK / extent);
@@ -100,6 +103,7 @@ export class Drawing {
     cancelAnimationFrame(this.#frame);
     this.#frame = 0;
     if (!this.#network) return;
+    if (this.#sought) this.reveal(this.#sought);
     const radius = clamp(0.28 * this.#layout.gap * this.viewport.scale, LEAST_RADIUS, 15);
     this.#element.dataset.density = radius < 7 ? "high" : radius < 14 ? "middle" : "low";
     const points = new Map();

@@ -5,11 +5,12 @@
 
 import { Refusal, open, parse, request } from "./api.js";
 import { Network } from "./network.js";
+import { Stream } from "./stream.js";
 
 const POLL_MS = 3000;
 const STALE_MS = 7000;
 const GIVE_UP_MS = 60000;
-const MOST_EVENTS = 100;
+const MOST_EVENTS = 1000;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -28,7 +29,7 @@ export class Feed {
   #stirred = false;
   #wake = () => {};
   #watchdog = 0;
-  #stream = null;
+  #stream = new Stream(() => this.stir());
   #placing = false;
   #placed = null; // the network whose layout needs no more asking for
 
@@ -37,10 +38,7 @@ export class Feed {
   }
 
   async run() {
-    // A browser allows few connections to one host, so a hidden tab gives up its stream.
-    document.addEventListener("visibilitychange", () =>
-      document.hidden ? this.#stream?.abort() : this.refresh(),
-    );
+    document.addEventListener("visibilitychange", () => document.hidden || this.refresh());
     this.#expectAnswer();
     for (;;) {
       const started = performance.now();
@@ -58,10 +56,11 @@ export class Feed {
   /** Fetch everything again soon. */
   refresh() {
     this.#dueAt = 0;
-    this.#stir();
+    this.stir();
   }
 
-  #stir() {
+  /** Fetch the status soon. */
+  stir() {
     this.#stirred = true;
     this.#wake();
   }
@@ -78,7 +77,7 @@ export class Feed {
     this.heard = Date.now() / 1000;
     this.#expectAnswer();
     this.#report("live", "");
-    if (!this.#stream && !document.hidden) this.#listen();
+    this.#stream.ensure();
     if (this.network && this.network !== this.#placed && !this.#placing) this.#place(this.network);
   }
 
@@ -86,7 +85,7 @@ export class Feed {
   async #place(network) {
     this.#placing = true;
     try {
-      network.place(await request("GET", "layout", AbortSignal.timeout(GIVE_UP_MS)));
+      network.place(await request("GET", "layout", { signal: AbortSignal.timeout(GIVE_UP_MS) }));
       network.undrawable = "";
       if (network.layout) this.#placed = network;
     } catch (error) {
@@ -95,22 +94,22 @@ export class Feed {
       if (error instanceof Refusal) network.undrawable = error.message;
     }
     this.#placing = false;
-    if (network !== this.network) this.#stir();
+    if (network !== this.network) this.stir();
     this.#onChange();
   }
 
   async #fetch(signal) {
-    const status = await request("GET", "status", signal);
+    const status = await request("GET", "status", { signal });
     const signature = JSON.stringify([status.plan_id, status.links, status.counters.events]);
     const started = performance.now();
     const due = started >= this.#dueAt || this.connection !== "live";
     if (due || signature !== this.#signature) {
       const replanned = due || status.plan_id !== this.status.plan_id;
       if (due) this.#dueAt = Infinity;
-      const [text, { links }, { events }] = await Promise.all([
+      const [text, { links }, events] = await Promise.all([
         replanned ? topologyText(signal) : this.#topologyText,
-        request("GET", "links", signal),
-        request("GET", `events?limit=${MOST_EVENTS}`, signal),
+        request("GET", "links", { signal }),
+        this.#newEvents(signal),
       ]);
       if (text !== this.#topologyText) this.network = text && new Network(parse(text));
       this.network?.update(links);
@@ -123,18 +122,15 @@ export class Feed {
     this.status = status;
   }
 
-  async #listen() {
-    this.#stream = new AbortController();
-    try {
-      const response = await open("GET", "events/stream", this.#stream.signal);
-      const reader = response.body.getReader();
-      while (!(await reader.read()).done) this.#stir();
-    } catch {
-      // Polling carries on, and tells an outage from a proxy that will not stream.
-    }
-    this.#stir();
-    await sleep(POLL_MS);
-    this.#stream = null;
+  /** The events that the page has, and those since. A history that was lost is fetched anew. */
+  async #newEvents(signal) {
+    const after = async (id) => (await request("GET", `events?after=${id}`, { signal })).events;
+    const last = this.events.at(-1);
+    const events = await after(last ? last.id - 1 : 0);
+    if (!last) return events;
+    const place = events.findIndex(({ id, time }) => id === last.id && time === last.time);
+    if (place < 0) return after(0);
+    return [...this.events, ...events.slice(place + 1)].slice(-MOST_EVENTS);
   }
 
   // A stalled controller accepts connections and says nothing, so silence needs its own timer.
@@ -152,7 +148,7 @@ export class Feed {
 
 async function topologyText(signal) {
   try {
-    return await (await open("GET", "topology", signal)).text();
+    return await (await open("GET", "topology", { signal })).text();
   } catch (error) {
     if (error.status === 404) return null;
     throw error;

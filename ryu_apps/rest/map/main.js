@@ -6,7 +6,10 @@ import { showControllers } from "./controllers.js";
 import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
 import { Feed } from "./feed.js";
-import { showNotices } from "./notices.js";
+import { toggleList } from "./lists.js";
+import { Maintenance } from "./maintenance.js";
+import { showNotices, showPlannedWork } from "./notices.js";
+import { Record } from "./record.js";
 import { Replay } from "./replay.js";
 import { Stage } from "./stage.js";
 import { showSummary } from "./summary.js";
@@ -15,7 +18,9 @@ import { showTimeline } from "./timeline.js";
 const feed = new Feed(show);
 const stage = new Stage(show);
 const replay = new Replay(show);
-const actions = new Actions(feed, replay);
+const actions = new Actions(feed, replay, show);
+const maintenance = new Maintenance(feed);
+const record = new Record(show);
 let selection = {}; // the key of a link or of a switch, which outlives a change of topology
 let opener = null; // what was activated to select it, and gets the keyboard back
 
@@ -29,18 +34,23 @@ function show() {
   replay.follow(feed.network);
   stage.show(feed, selected(), replay.scene);
   if (!feed.status) return;
-  showDetails(feed, selected());
+  showDetails(feed, selected(), record);
+  maintenance.show(selected());
   showNotices(feed);
+  showPlannedWork(feed);
   showControllers(feed);
-  showTimeline(feed);
+  showTimeline(feed, selected());
 }
 
 function select(element) {
   if (!element && byId("details").contains(document.activeElement)) opener?.focus();
   opener = element;
   selection = { ...element?.dataset };
+  const wasFound = byId("found").contains(element);
+  stage.stopFinding();
   show();
   if (selected()) byId("details").scrollIntoView({ block: "nearest" });
+  if (wasFound) byId("map").scrollIntoView({ block: "nearest" }); // a phone shows only one of them
 }
 
 function activate({ target, detail: clicks }) {
@@ -49,9 +59,12 @@ function activate({ target, detail: clicks }) {
     const pointedAt = clicks && byId("map").contains(named);
     select(named);
     if (!pointedAt) stage.drawing.reveal(selected());
-    if (!clicks) byId("details-close")?.focus(); // the keyboard follows to the details
-  } else if (target.id === "maintenance") actions.toggleMaintenance(selected());
-  else if (target.id === "details-close" || target.id === "map") select(null);
+    // The keyboard follows to the details.
+    if (!clicks) byId("details-close")?.focus({ preventScroll: true });
+  } else if (target.dataset.more) {
+    toggleList(target);
+    show();
+  } else if (target.id === "details-close" || target.id === "map") select(null);
 }
 
 document.addEventListener("click", activate);
@@ -64,6 +77,7 @@ document.addEventListener("keydown", (event) => {
     activate(event);
   }
 });
+byId("timeline-filter").onchange = show;
 byId("login").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken(byId("token").value.trim());

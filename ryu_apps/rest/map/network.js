@@ -1,6 +1,6 @@
 // The topology, indexed, with each link's latest state from /diag/links.
 
-const URGENCY = ["failed", "lossy", "unknown", "healthy"];
+const URGENCY = ["failed", "lossy", "unknown"];
 
 export const portKey = (end) => `${end.dpid}:${end.port}`;
 
@@ -54,7 +54,11 @@ export class Network {
       link.now = { ...state, ...namedEnds(state) };
       for (const end of [link.now.src, link.now.dst]) this.#add(end.dpid).name = end.name;
     }
-    const rank = ({ now }) => 2 * URGENCY.indexOf(now.state) + !(now.flapping || now.maintenance);
+    // Trouble under maintenance is expected, so it comes after all other trouble.
+    const rank = ({ now: { state, flapping, maintenance } }) => {
+      if (state === "healthy") return flapping ? 3 : maintenance ? 7 : 8;
+      return URGENCY.indexOf(state) + (maintenance ? 4 : 0);
+    };
     this.worstFirst = [...this.links.values()].sort((one, other) => rank(one) - rank(other));
   }
 

@@ -3,8 +3,9 @@
 import { Refusal, request } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { evidenceAt, verdictScene } from "./evidence.js";
+import { findings } from "./findings.js";
 import { drawRing } from "./ring.js";
-import { clock, count, findings, number } from "./words.js";
+import { clock, count, number, sentence } from "./words.js";
 
 const FRAME_MS = 1400;
 const MOST_RINGS = 4;
@@ -40,11 +41,16 @@ export class Replay {
     };
   }
 
-  async open(feed) {
-    const [{ search }, plan] = await Promise.all([
+  /** `own` is the last search that this page ran, or null. */
+  async open(feed, own) {
+    const [{ search: kept }, plan] = await Promise.all([
       request("GET", "search"),
       request("GET", "plan"),
     ]);
+    const search = own?.plan_id === plan.plan_id && !isNews(kept, own, feed.events) ? own : kept;
+    if (own && search === own && !own.steps?.length) {
+      throw new Refusal(404, `the last ${own.kind} sent no probes`);
+    }
     if (!search?.steps?.length) throw new Refusal(404, "there is no search yet: press Localize");
     if (search.plan_id !== plan.plan_id || plan.plan_id !== feed.status.plan_id) {
       throw new Refusal(409, "the plan has just changed: try again");
@@ -52,6 +58,8 @@ export class Replay {
     this.#network = feed.network;
     this.#search = search;
     this.#rings = plan.rings.map(({ start, ports }) => feed.network.walk(start, ports));
+    const whose = search.kind === "monitor" ? "the monitor's search" : search.kind;
+    fill(byId("replay-title"), `${sentence(whose)} at ${clock(search.time)}`);
     byId("replay").hidden = false;
     byId("replay-step").max = search.steps.length;
     this.#play(false);
@@ -65,9 +73,12 @@ export class Replay {
     byId("replay").hidden = true;
   }
 
-  /** A replay ends when its topology is replaced. */
+  /** Write the caption. A replay ends when its topology is replaced. */
   follow(network) {
     if (this.#network && network !== this.#network) this.close();
+    if (!this.#network) return;
+    const step = this.#search.steps[this.#index];
+    fill(byId("replay-caption"), step ? this.#stepCaption(step) : this.#verdictCaption());
   }
 
   #play(playing) {
@@ -87,7 +98,6 @@ export class Replay {
         : verdictScene(network, search);
     }
     byId("replay-step").value = index;
-    fill(byId("replay-caption"), step ? this.#stepCaption(step) : this.#verdictCaption());
 
     const probesOn = (ring, { probes }) => probes.filter((probe) => probe.ring === ring);
     const all = search.steps.flatMap(({ probes }) => probes);
@@ -122,6 +132,12 @@ export class Replay {
   #verdictCaption() {
     const { status, time } = this.#search;
     const title = html("strong", {}, `Verdict at ${clock(time)}: ${status}`);
-    return [html("p", {}, title), findings(this.#network, this.#search)];
+    return [html("p", {}, title), findings("replayed", this.#network, this.#search)];
   }
+}
+
+/** Whether a search came after the page's own, and is more than the monitor's routine. */
+function isNews(search, own, events) {
+  const isFailure = ({ type, time }) => type.startsWith("link_fail") && time > own.time;
+  return search?.time > own.time && (search.kind !== "monitor" || events.some(isFailure));
 }

@@ -44,10 +44,13 @@ export class Viewport {
 
   /** Pixels to one unit of the layout. */
   get scale() {
-    const margin = Math.min(MARGIN, this.width / 14);
-    const room = (pixels) => Math.max(pixels - 2 * margin, pixels / 2, 1);
+    const room = (pixels) => Math.max(pixels - 2 * this.#margin, pixels / 2, 1);
     const { width, height } = this.#bounds;
     return this.#zoom * Math.min(room(this.width) / width, room(this.height) / height, 2);
+  }
+
+  get #margin() {
+    return Math.min(MARGIN, this.width / 14);
   }
 
   project({ x, y }) {
@@ -68,8 +71,11 @@ export class Viewport {
     this.#moveTo(bounds.left + bounds.width / 2, bounds.top + bounds.height / 2);
   }
 
+  /** A point near the edge is moved to the middle too, or its name would be cut off. */
   reveal(point, leastScale) {
-    if (!this.width || (this.scale >= leastScale && this.shows(this.project(point)))) return;
+    const { x, y } = this.project(point);
+    const inset = Math.min(x, y, this.width - x, this.height - y);
+    if (this.scale >= leastScale && inset >= this.#margin / 2) return;
     this.#zoomBy(Math.max(1, leastScale / this.scale));
     this.#moveTo(point.x, point.y);
   }

@@ -16,11 +16,31 @@ export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const stateName = (state) => (state === "unknown" ? "unobserved" : state);
 
+export function duration(seconds) {
+  if (seconds < 60) return `${+seconds.toFixed(seconds < 1 ? 3 : 1)} s`;
+  const whole = Math.round(seconds);
+  const parts = Object.entries({
+    d: Math.floor(whole / 86400),
+    h: Math.floor(whole / 3600) % 24,
+    min: Math.floor(whole / 60) % 60,
+    s: whole % 60,
+  });
+  const first = parts.findIndex(([, amount]) => amount);
+  const shown = parts.slice(first, first + 2).filter(([, amount]) => amount);
+  return shown.map(([unit, amount]) => `${amount} ${unit}`).join(" ");
+}
+
 export function clock(seconds) {
   const moment = new Date(1000 * seconds);
   const time = moment.toLocaleTimeString("en-GB");
   if (moment.toDateString() === new Date().toDateString()) return time;
   return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+}
+
+/** The times and the note of a maintenance. */
+export function windowText({ at, until, note }) {
+  const times = [at && `from ${clock(at)}`, until && `until ${clock(until)}`];
+  return [times.filter(Boolean).join(" "), note].filter(Boolean).join(": ");
 }
 
 export function switchName(network, dpid, otherwise) {
@@ -45,6 +65,13 @@ function joinEnds({ src, dst, direction }, describe) {
 /** Keeps a right-to-left name from turning an arrow round. */
 const isolate = (name) => (/[\u0590-\uffff]/.test(name) ? `\u2068${name}\u2069\u200e` : name);
 
+/** Which way a failed or lossy link loses packets, or "" if it says nothing of that. */
+export function wayText(network, { src, dst, direction }) {
+  const [from, to] = [src, dst].map((end) => isolate(switchName(network, end.dpid, end.name)));
+  if (direction === "src_to_dst") return `Only from ${from} to ${to}`;
+  return { both: "In both directions", unknown: "The direction is not known" }[direction] ?? "";
+}
+
 /** What a lossy link or its event says of the symptom, or "". */
 export const symptomText = ({ symptom }) => symptom?.text ?? "";
 
@@ -56,10 +83,11 @@ export function explanation(subject) {
 }
 
 export function stateWords({ state, direction, loss, symptom, flapping, maintenance }) {
+  const hasWay = state === "failed" || (state === "lossy" && direction !== "unknown");
   const share = symptom?.loss ?? loss;
   const words = [
     stateName(state),
-    state === "failed" && DIRECTIONS[direction],
+    hasWay && DIRECTIONS[direction],
     state === "lossy" && (SYMPTOMS.get(symptom?.kind) ?? (share != null && percent(share))),
     flapping && "flapping",
     maintenance && "maintenance",
@@ -76,13 +104,16 @@ export function linkButton(network, ends) {
   return link ? html("button", { class: "name", "data-link": link.key }, name) : name;
 }
 
-/** A link in a list: its name and state, over its symptom and the names of its ports. */
+/** A link in a list: its name and state, over its symptom, its maintenance and the names of its ports. */
 export function linkRow(network, link) {
-  const [symptom, ports] = [symptomText(link), portNames(network, link)];
+  const ports = portNames(network, link);
+  const symptom = [sentence(symptomText(link)), link.state === "lossy" && wayText(network, link)];
+  const terms = windowText({ until: link.maintenance_until, note: link.maintenance_note });
   return [
     linkButton(network, link),
     stateTag(link),
-    symptom && html("p", { class: "note" }, sentence(symptom)),
+    symptom.some(Boolean) && html("p", { class: "note" }, symptom.filter(Boolean).join(" · ")),
+    terms && html("p", { class: "note" }, sentence(terms)),
     ports && html("p", { class: "note quiet" }, ports),
   ];
 }
@@ -91,32 +122,4 @@ export function switchButton(network, dpid) {
   const name = switchName(network, dpid);
   if (!network?.switches.has(String(dpid))) return name;
   return html("button", { class: "name", "data-switch": dpid }, name);
-}
-
-/** The first few items as a list, and how many more there are. */
-export function shortList(items, most, describe) {
-  const rows = items.slice(0, most).map((item) => html("li", {}, describe(item)));
-  const rest = items.length - most;
-  const more = rest > 0 && html("li", { class: "quiet" }, `and ${number(rest)} more`);
-  return rows.length > 0 && html("ul", { class: "rows" }, rows, more);
-}
-
-/** What a verification, a localization or a measurement found. */
-export function findings(network, verdict) {
-  const failed = verdict.failed_links?.map((link) => ({ ...link, state: "failed" }));
-  const lossy = (verdict.lossy_links ?? []).map((link) => ({ ...link, state: "lossy" }));
-  const blamed =
-    failed?.concat(lossy) ?? verdict.links.filter(({ state }) => /failed|lossy/.test(state));
-  const unobserved = verdict.unobserved_links ?? verdict.links.filter((k) => k.state === "unknown");
-  const cost = [
-    count(verdict.probes, "probe"),
-    verdict.rounds != null && count(verdict.rounds, "round"),
-    milliseconds(Number(verdict.elapsed_ms.toPrecision(3))),
-    unobserved.length > 0 && `${count(unobserved.length, "link")} unobserved`,
-  ];
-  return [
-    verdict.reason && html("p", {}, sentence(verdict.reason)),
-    shortList(blamed, 5, (link) => linkRow(network, link)),
-    html("p", { class: "quiet" }, cost.filter(Boolean).join(" · ")),
-  ];
 }

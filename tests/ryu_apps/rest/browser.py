@@ -60,6 +60,11 @@ class Page:
     def open(self, url):
         self.driver.get(f"{url}/diag/")
 
+    def stop_polling(self):
+        """From now on, only the event stream makes the page ask the controller."""
+        script = "const set = setTimeout; setTimeout = (act, ms) => ms < 2000 && set(act, ms)"
+        self.driver.execute_script(script)
+
     def resize(self, width, height):
         metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
@@ -73,6 +78,10 @@ class Page:
         """The text of each matching element that is on show."""
         found = self.each(selector, "it.checkVisibility() ? it.innerText ?? it.textContent : null")
         return [text for text in found if text is not None]
+
+    def is_on_screen(self, selector):
+        ((box, height),) = self.each(selector, "[it.getBoundingClientRect().toJSON(), innerHeight]")
+        return -1 < box["top"] < box["bottom"] < height + 1
 
     def wait(self, selector, text=""):
         """Wait until a matching element shows, with that text in it."""

@@ -19,7 +19,6 @@ pytestmark = pytest.mark.ovs
 SCRIPT = "<script>alert(1)</script>"
 IMAGE = '"><img src=x>'
 LIVE = "body[data-connection=live]"
-STOP_POLLING = "const set = setTimeout; setTimeout = (act, ms) => ms < 2000 && set(act, ms)"
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +29,7 @@ def browser(tmp_path_factory):
 
 @pytest.fixture
 def page(browser):
+    browser.resize(1280, 780)
     yield browser
     browser.driver.get("about:blank")
     assert browser.faults() == []
@@ -166,7 +166,7 @@ def test_it_asks_for_the_token_and_keeps_it_for_the_tab(page):
         page.click("#verify")
         page.wait("#result .tag", "healthy")
 
-        page.driver.execute_script(STOP_POLLING)  # so only the stream can bring these
+        page.stop_polling()
         bed.cut(bed.topology.links[0])
         page.wait("#headline", "1 link failed")
         bed.heal_all()
@@ -242,13 +242,16 @@ def test_the_buttons_and_the_replay(page):
 def test_a_stalled_or_dead_controller_never_looks_healthy(page):
     with Testbed(line(2)) as bed:
         controller = start(bed, page)
+        page.resize(390, 400)  # a phone, on which the page scrolls
         for stop, resume in (
             (controller.stall, controller.resume),
             (controller.kill, controller.start),
         ):
             page.wait("#headline", "Healthy")
+            page.driver.execute_script("scrollTo(0, document.body.scrollHeight)")
             stop()
             page.wait("#outage", "may be wrong now")
+            assert page.is_on_screen("#outage")
             assert look(page, bed.topology.links[0])[0] == "grey"
             assert page.texts("#headline") == ["Controller unreachable"]
             assert all(page.each("#actions button", "it.disabled"))

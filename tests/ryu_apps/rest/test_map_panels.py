@@ -6,6 +6,7 @@ from math import dist
 from pathlib import Path
 
 import pytest
+from selenium.webdriver.support.select import Select
 
 import ryu_apps.rest
 from diag_core.layout import lay_out
@@ -42,9 +43,15 @@ EVENTS = [
     {"type": "link_removed", "link": GONE, "src_name": "Oslo", "reason": "it was forgotten"},
     {"type": "fan_stopped", "dpid": 1},
 ]
+
+
+def numbered(events):
+    return [{"id": number, "time": 1, **event} for number, event in enumerate(events, 1)]
+
+
 ANSWERS = {
     "status": {
-        **{key: [] for key in ("domain", "switches", "errors", "warnings")},
+        **{key: [] for key in ("domain", "switches", "errors", "warnings", "running")},
         "status": "failed",
         "links": {"healthy": 254, "lossy": 1, "failed": 1},
         "counters": {},
@@ -52,7 +59,7 @@ ANSWERS = {
     "topology": TOPOLOGY.to_json(),
     "layout": lay_out(TOPOLOGY).to_json(),
     "links": {"links": [*map(link_state, TOPOLOGY.links)]},
-    "events": {"events": [{"time": 1, **event} for event in EVENTS]},
+    "events": {"events": numbered(EVENTS)},
 }
 
 
@@ -67,6 +74,8 @@ class Answers(SimpleHTTPRequestHandler):
         self.send_response(200)
         self.end_headers()
         self.wfile.write(json.dumps(ANSWERS[name]).encode())
+
+    do_POST = do_GET
 
 
 @pytest.fixture(scope="module")
@@ -170,3 +179,61 @@ def test_every_controller_is_listed_and_a_switch_with_none_is_marked(browser, mo
     page.click('#notices [data-switch="3"]')
     page.wait("#details", "Controller\nnone")
     assert page.faults() == []
+
+
+def test_measure_shows_its_own_figure_and_not_an_older_symptoms(page, monkeypatch):
+    older = {"kind": "random", "loss": 0.21, "text": "loses 21% of packets"}
+    reading = {"state": "lossy", "loss": 0.037, "loss_interval": [0.02, 0.06], "symptom": older}
+    answer = {"status": "failed", "probes": 9, "elapsed_ms": 1, "links": [SLOW.to_json() | reading]}
+    monkeypatch.setitem(ANSWERS, "measure", answer)
+    page.click("#measure")
+    page.wait("#result li", "lossy, 3.7%")
+    page.wait("#result li", "Measured: 3.7% loss (95% interval 2% to 6%)")
+    assert "21%" not in page.texts("#result")[0]
+
+
+@pytest.mark.parametrize(
+    ("direction", "words"),
+    [
+        ("src_to_dst", f"Only from 17 to {NAME}"),
+        ("both", "In both directions"),
+        ("unknown", "The direction is not known"),
+    ],
+)
+def test_a_lossy_links_direction_is_put_in_words(page, monkeypatch, direction, words):
+    ends = {"src": LOSSY.dst._asdict(), "dst": LOSSY.src._asdict()}
+    state = ends | {"dst_name": NAME, "state": "lossy", "symptom": SYMPTOM, "direction": direction}
+    event = {"type": "link_lossy", "link": ends, "direction": direction}
+    monkeypatch.setitem(ANSWERS, "links", {"links": [state]})
+    monkeypatch.setitem(ANSWERS, "events", {"events": numbered([event])})
+    page.driver.refresh()
+    page.click("#notices [data-link]")
+    for panel in ("#notices", "#details", "#timeline"):
+        page.wait(panel, words)
+
+
+def test_a_restarts_connections_take_one_row_and_the_timeline_has_a_filter(page, monkeypatch):
+    failure = {"type": "link_failed", "link": FAILED.to_json(), "reason": "probes stop at it"}
+    connections = [{"type": "switch_connected", "dpid": 1 + n % 80} for n in range(240)]
+    monkeypatch.setitem(ANSWERS, "events", {"events": numbered([failure, *EVENTS, *connections])})
+    page.driver.refresh()
+    page.wait("[data-type=switch_connected]", "Switch connected \u00d7 240")
+    assert len(page.texts("#timeline .event")) == 6
+    page.click("[data-type=switch_connected] [data-more]")
+    assert len(page.texts("[data-type=switch_connected] [data-switch]")) == 200
+
+    def filtered(choice):
+        Select(page.element("#timeline-filter")).select_by_value(choice)
+        return page.each("#timeline .event", "it.dataset.type")
+
+    page.click(f'#notices [data-link="{FAILED}"]')
+    assert filtered("faults") == ["link_slow", "link_lossy", "link_failed"]
+    assert filtered("selected") == ["link_failed"]
+    assert filtered("switches") == ["switch_connected"]
+
+
+def test_on_a_phone_a_refusal_comes_into_view(page):
+    page.resize(390, 500)
+    page.each("#verify", "[scrollTo(0, document.body.scrollHeight), it.click()]")
+    page.wait("#result", "not done")
+    assert page.is_on_screen("#result")
