@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import configparser
 import os
 import re
 from collections.abc import Container, Iterable
 from difflib import SequenceMatcher
 from functools import cache
+from itertools import count
 from pathlib import Path
 
-from oslo_config import cfg, iniparser
+from oslo_config import cfg
 
 from diag_core.errors import InputError
 from diag_core.formats.text import decode, file_name
@@ -18,15 +20,25 @@ from ryu_apps.settings import KEYS
 
 _OURS, _DEFAULT = "ringdiag", "default"
 _CREDENTIALS = ("token", "secret")
-_SECTION = re.compile(r"\s*\[\s*([^\]]*?)\s*\]\s*(?:[#;].*)?")
-_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*[=:]\s*(.*)")
+_SECTION = re.compile(r"\[\s*(?P<header>[^\]]+?)\s*\]\s*(?:[#;].*)?$")
+# An indented line continues the value above it, unless it is our heading or one of our settings.
+_OUR_HEADING = re.compile(rf"(?m)^[ \t]+(?=\[\s*{_OURS}\s*\])")
+_KEY = "|".join(KEYS).replace("_", "[_-]")
+_OUR_SETTING = re.compile(rf"(?i)\n((?:{_OURS}[_-])?(?:{_KEY}))[ \t]*[=:][ \t]*")
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')\s*(?:[#;].*)?""")
 _COMMENT = re.compile(r"\s+[#;].*|^[#;](\s.*)?$")
 
 
-def mend_parser() -> None:
-    """Ryu reads the files before any app does, and would stop at a byte-order mark."""
-    cfg.ConfigParser.parse = _parse  # type: ignore[method-assign,assignment]
+def share_with_ryu() -> None:
+    """Give Ryu the entries as read here. Its own parser would stop at a byte-order mark."""
+
+    def parse(parser: cfg.ConfigParser) -> None:
+        for name, entries in _read(parser.filename).items():
+            parser.new_section(name)
+            for key, value in entries:
+                parser.assignment(key, [value])
+
+    cfg.ConfigParser.parse = parse  # type: ignore[method-assign,assignment]
 
 
 def read_section(ours: str, paths: Iterable[str], claimed: Container[str] = ()) -> dict[str, str]:
@@ -38,10 +50,8 @@ def read_section(ours: str, paths: Iterable[str], claimed: Container[str] = ()) 
     defaults: dict[str, str] = {}
     others = []
     for path in paths:
-        sections: dict[str, dict[str, list[str]]] = {}
-        _parse(cfg.ConfigParser(path, sections))
-        for name, entries in sections.items():
-            values = {_setting(key): given[-1] for key, given in entries.items()}
+        for name, entries in _read(os.path.abspath(os.path.expanduser(path))).items():
+            values = {_setting(key): value for key, value in entries}
             if name.lower() == ours:
                 own |= values
             elif name.lower() == _DEFAULT:
@@ -62,40 +72,39 @@ def _setting(key: str) -> str:
     return key.lower().replace("-", "_").removeprefix(f"{_OURS}_")
 
 
-def _parse(parser: cfg.ConfigParser) -> None:
-    path = os.path.abspath(os.path.expanduser(parser.filename))
-    iniparser.BaseParser.parse(parser, _lines(path))
-
-
 @cache  # a pipe can be read only once
-def _lines(path: str) -> list[str]:
-    """The file's lines, with no comment in our section or in [DEFAULT]."""
-    lines = at(file_name(path), decode, Path(path).read_bytes()).split("\n")
-    section, indent = "", None  # of the last key: a line indented further continues its value
-    for index, line in enumerate(lines):
-        depth = len(line) - len(line.lstrip())
-        found = _ASSIGNMENT.fullmatch(line.rstrip())
-        continues = indent is not None and depth > indent
-        is_ours = section in (_OURS, _DEFAULT)
-        if (heading := _SECTION.fullmatch(line)) and (not continues or heading[1] == _OURS):
-            lines[index], section, indent = f"[{heading[1]}]", heading[1].lower(), None
-        elif line.lstrip()[:1] in ("", "#", ";"):
-            if is_ours or not continues:
-                lines[index], indent = "", None
-        elif found and (not continues or (is_ours and _setting(found[1]) in KEYS)):
-            key, value = found.groups()
-            if is_ours:
-                value = _without_comment(f"{file_name(path)}: line {index + 1}", key, value)
-            lines[index], indent = f"{key} = {value}", depth
-        elif is_ours:
-            lines[index] = _COMMENT.sub("", line)
-    return lines
+def _read(path: str) -> dict[str, list[tuple[str, str]]]:
+    """Each section's keys and values, in order. A key may come several times, as Ryu allows."""
+    parser = configparser.RawConfigParser(
+        strict=False, empty_lines_in_values=False, default_section="]"
+    )
+    numbers = count()
+    vars(parser).update(SECTCRE=_SECTION, optionxform=lambda key: f"{next(numbers)} {key}")
+    where = file_name(path)
+    try:
+        parser.read_string(_OUR_HEADING.sub("", at(where, decode, Path(path).read_bytes())))
+    except configparser.MissingSectionHeaderError as error:
+        raise InputError(f"{where}: line {error.lineno}: expected a [section] first") from None
+    except configparser.ParsingError as error:
+        raise InputError(f"{where}: line {error.errors[0][0]}: expected key = value") from None
+    sections: dict[str, list[tuple[str, str]]] = {name: [] for name in parser.sections()}
+    for name, entries in sections.items():
+        is_ours = name.lower() in (_OURS, _DEFAULT)
+        for numbered, text in parser.items(name):
+            words = [numbered.partition(" ")[2], *(_OUR_SETTING.split(text) if is_ours else [text])]
+            for key, given in zip(words[::2], words[1::2], strict=True):
+                value = _bare(given, is_ours)
+                if _COMMENT.fullmatch(given) and not value and _setting(key) in _CREDENTIALS:
+                    cure = "give one, or remove the line"
+                    raise InputError(f"{where}: {key} has a comment but no value; {cure}")
+                entries.append((key, value))
+    return sections
 
 
-def _without_comment(where: str, key: str, value: str) -> str:
-    if quoted := _QUOTED.fullmatch(value):
-        return quoted[1]
-    bare = _COMMENT.sub("", value)
-    if value and not bare and _setting(key) in _CREDENTIALS:
-        raise InputError(f"{where}: {key} has a comment but no value; give one, or remove the line")
-    return bare
+def _bare(text: str, has_comments: bool) -> str:
+    """A value without its comments, and without the quotes round its first line."""
+    first, *rest = text.split("\n")
+    lines = [_COMMENT.sub("", line) if has_comments else line for line in (first, *rest)]
+    if (quoted := _QUOTED.fullmatch(first)) and (has_comments or quoted[1] == first):
+        lines[0] = quoted[1][1:-1]
+    return "\n".join(lines)

@@ -18,7 +18,7 @@ import eventlet
 
 from diag_core.errors import InputError
 from ryu_apps import framework
-from ryu_apps.config_file import mend_parser
+from ryu_apps.config_file import share_with_ryu
 from ryu_apps.framework import CONF, PACKAGE, cfg, hub, module
 from ryu_apps.log_format import add_timestamps
 
@@ -33,7 +33,7 @@ def read_flags(prog: str, arguments: Sequence[str]) -> None:
     log.early_init_log(logging.DEBUG)
     for with_flags in ("flags", "controller.controller", "topology.switches"):
         module(with_flags)
-    mend_parser()
+    share_with_ryu()
     vars(module("utils"))["import_module"] = _import_app
     if "ciphers" not in CONF:  # os-ken added it
         CONF.register_cli_opt(cfg.StrOpt("ciphers", help="the TLS ciphers that switches may use"))

@@ -1,9 +1,10 @@
 import os
 
 import pytest
+from oslo_config import cfg
 
 from diag_core.errors import InputError
-from ryu_apps.config_file import read_section
+from ryu_apps.config_file import read_section, share_with_ryu
 
 PLAIN = "[ringdiag]\ncontroller_id = 7\ntoken = sesame\n"
 
@@ -63,7 +64,7 @@ def test_what_other_apps_read_is_theirs(read):
 
 
 def test_a_comment_cannot_leave_rest_open(read):
-    with pytest.raises(InputError, match="line 2: token has a comment but no value"):
+    with pytest.raises(InputError, match="token has a comment but no value"):
         read("[ringdiag]\ntoken = # sesame\n")
 
 
@@ -79,3 +80,23 @@ def test_a_pipe_still_has_its_settings_after_ryu_has_read_it():
     first, second = (read_section("ringdiag", [f"/dev/fd/{out}"]) for _ in range(2))
     os.close(out)
     assert first == second == {"controller_id": "7", "token": "sesame"}
+
+
+def test_a_wrong_line_is_named_and_not_shown(read):
+    with pytest.raises(InputError, match=r"0\.conf: line 2: expected key = value$"):
+        read("[ringdiag]\ntoken sesame\n")
+
+
+def test_other_apps_get_their_values_as_from_ryu(tmp_path, monkeypatch):
+    (path := tmp_path / "a.conf").write_text(
+        '[App]\nhost = a # b\nhost = "c"\nText = one\n  mode: 2\n  "three"\n' + PLAIN
+    )
+
+    def parsed():
+        cfg.ConfigParser(str(path), sections := {}).parse()
+        return sections
+
+    theirs = parsed()
+    monkeypatch.setattr(cfg.ConfigParser, "parse", cfg.ConfigParser.parse)  # to be put back
+    share_with_ryu()
+    assert parsed() == theirs
