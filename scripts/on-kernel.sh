@@ -44,19 +44,22 @@ trap 'rm -rf "$work"' EXIT
 mkdir "$work/initrd" "$work/shared"
 cp "$(find "$guest/root" -type f -path '*/bin/busybox')" "$work/initrd"
 version=$(ls "$guest/root/lib/modules")
-modprobe -d "$guest/root" -S "$version" --show-depends -a virtio_pci 9pnet_virtio 9p |
+modprobe -d "$guest/root" -S "$version" --show-depends -a virtio_pci 9pnet_virtio 9p overlay |
     awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >"$work/modules"
 number=100 # the order in which to load them
 while read -r module; do
     xz -dcf "$module" >"$work/initrd/$((number += 1)).ko"
 done <"$work/modules"
 
-# The guest sees this machine's files, and cannot change them. It writes only its exit status.
+# The guest sees this machine's files, and keeps its changes in memory. Only its exit status is saved.
 cat >"$work/initrd/init" <<'END'
 #!/busybox sh
 for module in /*.ko; do /busybox insmod "$module"; done
-/busybox mkdir /host
-/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 host /host
+/busybox mkdir /files /memory /host
+/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 host /files
+/busybox mount -t tmpfs tmpfs /memory
+/busybox mkdir /memory/upper /memory/work
+/busybox mount -t overlay -o lowerdir=/files,upperdir=/memory/upper,workdir=/memory/work none /host
 /busybox mount -t proc proc /host/proc
 /busybox mount -t sysfs sysfs /host/sys
 /busybox mount -t devtmpfs devtmpfs /host/dev
@@ -80,7 +83,7 @@ chmod +x "$work/shared/modprobe"
 cat >"$work/shared/run" <<END
 echo /run/shared/modprobe >/proc/sys/kernel/modprobe
 /run/shared/modprobe -a openvswitch tun
-export PATH=$(quoted "$PATH") BED_DATAPATH=kernel CI=1 HOME=/run TMPDIR=/run
+export PATH=$(quoted "$PATH") BED_DATAPATH=kernel CI=1 HOME=/root
 cd $(quoted "$PWD") && $(for word; do quoted "$word"; done)
 echo \$? >/run/shared/status
 /run/busybox poweroff -f
