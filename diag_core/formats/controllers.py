@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from diag_core.errors import TopologyError
@@ -12,7 +13,7 @@ from diag_core.formats.cables import Cable, assemble, merge_directions
 from diag_core.formats.entries import as_list, as_object, optional, required
 from diag_core.formats.hosts import hosts_left_out
 from diag_core.formats.limits import check_entries, split_lines
-from diag_core.topology.model import Port, Switch, Topology
+from diag_core.topology.model import Link, Port, Switch, Topology
 from diag_core.topology.values import (
     parse_dpid,
     parse_name,
@@ -22,7 +23,9 @@ from diag_core.topology.values import (
     split_interface,
 )
 
-_ONOS_LINE = re.compile(r"\s*src=([^\s/]+)/(\S+), dst=([^\s/]+)/(\S+), type=(\w+).*")
+_ONOS_LINE = re.compile(r"\s*src=([^\s/]+)/(\S+), dst=([^\s/]+)/(\S+), type=(\w+)(.*)")
+_ONOS_POINT = r"([^/]+)/(-?[0-9]+|None|\[.*?\]\([0-9]+\))"  # DEVICE/PORT, or a host's MAC/VLAN
+_ONOS_LINK_KEY = re.compile(f"({_ONOS_POINT})-(?P<dst>{_ONOS_POINT})")
 
 
 class _End(NamedTuple):
@@ -35,6 +38,7 @@ class _Entry(NamedTuple):
     dst: _End | str
     both_ways: bool = False  # the controller lists no opposite entry
     indirect: bool = False  # through equipment that the controller does not manage
+    inactive: bool = False  # it has failed, or it is what remains of a cable that was moved
 
 
 Entries = Iterable[tuple[str, object]]  # each with its place in the file
@@ -50,6 +54,9 @@ def entry_reader(entry: object) -> ReadEntry | None:
         return _ryu
     if "dpid" not in src and src.keys() & {"device", "host"}:
         return _onos
+    ends = [str(entry.get(side)) for side in ("src", "dst")]
+    if all(re.fullmatch(_ONOS_POINT, end) for end in ends) and "of:" in (ends[0][:3], ends[1][:3]):
+        return _onos
     if "src-switch" in entry:
         return _floodlight
     if "source-node" in source:
@@ -62,8 +69,9 @@ def read_entries(entries: Entries, read: ReadEntry) -> Topology:
     indirect: list[Cable] = []
     names: dict[int, set[str]] = {}
     strangers: list[frozenset[_End | str]] = []
-    for where, document in entries:
-        src, dst, both_ways, is_indirect = read(document, where)
+    listed = [(where, read(document, where)) for where, document in entries]
+    current, stale = _without_stale(listed)
+    for where, (src, dst, both_ways, is_indirect, _) in current:
         if isinstance(src, str) or isinstance(dst, str):
             strangers.append(frozenset((src, dst)))
             continue
@@ -79,7 +87,7 @@ def read_entries(entries: Entries, read: ReadEntry) -> Topology:
     if not cables:
         raise TopologyError("the controller lists no link between two OpenFlow switches")
     switches = [Switch(dpid, found.pop()) for dpid, found in names.items() if len(found) == 1]
-    return assemble(cables, switches, _left_out(set(strangers)) + doubts + warnings)
+    return assemble(cables, switches, _left_out(set(strangers)) + stale + doubts + warnings)
 
 
 def read_onos_output(text: str) -> Topology:
@@ -89,10 +97,35 @@ def read_onos_output(text: str) -> Topology:
     for number, line in enumerate(split_lines(text), 1):
         if found := _ONOS_LINE.fullmatch(line):
             src, dst = ({"device": found[at], "port": found[at + 1]} for at in (1, 3))
-            entries.append((f"line {number}", {"src": src, "dst": dst, "type": found[5]}))
+            state = "INACTIVE" if "state=INACTIVE" in found[6] else "ACTIVE"
+            entry = {"src": src, "dst": dst, "type": found[5], "state": state}
+            entries.append((f"line {number}", entry))
         elif "src=" in line:
             raise TopologyError(f"line {number}: {show(line)} is not a line of ONOS's links")
     return read_entries(entries, _onos)
+
+
+def is_onos_configuration(links: object) -> bool:
+    return isinstance(links, dict) and bool(_ONOS_LINK_KEY.fullmatch(str(next(iter(links), ""))))
+
+
+def read_onos_configuration(links: dict[Any, object], path: str) -> Topology:
+    """The links of ONOS's network configuration, whose keys are DEVICE/PORT-DEVICE/PORT."""
+    entries, forbidden = [], []
+    for key, entry in links.items():
+        where = f"{path}[{show(key)}]"
+        if not (found := _ONOS_LINK_KEY.fullmatch(str(key))):
+            raise TopologyError(f"{where}: ONOS writes a link as DEVICE/PORT-DEVICE/PORT")
+        basic = optional(entry or {}, where, "basic", as_object) or {}
+        if basic.get("allowed") is False:
+            forbidden.append(key)
+            continue
+        both = basic.get("bidirectional") is not False
+        for src, dst in [(found[1], found["dst"]), (found["dst"], found[1])][: 1 + both]:
+            entries.append((where, {"src": src, "dst": dst, "type": basic.get("type")}))
+    topology = read_entries(entries, _onos)
+    left_out = [f"links that are not allowed are left out: {show_some(forbidden)}"]
+    return replace(topology, warnings=(*topology.warnings, *left_out)) if forbidden else topology
 
 
 def opendaylight_entries(document: dict[Any, object]) -> Entries | None:
@@ -111,6 +144,38 @@ def opendaylight_entries(document: dict[Any, object]) -> Entries | None:
 
 def read_opendaylight(entries: Entries) -> Topology:
     return read_entries(entries, _opendaylight)
+
+
+def _without_stale(listed: list[tuple[str, _Entry]]) -> tuple[list[tuple[str, _Entry]], list[str]]:
+    """Leave out each inactive link that shares a port with another link, and say so.
+
+    Any other inactive link stays, to be tested.
+    """
+    if not any(entry.inactive for _, entry in listed):
+        return listed, []
+    links = [
+        Link.between(a.port, b.port) if isinstance(a, _End) and isinstance(b, _End) else None
+        for _, (a, b, *_) in listed
+    ]
+    live = {k for k, (_, entry) in zip(links, listed, strict=True) if k and not entry.inactive}
+    live_at = {end: link for link in sorted(live) for end in link}
+    inactive = {link for link in links if link and link not in live}
+    stale = {
+        link: f"the live link {live_at[end]} has its port {end}"
+        for link in inactive
+        for end in link
+        if end in live_at
+    }
+    users = Counter(end for link in inactive - stale.keys() for end in link)
+    stale |= {
+        link: f"another inactive link has its port {end}"
+        for link in inactive - stale.keys()
+        for end in link
+        if users[end] > 1
+    }
+    return [each for each, link in zip(listed, links, strict=True) if link not in stale], [
+        f"the inactive link {link} is left out as stale: {stale[link]}" for link in sorted(stale)
+    ]
 
 
 def _point_to_point(indirect: list[Cable], direct: list[Cable]) -> tuple[list[Cable], list[str]]:
@@ -155,7 +220,19 @@ def _kytos(entry: object, where: str) -> _Entry:
             return _end(entry, where, side, "switch", "port_number", parse_port)
         return _End(required(interface, f"{where}.{side}", "id", _joined_port))
 
-    return _Entry(end("endpoint_a"), end("endpoint_b"), both_ways=True)
+    src, dst, members = end("endpoint_a"), end("endpoint_b"), as_object(entry)
+    inactive = not members.get("active", members.get("status") not in ("DOWN", "DISABLED"))
+    return _Entry(src, dst, both_ways=True, inactive=inactive)
+
+
+def _onos_point(value: object) -> dict[Any, object]:
+    """One end of a link: an object, or DEVICE/PORT as text."""
+    if not isinstance(value, str):
+        return as_object(value)
+    if not (found := re.fullmatch(_ONOS_POINT, value)):
+        raise TopologyError(f"ONOS writes a link's end as DEVICE/PORT, not as {show(value)}")
+    is_host = re.fullmatch("[0-9a-fA-F:]{17}", found[1])
+    return {"host": value} if is_host else {"device": found[1], "port": found[2]}
 
 
 def _onos(entry: object, where: str) -> _Entry:
@@ -164,14 +241,19 @@ def _onos(entry: object, where: str) -> _Entry:
         return parse_port(named[1] if named else value)
 
     def end(side: str) -> _End | str:
-        point, here = required(entry, where, side, as_object), f"{where}.{side}"
+        point, here = required(entry, where, side, _onos_point), f"{where}.{side}"
         if "host" in point:
             return f"host:{required(point, here, 'host', parse_name)}"
         device = required(point, here, "device", parse_name)
-        return _end(entry, where, side, "device", "port", port) if device[:3] == "of:" else device
+        return (
+            _end({side: point}, where, side, "device", "port", port)
+            if device[:3] == "of:"
+            else device
+        )
 
-    src, dst = end("src"), end("dst")
-    return _Entry(src, dst, indirect=as_object(entry).get("type") == "INDIRECT")
+    src, dst, members = end("src"), end("dst"), as_object(entry)
+    inactive = members.get("state") == "INACTIVE"
+    return _Entry(src, dst, indirect=members.get("type") == "INDIRECT", inactive=inactive)
 
 
 def _floodlight(entry: object, where: str) -> _Entry:

@@ -14,6 +14,7 @@ from diag_core.formats.miniedit import read_miniedit
 from diag_core.formats.native import PLAN_FORMAT, topology_from_json
 from diag_core.formats.node_link import end_keys, read_node_link
 from diag_core.formats.rows import MAX_KEYS, record_rows
+from diag_core.formats.table import split_end
 from diag_core.topology.model import MAX_ENTRIES, TOO_MANY_LINKS, Topology
 from diag_core.topology.values import show
 
@@ -27,6 +28,8 @@ def read_document(document: object) -> Topology:
         return _with_links({"links": document}, "")
     if not isinstance(document, dict) or document.get("format") == PLAN_FORMAT:
         return topology_from_json(document)
+    if controllers.is_onos_configuration(document):
+        return controllers.read_onos_configuration(document, "")
     if "links" in document or "edges" in document:
         return _with_links(document, "links")
     if document.keys() & _FAUCET_KEYS:
@@ -52,10 +55,18 @@ def _is_record(entry: object) -> bool:
     )
 
 
+def _has_ports_in_ends(entry: Any) -> bool:
+    """Whether a link's ends are like "s1:2", which a graph's reader would take for nodes' ids."""
+    keys = end_keys(entry)
+    return keys is not None and all(split_end(str(entry[key])) for key in keys)
+
+
 def _with_links(document: dict[Any, object], path: str) -> Topology:
     links = document.get("links") or document.get("edges")
     if isinstance(links, list | dict) and len(links) > MAX_ENTRIES:
         raise TopologyError(TOO_MANY_LINKS)
+    if isinstance(links, dict) and controllers.is_onos_configuration(links):
+        return controllers.read_onos_configuration(links, path)
     entries: controllers.Entries = ()
     first = None
     if isinstance(links, list) and links:
@@ -69,7 +80,10 @@ def _with_links(document: dict[Any, object], path: str) -> Topology:
         not first and "application" in document
     ):
         return read_miniedit(document)
-    if isinstance(links, list) and document.keys() <= {"links", "edges"} and _is_record(first):
+    is_table = document.keys() <= {"links", "edges"} or (
+        "nodes" not in document and _has_ports_in_ends(first)
+    )
+    if isinstance(links, list) and is_table and _is_record(first):
         return read_rows(record_rows(links, path))
     if end_keys(first) or (not first and "multigraph" in document):
         return read_node_link(document)

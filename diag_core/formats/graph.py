@@ -77,7 +77,7 @@ class Graph:
         return assemble(given + _on_free_ports(bare, given), switches, guesses + self.warnings)
 
     def _without_hosts(self) -> tuple[list[Node], list[Edge]]:
-        hosts = find_hosts(self.nodes.values(), self.with_eth0)
+        hosts = find_hosts(self.nodes, self.edges, self.with_eth0)
         edges, host_links = [], set()
         for edge in self.edges:
             for end in (edge.src, edge.dst):

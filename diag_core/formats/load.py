@@ -26,7 +26,7 @@ _SIGNS = {  # in order; each starts a line, so that a note or a comment cannot p
     rf"|(topology|nodes|edges|meters|routers):[ \t]*\n{_NO_ROW}|- +\{{? *(src|dst) *:",
     "gml": r'(\w{1,64}[ \t]+("[^"\n]*"|[\w.]{1,64})[ \t]+){0,8}(?i:graph)\s{0,200}\[',
     "mininet": rf"{_NAME}-eth[0-9]+ ?<-> ?[^\s,;|\"]{{1,256}}[ \t]*(\(.*\)[ \t]*)?$"
-    rf"|{_NAME} ?<-> ?{_NAME} \((OK|MISSING) "
+    rf"|{_NAME} ?<-> ?{_NAME} \((OK|MISSING|use iw)\b"
     rf"|{_NAME}[ \t]+(lo:(0|\s)|{_NAME}-eth[0-9]+:{_NAME}-eth[0-9])|(mininet|containernet)[\w-]*>"
     r"|\*\*\* (Creating network|Adding links)",
     "onos": r"src=\S{1,256}, dst=",
@@ -70,7 +70,9 @@ def parse_topology(data: bytes, name: str = "topology") -> Topology:
 
 def _read(data: bytes, hint: str) -> Topology:
     check_bytes(data[:_START])
-    text = decode(_TERMINAL_CODE.sub(b"", data) if b"mininet>" in data else data)
+    text = decode(
+        _TERMINAL_CODE.sub(b"", data) if re.search(rb"(mininet|wifi|containernet)>", data) else data
+    )
     text = _without_wrapping(text)
     kind = _find_kind(text, hint)
     if kind in ("json", "yaml", "json or yaml"):

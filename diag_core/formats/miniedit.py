@@ -27,6 +27,7 @@ def read_miniedit(document: dict[Any, object]) -> Topology:
     switches: dict[str, Switch] = {}
     names: dict[int, str] = {}
     hosts, legacy = set(), set()
+    warnings = ["ports are assigned in the order of the links, as MiniEdit assigns them"]
     used: Counter[str] = Counter()  # the ports of each node so far
     for group, prefix in (("hosts", "h"), ("switches", "s")):
         for index, entry in enumerate(optional(document, "", group, as_list) or ()):
@@ -44,6 +45,11 @@ def read_miniedit(document: dict[Any, object]) -> Topology:
                 legacy.add(name)
             else:
                 switch = switches[name] = _switch(entry, where, name, options)
+                if (
+                    isinstance(given := options.get("dpid"), int | float)
+                    and switch.dpid > given > 0
+                ):
+                    warnings.append(f"{where}: the dpid {given} is read as hex, not as decimal")
                 if (other := names.setdefault(switch.dpid, name)) != name:
                     raise TopologyError(
                         f"{where}: {show(name)} has the dpid {switch.dpid}, as has {show(other)}"
@@ -62,7 +68,6 @@ def read_miniedit(document: dict[Any, object]) -> Topology:
         if len(ports) == 2:
             cables.append(Cable(where, *ports))
         host_links += not hosts.isdisjoint(ends)
-    warnings = ["ports are assigned in the order of the links, as MiniEdit assigns them"]
     if legacy:
         warnings.append(f"legacy switches and routers are left out: {show_some(sorted(legacy))}")
     return assemble(cables, switches.values(), warnings + hosts_left_out(host_links, hosts))

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 from diag_core.errors import TopologyError
 from diag_core.formats.cables import Cable, assemble, merge_directions
-from diag_core.formats.hosts import hosts_left_out
+from diag_core.formats.hosts import hosts_by_name, hosts_left_out
 from diag_core.formats.limits import check_entries, split_lines
 from diag_core.topology.model import MAX_ENTRIES, TOO_MANY_LINKS, Port, Switch, Topology
 from diag_core.topology.values import (
@@ -23,11 +23,14 @@ from diag_core.topology.values import (
     parse_name,
     parse_port,
     show,
+    show_some,
     split_interface,
 )
 
 _PROMPT = re.compile(r"(?:mininet|containernet)[\w-]*> ?(\S*)")
-_BETWEEN_SESSIONS = re.compile(r"\s*(mininet> ?(exit|quit)\b|\*\*\* Creating network)")
+_BETWEEN_SESSIONS = re.compile(
+    r"\s*((mininet|containernet)[\w-]*> ?(exit|quit)\b|\*\*\* Creating network)"
+)
 _LINK = re.compile(r"([^\s<]+) ?<-> ?([^\s(]+)(?: ?\([^()]*\))?")
 _CONNECTION = re.compile(r"([^:]+):([^:]*)")
 _DUMP = re.compile(r"<(\w+)(?:\{.*\})? ([^\s:]+): (\S*) pid=\w+>")
@@ -35,7 +38,11 @@ _INTERFACES = re.compile(r"[^\s:]+:( [^\s:]+)?")  # from `intfs`
 _HEADING = re.compile(r"\*\*\* (\S+) -+")
 _FEATURES = re.compile(r"OFPT_FEATURES_REPLY .*dpid:([0-9a-f]{16})")
 _DAMAGED = re.compile(r"\S+-eth[0-9]+ ?<|\S+ lo: |(\S+ )?[^\s:]+-eth[0-9]+:[^\s:,]+-eth")
-_HOST_NAME = re.compile(r"(h|host|nat)[0-9]")
+_HOST_NAME = re.compile(r"(h|host|nat|sta)[0-9]")
+_ROUTER_NAME = re.compile(r"(?i)(r|rt|rtr|router|gw|gateway|fw|firewall|lb|car)[-_]?[0-9]*[a-z]?")
+_SWITCH_NAME = re.compile(r"(?i)(s|sw|switch|leaf|spine)[-_]?[0-9]")
+_ACCESS_POINT = re.compile("ap[0-9]+")
+_RADIO = re.compile(r".+-(wlan|mp|wpan|pan|wwan)[0-9].*|wifi\w*")  # in Mininet-WiFi
 
 
 def read_mininet(text: str) -> Topology:
@@ -67,6 +74,7 @@ class _Session:
     numbers: dict[str, str] = field(default_factory=dict)  # interface to port
     dpids: dict[str, int] = field(default_factory=dict)
     loopbacks: dict[str, str] = field(default_factory=dict)  # switches alone show "lo"; and where
+    radios: set[str] = field(default_factory=set)  # wireless interfaces, which have no cable
     is_other_command: bool = False  # such as `sh ip link`, whose lines may look like ours
     heading: str = ""  # the switch that dpctl is at
     switches: dict[int, Switch] = field(default_factory=dict)
@@ -84,7 +92,10 @@ class _Session:
             self.wants_links = prompt[1] in ("links", "net")
             self.is_other_command = prompt[1] not in ("links", "net", "ports", "")
         elif link := _LINK.fullmatch(line):
-            self.links.append((where, link[1], link[2]))
+            if any(map(_RADIO.fullmatch, link.groups())):
+                self.radios.add(link[1])
+            else:
+                self.links.append((where, link[1], link[2]))
         elif not (self._read_node(where, words) or self._read_other(where, line)):
             is_data = "<->" in line or "-eth" in line
             is_damaged = _DAMAGED.match(line) and not self.is_other_command
@@ -103,11 +114,13 @@ class _Session:
         pairs = [found.groups() for word in rest if (found := _CONNECTION.fullmatch(word))]
         if not pairs or len(pairs) < len(rest) or ":" in node:
             return False
-        if pairs[0][0] != "lo" and not any("-eth" in word for word in rest):
+        if pairs[0][0] != "lo" and not any("-eth" in word or "-wlan" in word for word in rest):
             return False
         for interface, peer in pairs:
             if interface == "lo":
                 self.loopbacks.setdefault(node, where)
+            elif _RADIO.fullmatch(interface):
+                self.radios.add(interface)
             elif not peer:
                 self.warnings.append(f"{where}: {show(interface)} has no peer and is left out")
             elif re.fullmatch("[0-9]{1,10}", peer):
@@ -121,7 +134,7 @@ class _Session:
         """A line of `dump`, `dpctl show` or `intfs`, or one of Mininet's remarks."""
         if dump := _DUMP.fullmatch(line):
             interfaces = {entry.partition(":")[0] for entry in dump[3].split(",")}
-            if "lo" in interfaces and "Host" not in dump[1]:
+            if "lo" in interfaces and not re.search("Host|Station", dump[1]):
                 self.loopbacks.setdefault(dump[2], where)
             self.owners |= dict.fromkeys(interfaces - {"lo"}, dump[2])
         elif heading := _HEADING.fullmatch(line):
@@ -158,18 +171,47 @@ class _Session:
                 "Mininet's output has no link between two switches; save what net or links prints"
             )
         warnings = self.warnings + hosts_left_out(len(host_links), hosts) + one_sided
+        warnings += self._doubts(hosts)
         return assemble(list(cables.values()), self.switches.values(), warnings)
 
     def _node(self, interface: str) -> str:
         return self.owners.get(interface) or interface.rpartition("-")[0] or interface
 
     def _hosts(self) -> set[str]:
-        """Only a host has an eth0, since the ports of a switch count from 1."""
+        """Only a host has an eth0, since the ports of a switch count from 1.
+
+        A host whose script names its interfaces, as a router's does, may have none. `net` tells it
+        from a switch. With `links` alone, only its name does.
+        """
         interfaces = {end for _, *ends in self.links + self.connections for end in ends}
         hosts = {self._node(i) for i in interfaces if i.endswith("-eth0") or _HOST_NAME.match(i)}
         if self.loopbacks:
             hosts.update(self.owners[i] for i in interfaces & self.owners.keys())
+        nodes = set(map(self._node, interfaces))
+        named = hosts_by_name(nodes) | set(filter(_ROUTER_NAME.fullmatch, nodes))
+        if nodes - hosts - named:  # or else the switches themselves have such names
+            hosts |= named - self.dpids.keys()
         return hosts - self.loopbacks.keys()
+
+    def _doubts(self, hosts: set[str]) -> list[str]:
+        """Warnings for what was left out, or guessed from a name."""
+        guessed = {str(each.name) for each in self.switches.values()} - self.dpids.keys()
+        points = set(filter(_ACCESS_POINT.fullmatch, guessed))
+        routers = set(filter(_ROUTER_NAME.fullmatch, hosts)) - set(self.owners.values())
+        odd = (
+            {name for name in guessed if not _SWITCH_NAME.match(name)}
+            - points
+            - self.loopbacks.keys()
+        )
+        doubts = {
+            "wireless interfaces are left out": self.radios,
+            "these are taken for routers or hosts by name; add what net prints if not": routers,
+            "these are taken for switches; add what net prints if they are routers": (
+                odd if any(map(_SWITCH_NAME.match, guessed)) else set()
+            ),
+            "Mininet-WiFi may give access points other dpids; add what dpctl show prints": points,
+        }
+        return [f"{text}: {show_some(sorted(names))}" for text, names in doubts.items() if names]
 
     def _port(self, interface: str) -> Port:
         parts = split_interface(interface)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from diag_core.errors import TopologyError
 from diag_core.formats.foreign import FORMATS_READ
-from diag_core.formats.headings import RARE, SIDES, Column, Columns, find_columns, read_heading
+from diag_core.formats.headings import SIDES, Column, Columns, find_columns
 from diag_core.formats.rows import Row
 from diag_core.topology.values import is_interface, looks_like_dpid, plain_key, show, show_some
 
@@ -25,9 +25,14 @@ _SHAPE_HELP = (
     'write "switch switch" or "switch port switch port", '
     "or add a header such as src,src_port,dst,dst_port"
 )
-_VENDOR = "eth|swp|port|p|ethernet|e|et|en[ops]|gi|ge|gig|te|fa|xe|[a-z]+ethernet"
-_ENDS = [  # in order
-    re.compile(rf"(?i)([^:]+?) ?[:/] ?((?:[^:/]+-eth|(?:{_VENDOR})-?)[0-9][0-9/.]*)"),
+_VENDOR = "eth|swp|port|po|et|en[ops]|gig?|[gtxm]e|fa|fo|hu|twe?|[a-z]*(?:ethernet|gige)"
+_ENDS = [  # in order. A vendor's name for a port is split off too, so that it is refused by name.
+    re.compile(rf"(?i)([^:]+?) ?[:/] ?((?:[^:/]+-eth|(?:{_VENDOR}|p|e)[- ]?)[0-9][0-9/.]*)"),
+    re.compile(
+        rf"(?i)([^:/]+?)[-_. (]+((?:{_VENDOR})[- ]?[0-9]+/[0-9/.:]+|(?:swp|ethernet)[0-9]+)\)?"
+    ),
+    re.compile(rf"(?i)([^:/ ]*[a-z][0-9]+) \(?((?:(?:{_VENDOR}) ?|e(?=[0-9]+/))?[0-9][0-9s/]*)\)?"),
+    re.compile(r"(?!openflow:)([^:/]+)[:/]([0-9]{1,3}/[0-9/]+)"),
     re.compile(r"(.*[^:/])[:/]([0-9]{1,10})"),
     re.compile(r"([^(\[]+)[(\[]((?:eth|port ?)?[0-9]{1,10})[)\]]"),
     re.compile(r"(.+)[-_. ](eth[0-9]{1,10})"),
@@ -168,8 +173,7 @@ def _names_switches(row: Row, columns: Columns, content: list[Row]) -> bool:
 def _without_named_ports(header: Row, columns: Columns, body: list[Row]) -> Columns:
     """A column such as "Termination A" gives ports only if it holds port numbers."""
     ports = [index for (_, kind), index in columns.items() if kind == "port"]
-    headings = [read_heading(header.cells[index]) for index in ports]
-    if all(heading and heading.rank < RARE for heading in headings):
+    if all(re.search("(?i)port|int|if", header.cells[index]) for index in ports):
         return columns
     if any(is_interface(cell) for row in body for i in ports for cell in row.cells[i : i + 1]):
         return columns

@@ -97,8 +97,9 @@ def parse_dpid(value: object) -> int:
 
 
 def parse_mininet_dpid(value: object) -> int:
-    """Mininet reads the text of a dpid as hex, however short."""
-    if isinstance(value, str) and re.fullmatch("[0-9a-fA-F]{1,16}", text := value.replace(":", "")):
+    """Mininet reads a dpid's digits as hex, however few, and even if a file makes them a number."""
+    text = str(value) if type(value) is int and value.bit_length() <= 64 else without_point(value)
+    if isinstance(text, str) and re.fullmatch("[0-9a-fA-F]{1,16}", text := text.replace(":", "")):
         return int(text, 16)
     return parse_dpid(value)
 
@@ -135,6 +136,15 @@ def is_interface(text: str) -> bool:
 def parse_interface(value: object) -> int:
     """A port as a table or a graph may give it: also 2.0, eth2, s1-eth2 or port2."""
     named = _NUMBERED_PORT.fullmatch(value.strip()) if isinstance(value, str) else None
+    if (
+        not named
+        and isinstance(value, str)
+        and re.fullmatch(r"(?i)(?!0x)[a-z].*[0-9]|[0-9]+/.*", value)
+    ):
+        raise TopologyError(
+            f"{show(value)} is not an OpenFlow port number; "
+            "`ovs-ofctl -O OpenFlow13 show` lists the number of each named port"
+        )
     return parse_port(int(named[1]) if named else without_point(value))
 
 

@@ -80,3 +80,66 @@ def test_the_whole_topology_of_kytos():
     link = kytos_entry(16, 2, 17, 3)
     link["endpoint_b"] = {"id": link["endpoint_b"]["id"]}
     assert links(read({"topology": {"switches": {}, "links": {"a": link}}})) == ["16:2-17:3"]
+
+
+def point(dpid, port):
+    return f"of:{dpid:016x}/{port}"
+
+
+@pytest.mark.parametrize("more", [{}, {"devices": [], "hosts": []}])
+def test_onos_ends_that_are_text(more):
+    ends = [(point(16, "[eth7](10)"), point(2, 3)), ("02:00:00:00:00:01/-1", point(2, 4))]
+    for order in (ends, ends[::-1]):
+        assert links(read({"links": [{"src": a, "dst": b} for a, b in order], **more})) == [
+            "2:3-16:10"
+        ]
+
+
+@pytest.mark.parametrize("wrap", [dict, lambda found: {"devices": {}, "links": found}])
+def test_onos_network_configuration(wrap):
+    found = {
+        f"device:leaf-1/1-{point(2, 9)}": {},
+        f"{point(16, 1)}-{point(2, '[eth-3](3)')}": {"basic": {"type": "DIRECT"}},
+        f"{point(16, 1)}-{point(4, 1)}": {"basic": {"allowed": False}},
+    }
+    topology = read(wrap(found))
+    assert links(topology) == ["2:3-16:1"]
+    assert ["'device:leaf-1'" in topology.warnings[0], "not allowed" in topology.warnings[1]] == [
+        True
+    ] * 2
+    assert "DEVICE/PORT-DEVICE/PORT" in refusal(wrap(found | {"nonsense": {}}))
+
+
+def as_kytos(cables):
+    return {"links": {str(c): kytos_entry(*c[:4]) | {"active": c[4]} for c in cables}}
+
+
+def as_onos(cables):
+    return [
+        onos_entry(*arc) | {"state": "ACTIVE" if is_live else "INACTIVE"}
+        for a, p, b, q, is_live in cables
+        for arc in ((a, p, b, q), (b, q, a, p))
+    ]
+
+
+def at_onos_prompt(cables):
+    return "".join(
+        "src={src[device]}/{src[port]}, dst={dst[device]}/{dst[port]}, type=DIRECT, "
+        "state={state}, expected=false\n".format(**entry)
+        for entry in as_onos(cables)
+    )
+
+
+@pytest.mark.parametrize("write", [as_kytos, as_onos, at_onos_prompt])
+def test_a_live_link_wins_its_ports_from_stale_ones(write):
+    cables = [(1, 1, 2, 1, False), (1, 1, 3, 1, True), (2, 1, 4, 1, False)]
+    cables += [(5, 1, 6, 1, False), (5, 1, 7, 1, False)]
+    for order in (cables, cables[::-1]):
+        topology = read(write(order))
+        assert links(topology) == ["1:1-3:1", "2:1-4:1"]
+        assert [each.removeprefix("net: the inactive link ") for each in topology.warnings] == [
+            "1:1-2:1 is left out as stale: the live link 1:1-3:1 has its port 1:1",
+            "5:1-6:1 is left out as stale: another inactive link has its port 5:1",
+            "5:1-7:1 is left out as stale: another inactive link has its port 5:1",
+        ]
+    assert "used twice" in refusal(write([(1, 1, 2, 1, True), (1, 1, 3, 1, True)]))

@@ -201,3 +201,45 @@ def test_every_guess_is_reported(text, warning):
 )
 def test_refusals(text, message):
     assert refusal(text).startswith(message)
+
+
+@pytest.mark.parametrize("form", ["{} {}", "{}:{}", "{}-{}", "{} ({})"])
+@pytest.mark.parametrize(
+    "port", ["Gi1/0/7", "ge-0/0/1", "Hu0/0/0/1", "Ethernet1/2", "Ethernet12", "swp3", "Eth 1/2"]
+)
+def test_a_vendor_s_port_in_the_switch_s_cell_is_refused_by_name(form, port):
+    message = refusal(f"src,dst\n{form.format('core1', port)},{form.format('edge2', port)}\n")
+    assert message.startswith(f"line 2, src: '{port}' is not an OpenFlow port number; `ovs-ofctl")
+
+
+@pytest.mark.parametrize("kind", ["Port", "Interface"])
+@pytest.mark.parametrize("sides", [("Start", "End"), ("Left", "Right"), ("Near", "Far")])
+def test_rare_headings_of_ports_are_not_passed_over(sides, kind):
+    header = ",".join(side + each for side in sides for each in ("Device", kind))
+    assert links(read(f"{header}\ns1,3,s2,4\n")) == ["1:3-2:4"]
+    assert "'Ethernet8' is not an OpenFlow port" in refusal(
+        f"{header}\na1,Ethernet8,b1,Ethernet0\n"
+    )
+
+
+def test_ends_with_ports_are_no_nodes_whatever_else_the_document_holds():
+    assert links(read({"name": "lab", "links": [{"src": "s1:3", "dst": "s2:4"}]})) == ["1:3-2:4"]
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("s1 s2\nc0 s1\nc0 s2\n", 1),
+        ("c0 s1\nc0 s2\n", 2),
+        ("s1 s2\nc0 s1\nc1 s2\n", 3),
+        ("s1:1 s2:1\nc0:1 s1:2\n", 2),
+    ],
+)
+def test_c0_is_a_controller_or_a_core_switch(text, count):
+    assert len(read(text).links) == count
+
+
+@pytest.mark.parametrize("name", ["dc1-sw", "core sw", "pod1-leaf", "pod1-e", "rack "])
+def test_a_switch_s_name_of_two_words_is_no_vendor_s_port(name):
+    topology = read(f"src,dst\n{name}1/7,{name}2/8\n")
+    assert (links(topology), names(topology)) == (["1:7-2:8"], {1: f"{name}1", 2: f"{name}2"})

@@ -50,3 +50,12 @@ def test_ports_follow_the_order_of_all_links_and_a_dpid_is_hex():
 )
 def test_refusals(old, new, message):
     assert refusal(DRAWING.replace(old, new)) == message
+
+
+@pytest.mark.parametrize("number", ["10", "10.0"])
+def test_a_dpid_that_is_a_number_is_hex_too(number):
+    topology = read(DRAWING.replace('"dpid": "10"', f'"dpid": {number}'))
+    assert links(topology) == ["1:3-16:1", "3:2-16:2"]
+    assert (
+        f"net: switches[1]: the dpid {number} is read as hex, not as decimal" in topology.warnings
+    )

@@ -107,3 +107,37 @@ def test_only_the_last_session_counts():
 
 def test_the_banner_alone_says_what_to_paste():
     assert "save what net or links prints" in refusal("*** Adding links:\n(h1, s1) (s2, s1)\n")
+
+
+@pytest.mark.parametrize("more", ["", "mininet> ports\ns5 lo:0 s5-eth1:1 s5-eth3:3\n"])
+@pytest.mark.parametrize("name", ["r0", "r5", "R9", "router", "gw1", "server"])
+def test_links_alone_tells_a_router_by_its_name(name, more):
+    topology = read(
+        f"mininet> links\n{name}-eth1<->s5-eth1 (OK OK)\ns5-eth3<->s6-eth4 (OK OK)\n{more}"
+    )
+    assert links(topology) == ["5:3-6:4"]
+    assert topology.warnings[0] == f"net: links to hosts are left out: 1, to '{name}'"
+
+
+def test_a_switch_may_have_a_router_s_name_or_an_odd_one():
+    assert links(read("r1-eth1<->r2-eth1 (OK OK)\nh1-eth0<->r1-eth2 (OK OK)\n")) == ["1:1-2:1"]
+    assert links(read("r1 lo:  r1-eth1:s2-eth1\ns2 lo:  s2-eth1:r1-eth1\n")) == ["1:1-2:1"]
+    [warning] = read("x7-eth1<->s2-eth1 (OK OK)\n").warnings
+    assert warning.endswith("taken for switches; add what net prints if they are routers: 'x7'")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sta1-wlan0<->wifi (use iw/iwconfig to check connectivity)\nap2-eth3<->s8-eth1 (OK OK)\n",
+        "mininet-wifi> links\nap2-mp2<->wifiMesh (OK wifiMesh)\nsta2-eth1<->s8-eth2 (OK OK)\n"
+        "car1-wlan0<->ap2-wlan1 (OK OK)\nap2-eth3<->s8-eth1 (OK OK)\n",
+        "mininet-wifi> net\nsta1 sta1-wlan0:wifi\nap2 lo:  ap2-wlan1:wifi ap2-eth3:s8-eth1\n"
+        "s8 lo:  s8-eth1:ap2-eth3\n",
+    ],
+)
+def test_mininet_wifi_s_radios_are_no_cables(text):
+    topology = read(text)
+    assert links(topology) == ["2:3-8:1"]
+    assert "wireless interfaces are left out" in topology.warnings[-2]
+    assert topology.warnings[-1].endswith("other dpids; add what dpctl show prints: 'ap2'")
