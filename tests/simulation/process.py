@@ -90,6 +90,7 @@ class Process(Freezable):
         self.crash_after = inf  # steps
         self.clock_error = 0.0  # of the wall clock alone
         self.packet_ins: Counter[int] = Counter()  # by dpid, of all its runs
+        self.link_changes = 0
         self.node: Node | None = None
         self._link_source = LinkSource(False, False)
         self._ports_up: dict[int, set[int]] = {}  # by connection, as the switches have said
@@ -246,6 +247,7 @@ class Process(Freezable):
                 duration = slow + self._random.uniform(0, longest)
                 self._timeline.after(duration, self._do, node, job_id, job)
             case messages.LinksChanged():
+                self.link_changes += 1
                 self._update_offer()
             case messages.Disconnect(number) if number in self._channels:
                 channel = self._channels[number]
