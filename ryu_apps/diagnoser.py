@@ -1,4 +1,4 @@
-"""The ringdiag app: `ryu-manager ryu_apps/diagnoser.py`. Its handlers only pass events on."""
+"""The ringdiag app: `ryu-manager ryu_apps/diagnoser.py`. It starts ringdiag's own thread."""
 
 from __future__ import annotations
 
@@ -11,16 +11,10 @@ from ryu_apps import framework, neighbours
 from ryu_apps.framework import handler, ofp_event, ofproto
 from ryu_apps.log_format import add_timestamps
 from ryu_apps.rest.server import RestServer
+from ryu_apps.runtime.datapath import leave_echoes_to_us, take_over_sockets
 from ryu_apps.runtime.loop import Runtime
+from ryu_apps.runtime.threads import OURS, start_our_thread
 from ryu_apps.settings import read_settings
-
-_REPLIES = [
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPRoleReply,
-]
-# While a real thread parses or compiles, each socket call waits this long for the interpreter.
-_SWITCH_INTERVAL = 0.00005
 
 
 class Diagnoser(framework.App):
@@ -29,9 +23,9 @@ class Diagnoser(framework.App):
     def __init__(self, *arguments: Any, **contexts: Any) -> None:
         super().__init__(*arguments, **contexts)
         self.started = framework.hub.Event()  # `runtime` exists from then on
+        take_over_sockets(lambda datapath: self.runtime.switches.on_connection(datapath))
 
     def start(self) -> None:
-        sys.setswitchinterval(_SWITCH_INTERVAL)
         add_timestamps()  # the manager may be Ryu's own
         try:
             settings = read_settings(framework.config_section("ringdiag"), os.environ)
@@ -42,14 +36,14 @@ class Diagnoser(framework.App):
         except InputError as error:
             print(f"ringdiag: {error}", file=sys.stderr)
             raise SystemExit(2) from None
-        self._switches = self.runtime.switches
-        framework.divert_replies(self._switches.take_reply)
-        framework.fold_auxiliaries(self._switches.datapath_of)
+        leave_echoes_to_us()
         framework.mute_failed_hellos()
         neighbours.keep_apart()
         super().start()
+        others = framework.take_over_rest()
+        start_our_thread()
         self.runtime.start()
-        rest.start(self.runtime, framework.take_over_rest())
+        rest.start(self.runtime, others)
         self.started.set()
 
     def stop(self) -> None:
@@ -58,23 +52,4 @@ class Diagnoser(framework.App):
 
     @framework.on(ofp_event.EventOFPHello, handler.HANDSHAKE_DISPATCHER)
     def _on_hello(self, event: Any) -> None:
-        self._switches.on_hello(event.msg)
-
-    @framework.on(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
-    def _on_state(self, event: Any) -> None:
-        if event.state == handler.MAIN_DISPATCHER:
-            self._switches.on_connected(event.datapath)
-        else:
-            self._switches.on_disconnected(event.datapath)
-
-    @framework.on(_REPLIES, handler.MAIN_DISPATCHER)
-    def _on_reply(self, event: Any) -> None:
-        self._switches.on_reply(event.msg)
-
-    @framework.on(ofp_event.EventOFPPortStateChange, handler.MAIN_DISPATCHER)
-    def _on_port(self, event: Any) -> None:
-        self._switches.on_port(event.datapath, event.port_no)
-
-    @framework.on(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
-    def _on_packet_in(self, event: Any) -> None:
-        self._switches.on_packet_in(event.msg)
+        OURS.post(self.runtime.switches.on_hello, event.msg)

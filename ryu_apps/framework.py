@@ -56,42 +56,8 @@ def running_app(name: str) -> Any:
     return _app_manager.lookup_service_brick(name)
 
 
-def divert_replies(take: Callable[[Any, int, bytes], bool]) -> None:
-    """Offer each multipart reply, as datapath, xid and body, to `take` before Ryu parses it."""
-    messages = module("ofproto.ofproto_parser")
-    parse = messages.msg
-
-    def divert(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
-        is_reply = (version, kind) == (ofproto.OFP_VERSION, ofproto.OFPT_MULTIPART_REPLY)
-        if is_reply and take(datapath, xid, bytes(data[ofproto.OFP_HEADER_SIZE :])):
-            return None
-        return parse(datapath, version, kind, size, xid, data)
-
-    messages.msg = divert
-
-
-def fold_auxiliaries(main_of: Callable[[int], Any]) -> None:
-    """Give the packet-ins of a switch's auxiliary connections to its main one, found by dpid.
-
-    Ryu would take each for the switch connecting again. Its handshake is left unfinished instead,
-    so that it answers echoes and no app hears of it.
-    """
-    messages = module("ofproto.ofproto_parser")
-    parse = messages.msg
-
-    def fold(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
-        message = parse(datapath, version, kind, size, xid, data)
-        if getattr(message, "auxiliary_id", 0):
-            datapath.auxiliary_of = message.datapath_id
-            return None
-        if not (message and kind == ofproto.OFPT_PACKET_IN and hasattr(datapath, "auxiliary_of")):
-            return message
-        if main := main_of(datapath.auxiliary_of):
-            message.datapath = main
-            main.ofp_brick.send_event_to_observers(ofp_event.ofp_msg_to_ev(message), main.state)
-        return None
-
-    messages.msg = fold
+def running_apps() -> list[Any]:
+    return list(_app_manager.SERVICE_BRICKS.values())
 
 
 def mute_failed_hellos() -> None:

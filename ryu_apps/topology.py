@@ -6,6 +6,7 @@ and hosts, but its links are those that `diag_core.link_source` offers.
 
 from __future__ import annotations
 
+from functools import partial
 from math import inf
 from time import monotonic
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from diag_core.topology import Arc, Port
 from ryu_apps import framework
 from ryu_apps.framework import CONF, hub, ofp_event, ofproto
 from ryu_apps.neighbours import hide_packet_ins
+from ryu_apps.runtime.threads import APPS, OURS
 
 _REQUIRED_APP = ["ryu_apps.diagnoser"]
 
@@ -74,17 +76,18 @@ class RingdiagTopology(framework.App):
         diagnoser = framework.running_app(framework.DIAGNOSER)
         diagnoser.started.wait()
         runtime, settings = diagnoser.runtime, diagnoser.runtime.settings
-        runtime.link_readers.add(self._news)
+        runtime.link_readers.append(partial(APPS.post, self._news.set))
         self._source = source = LinkSource(settings.withdraw_lossy, settings.withdraw_maintenance)
         hide_packet_ins(self._is_from_withdrawn_link)
         while True:
             self._news.clear()
+            findings = OURS.call(runtime.findings.current)
             ports = self._ports()
             up: dict[int, set[int]] = {dpid: set() for dpid in self._switches.dps}
             for (dpid, number), port in ports.items():
                 if port.is_live():
                     up[dpid].add(number)
-            source.update(monotonic(), runtime.findings.current(), up)
+            source.update(monotonic(), findings, up)
             self._publish({arc for link in source.offered for arc in link.arcs}, ports)
             self._news.wait(source.deadline and max(0.0, source.deadline - monotonic()))
 

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from diag_core.control.etcd_requests import Request
 from diag_core.plan import Options
 from diag_core.rules.model import CONTROLLER, Cookie, Field, Rule
-from diag_core.topology import Topology
+from diag_core.topology import Port, Topology
 
 UNKNOWN_COOKIE = 2**64 - 1  # a switch may give this where it cannot name the rule
 TABLE_FULL = "its flow table is full"  # one of a switch's errors
@@ -335,6 +335,21 @@ class PacketIn:
     frame: bytes
 
 
+@dataclass(frozen=True)
+class Overloaded:
+    """What has lately held up the process, as in "the app Router holds the process", or None."""
+
+    cause: str | None
+    is_stuck: bool = False  # an app has not let the framework run for a second, and still does not
+
+
+@dataclass(frozen=True)
+class PacketInsDropped:
+    """Other apps' packet-ins, since the last such input."""
+
+    by_port: Mapping[Port, int]
+
+
 Input = (
     Done
     | Connected
@@ -345,4 +360,6 @@ Input = (
     | PacketOutRefused
     | TableFull
     | PacketIn
+    | Overloaded
+    | PacketInsDropped
 )

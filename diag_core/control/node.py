@@ -24,6 +24,7 @@ from diag_core.control.link_findings import LinkFindings
 from diag_core.control.link_report import LinkReport
 from diag_core.control.links.history import HEARTBEAT
 from diag_core.control.links.states import LinkStates
+from diag_core.control.load import Load
 from diag_core.control.measurements import Measurements
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
@@ -118,9 +119,10 @@ class Node:
         self._ports = PortWatcher(context, rollout, domain, links)
         webhook = self._webhook = Webhook(context, settings, events, store)
 
+        load = self._load = Load(context)
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
-            *(discovery, events, store, coordinator),
+            *(discovery, events, store, coordinator, load),
             more_warnings=[
                 part.warnings
                 for part in (monitor, source, auto_replan, discovery, domain, coordinator, webhook)
@@ -168,6 +170,10 @@ class Node:
                 domain.on_port_changed(message)
             case messages.Rejected(reason):
                 domain.on_rejected(reason)
+            case messages.Overloaded():
+                self._load.on_overloaded(message)
+            case messages.PacketInsDropped():
+                self._load.on_dropped(message)
 
     def poll(self) -> list[messages.Output]:
         self._context.run()

@@ -9,6 +9,7 @@ from typing import Any
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.links.states import LinkStates
+from diag_core.control.load import Load
 from diag_core.control.persistence import Store
 from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
@@ -36,6 +37,7 @@ class StatusReport:
     events: EventLog
     store: Store
     coordinator: Coordinator
+    load: Load
     more_warnings: Sequence[Callable[[], list[str]]]
 
     def to_json(self) -> dict[str, Any]:
@@ -44,7 +46,7 @@ class StatusReport:
         status, reason = self.links.status()
         if not plan:
             status, reason = "inconclusive", rollout.why_no_plan()
-        elif status == "healthy" and (stale := self.monitor.why_stale()):
+        elif status == "healthy" and (stale := self.load.why_stuck() or self.monitor.why_stale()):
             status, reason = "inconclusive", stale
         elif status == "inconclusive" and not any(domain):
             reason = NO_SWITCH
@@ -79,6 +81,7 @@ class StatusReport:
                 "probes_returned": self.prober.returned,
                 "probes_rejected": self.prober.rejected,
                 "discovery_frames": self.discovery.sent,
+                "packet_ins_dropped": self.load.packet_ins_dropped,
                 "repairs": domain.repairs,
                 "searches": dict(self.searches.counts),
                 "search_seconds": round(self.searches.seconds, 6),
@@ -96,7 +99,7 @@ class StatusReport:
         ]
 
     def _warnings(self) -> list[str]:
-        found = list(self.rollout.warnings)
+        found = [*self.load.warnings(), *self.rollout.warnings]
         plan = self.rollout.plan
         if strangers := [
             d for d in self.domain.dpids() if plan and not plan.topology.has_switch(d)

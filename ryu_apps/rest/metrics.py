@@ -25,6 +25,7 @@ _COUNTERS = {
     "probes_returned": "Probes that came back.",
     "probes_rejected": "Probe-shaped packet-ins that were forged, replayed, late or truncated.",
     "discovery_frames": "Discovery frames sent.",
+    "packet_ins_dropped": "Packet-ins for other apps that came faster than those took them.",
     "repairs": "Times that a switch was found to have lost rules.",
     "search_seconds": "Time spent in searches.",
 }

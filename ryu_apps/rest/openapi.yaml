@@ -445,6 +445,7 @@ components:
             probes_returned: *count
             probes_rejected: {type: integer, description: "Probe-shaped packet-ins that were forged, replayed, late or truncated."}
             discovery_frames: *count
+            packet_ins_dropped: {type: integer, description: Packet-ins for other apps that came faster than those took them.}
             repairs: {type: integer, description: How often a switch was found to have lost rules.}
             searches: {type: object, description: By status., additionalProperties: *count}
             search_seconds: *number

@@ -1,4 +1,4 @@
-"""The web server, and who may use it."""
+"""Who may use REST, and who answers each request."""
 
 from __future__ import annotations
 
@@ -7,11 +7,8 @@ import ipaddress
 import json
 import socket
 from collections.abc import Callable, Iterable
-from itertools import count
 from typing import Any
 
-import eventlet
-import eventlet.wsgi
 from webob import Request
 
 from diag_core.control.api import NotFound
@@ -22,13 +19,12 @@ from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from ryu_apps.listener import listen, resolve
 from ryu_apps.rest.http import HttpError, error_response
+from ryu_apps.rest.http_server import HttpServer
 from ryu_apps.rest.routes import Routes, is_ours, is_public
 from ryu_apps.runtime import peer_client
 from ryu_apps.runtime.loop import Runtime
-from ryu_apps.runtime.threads import LOG, spawn
+from ryu_apps.runtime.threads import LOG, OURS, spawn
 
-_MAX_CONNECTIONS = 512
-_IDLE_TIMEOUT = 30
 _SAFE_METHODS = ("GET", "HEAD")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -56,16 +52,8 @@ class RestServer:
     def start(self, runtime: Runtime, others: Callable[..., Any] | None) -> None:
         """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
         self._routes, self._others = Routes(runtime), others
-        spawn(
-            eventlet.wsgi.server,
-            _Persistent(self._socket),
-            self._serve,
-            log_output=False,
-            debug=False,
-            max_size=_MAX_CONNECTIONS,
-            socket_timeout=_IDLE_TIMEOUT,
-            minimum_chunk_size=0,
-        )
+        server = HttpServer(self._socket, self._serve, self._is_for_others, runtime.spent)
+        OURS.post(spawn, server.run)
         host, port = self._socket.getsockname()[:2]
         LOG.info(
             "ringdiag: the map is at http://%s:%d/diag/", f"[{host}]" if ":" in host else host, port
@@ -77,7 +65,7 @@ class RestServer:
         response: Any
         try:
             self._admit(request, path)
-            if self._others and not is_ours(path):
+            if self._is_for_others(environ):
                 response = self._others
                 _spare_websocket(request)
             else:
@@ -102,6 +90,9 @@ class RestServer:
         body: Iterable[bytes] = response(environ, start_response)
         return body
 
+    def _is_for_others(self, environ: dict[str, Any]) -> bool:
+        return bool(self._others) and not is_ours(environ["PATH_INFO"])
+
     def _admit(self, request: Any, path: str) -> None:
         if request.method not in _SAFE_METHODS and _is_cross_origin(request):
             raise HttpError(403, "a page from another origin may not change anything")
@@ -124,25 +115,6 @@ class RestServer:
         except ValueError:
             return name.lower() in ("localhost", self._host.lower())
         return True
-
-
-class _Persistent:
-    """A listening socket that outlives a failed `accept`, which would end eventlet's server."""
-
-    def __init__(self, listening: Any) -> None:
-        self._listening = listening
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._listening, name)
-
-    def accept(self) -> Any:
-        for tries in count():
-            try:
-                return self._listening.accept()
-            except OSError as error:
-                if not tries:
-                    LOG.error("ringdiag: REST cannot take a connection: %s", error.strerror)
-                eventlet.sleep(0.1)
 
 
 def _spare_websocket(request: Any) -> None:

@@ -1,9 +1,10 @@
-"""Runs one `Node` on eventlet: it arms the node's timer, and performs its outputs."""
+"""Runs one `Node` in our thread: it arms the node's timer, and performs its outputs."""
 
 from __future__ import annotations
 
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Callable, Coroutine
 from functools import partial
 from importlib import metadata
@@ -21,12 +22,14 @@ from diag_core.plan import Plan
 from ryu_apps import framework
 from ryu_apps.runtime import planner
 from ryu_apps.runtime.child import run_child
+from ryu_apps.runtime.connection import Connection
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder
 from ryu_apps.runtime.large_documents import Collector, free
+from ryu_apps.runtime.load_meter import LoadMeter
 from ryu_apps.runtime.peer_client import ask_peer
 from ryu_apps.runtime.switches import Switches
-from ryu_apps.runtime.threads import LOG, Flag, off_loop, spawn
+from ryu_apps.runtime.threads import LOG, OURS, Alarm, off_loop, spawn
 from ryu_apps.runtime.webhook_client import post_event
 from ryu_apps.settings import state_folder
 
@@ -36,13 +39,15 @@ T = TypeVar("T")
 class Runtime:
     def __init__(self, settings: Settings, url: str) -> None:
         self.settings = settings
-        self.switches = Switches(self._feed, settings.private_packet_ins)
+        self.spent: defaultdict[str, float] = defaultdict(float)  # seconds, by kind of work
+        self.switches = Switches(self._feed, settings.private_packet_ins, self.spent)
         self.readers: set[Any] = set()  # flags that each event sets
-        self.link_readers: set[Any] = set()  # flags that each change of `findings` sets
+        self.link_readers: list[Callable[[], None]] = []  # called at each change of `findings`
         self._etcd = EtcdClient(settings) if settings.etcd else None
         self._folder = DiskFolder(state_folder(settings))
         self._collector = Collector()
-        self._wake = Flag()
+        self._wake = Alarm()
+        self._written: set[Connection] = set()
         self._cancels: dict[int, Callable[[], None]] = {}
         file = read_file(settings.topology) if settings.topology else None
         build = {"version": metadata.version("ringdiag"), "framework": framework.NAME}
@@ -50,14 +55,20 @@ class Runtime:
         self.api, self.findings = self._node.api, self._node.findings
 
     def start(self) -> None:
-        spawn(self._run)
+        """Call it in the apps' thread, like `stop`."""
+        meter = LoadMeter(self._feed, self.spent)
+        meter.watch_apps()
+        OURS.post(spawn, self._run)
+        OURS.post(spawn, meter.run)
 
     def stop(self) -> None:
         self.call(self._node.save())
         self.call(self._node.leave())
 
     def call(self, request: Coroutine[Any, Any, T]) -> T:
-        """Have the node run a request, and wait for it. No event handler may call this."""
+        """Have the node run a request, and wait for it. The apps' thread may call this too."""
+        if not OURS.is_current():
+            return OURS.call(lambda: self.call(request))
         ended = Event()
 
         async def run() -> None:
@@ -67,7 +78,7 @@ class Runtime:
                 ended.send((None, error))
 
         self._node.spawn(run())
-        self._wake.set()
+        self._wake.ring()
         result: T
         result, error = ended.wait()
         if error:
@@ -77,36 +88,36 @@ class Runtime:
     def _feed(self, message: messages.Input) -> None:
         if isinstance(message, messages.Done):
             self._cancels.pop(message.job_id, None)
-        self._node.handle(message)
-        if not self._wake.is_set() and self._time_left() == 0:
-            self._wake.set()
-
-    def _time_left(self) -> float | None:
-        deadline = self._node.deadline()
-        return None if deadline is None else max(0.0, deadline - time.monotonic())
+        try:
+            self._node.handle(message)
+        except Exception:
+            LOG.exception("ringdiag: internal error")
+        self._wake.ring()
 
     def _run(self) -> None:
+        """Each turn takes in all that has been read, and writes to each switch once."""
         while True:
             for output in self._node.poll():
                 try:
                     self._perform(output)
                 except Exception:
                     LOG.exception("ringdiag: internal error")
-            self._wake.clear()
-            if (left := self._time_left()) == 0:
-                eventlet.sleep(0)
-            else:
-                self._wake.wait(left)
+            while self._written:
+                self._written.pop().flush()
+            deadline = self._node.deadline()
+            self._wake.sleep(None if deadline is None else max(0.0, deadline - time.monotonic()))
 
     def _perform(self, output: messages.Output) -> None:
         match output:
             case messages.Send(number, command):
                 if connection := self.switches.get(number):
                     connection.send(command)
+                    self._written.add(connection)
             case messages.Start(job_id, messages.AskSwitch(number, commands)):
                 if connection := self.switches.get(number):
                     self._cancels[job_id] = partial(connection.cancel, job_id)
                     connection.ask(job_id, commands)
+                    self._written.add(connection)
                 else:
                     self._feed(messages.Done(job_id, error=ConnectionResetError()))
             case messages.Start(job_id, job):
@@ -123,8 +134,8 @@ class Runtime:
                 for reader in self.readers:
                     reader.set()
             case messages.LinksChanged():
-                for reader in self.link_readers:
-                    reader.set()
+                for tell in self.link_readers:
+                    tell()
             case messages.Replanning("begun"):
                 self._collector.pause()
                 if unused := self._collector.take_unused():

@@ -12,9 +12,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from diag_core.control import messages
-from diag_core.control.messages import Entry, Flow, PortInfo
+from diag_core.control.messages import Entry, Flow
 from diag_core.rules.model import CONTROLLER, Action, Cookie, Field, Rule
 from ryu_apps.framework import ofproto
+from ryu_apps.runtime import incoming
 
 _HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
 _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
@@ -24,11 +25,8 @@ _FLOW = struct.Struct("!H2xIIH10xQQ10xH")
 _PORT_STATS = struct.Struct("!I4xQ")  # number, frames received
 _TABLE_STATS = struct.Struct("!B3xI16x")  # number, rules
 _PORT = struct.Struct("!I28xII24x")  # number, config, state
-# A port that gives no packet-ins cannot hand a probe back.
-_BLOCKING = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD | ofproto.OFPPC_NO_PACKET_IN
 _TYPE_AND_SIZE = struct.Struct("!HH")
 _PART_HEAD = 8  # bytes: a multipart reply's type and flags
-_IN_PORT = ofproto.OXM_OF_IN_PORT.to_bytes(4, "big")
 _OXM = {
     each.name: (each.num, each.type.size)
     for each in ofproto.oxm_types
@@ -134,7 +132,7 @@ def read_answer(
         elif kind == ofproto.OFPMP_PORT_DESC:
             for at in range(_PART_HEAD, len(part) - _PORT.size + 1, _PORT.size):
                 number, config, state = _PORT.unpack_from(part, at)
-                blocked[number] = _is_blocked(config, state)
+                blocked[number] = incoming.is_blocked(config, state)
     return messages.SwitchAnswer(errors, flows, count, blocked, received, rule_counts)
 
 
@@ -170,7 +168,7 @@ def read_flows(part: bytes) -> Iterator[Flow]:
             for instruction in _of_type(ofproto.OFPIT_APPLY_ACTIONS, rest[(match_size + 7) & ~7 :])
             for action in _of_type(ofproto.OFPAT_OUTPUT, instruction[8:], _TO_OUR_ID)
         )
-        entry = Entry(cookie, priority, _in_port(rest[4:match_size]), outputs)
+        entry = Entry(cookie, priority, incoming.in_port(rest[4:match_size]), outputs)
         yield Flow(entry, seconds + nanos / 1e9, packets)
 
 
@@ -183,12 +181,6 @@ def packet_out(port: int, frame: bytes, in_port: int = CONTROLLER) -> Message:
     action = _action(Action("output", port))
     head = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, in_port, len(action))
     return Message(ofproto.OFPT_PACKET_OUT, head + action + frame)
-
-
-def read_port(port: Any) -> PortInfo:
-    is_down = port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN
-    name = port.name.partition(b"\0")[0].decode(errors="replace")
-    return PortInfo(name, not is_down, _is_blocked(port.config, port.state))
 
 
 def says_slave(error: Any) -> bool:
@@ -220,24 +212,12 @@ def describe_error(error: Any) -> str:
     return f"{ofproto.ofp_error_type_to_str(kind)}, {ofproto.ofp_error_code_to_str(kind, code)}"
 
 
-def _is_blocked(config: int, state: int) -> bool:
-    return bool(config & _BLOCKING or state & ofproto.OFPPS_BLOCKED)
-
-
 def _of_type(wanted: int, items: bytes, or_equal: bytes | None = None) -> Iterator[bytes]:
     while len(items) >= _TYPE_AND_SIZE.size:
         kind, size = _TYPE_AND_SIZE.unpack_from(items)
         if kind == wanted or items[:size] == or_equal:
             yield items[:size]
         items = items[max(size, _TYPE_AND_SIZE.size) :]
-
-
-def _in_port(fields: bytes) -> int | None:
-    while len(fields) >= 4:
-        if fields.startswith(_IN_PORT):
-            return int.from_bytes(fields[4:8], "big")
-        fields = fields[4 + fields[3] :]
-    return None
 
 
 def _cause(error: Any) -> tuple[int, int | None]:
