@@ -8,7 +8,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from diag_core.errors import InputError
-from diag_core.neighbours import is_our_packet, sparing_ours
+from diag_core.neighbours import sparing_ours
 from diag_core.rules.model import ALL_OURS, Cookie
 from diag_core.wire import looks_like_probe
 from ryu_apps import framework
@@ -22,7 +22,6 @@ _mac = framework.module("lib.addrconv").mac
 
 def keep_apart() -> None:
     """Call it once every app exists."""
-    hide_packet_ins(lambda message: is_our_packet(message.cookie, bytes(message.data)))
     _spare_our_rules()
 
 

@@ -20,6 +20,7 @@ from diag_core.errors import InputError
 from ryu_apps.listener import listen, resolve
 from ryu_apps.rest.http import HttpError, error_response
 from ryu_apps.rest.http_server import HttpServer
+from ryu_apps.rest.others import OtherApps
 from ryu_apps.rest.routes import Routes, is_ours, is_public
 from ryu_apps.runtime import peer_client
 from ryu_apps.runtime.loop import Runtime
@@ -51,7 +52,7 @@ class RestServer:
 
     def start(self, runtime: Runtime, others: Callable[..., Any] | None) -> None:
         """`others` serves the routes of Ryu's other apps, which share the port and its guard."""
-        self._routes, self._others = Routes(runtime), others
+        self._routes, self._others = Routes(runtime), OtherApps(others) if others else None
         server = HttpServer(self._socket, self._serve, self._is_for_others, runtime.spent)
         OURS.post(spawn, server.run)
         host, port = self._socket.getsockname()[:2]
@@ -91,7 +92,8 @@ class RestServer:
         return body
 
     def _is_for_others(self, environ: dict[str, Any]) -> bool:
-        return bool(self._others) and not is_ours(environ["PATH_INFO"])
+        others = self._others
+        return bool(others and (not is_ours(environ["PATH_INFO"]) or others.claims(environ)))
 
     def _admit(self, request: Any, path: str) -> None:
         if request.method not in _SAFE_METHODS and _is_cross_origin(request):

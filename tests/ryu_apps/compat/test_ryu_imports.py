@@ -17,7 +17,7 @@ APP = Path(__file__).with_name("web_app.py")
 IDLE_TIMEOUT = 1  # seconds, in place of REST's 30
 FLAGS = f"""
 from ryu import cfg
-from ryu_apps.rest import server
+from ryu_apps.rest import http_server as server
 cfg.CONF.register_cli_opt(cfg.StrOpt("colour"))
 assert server._IDLE_TIMEOUT
 server._IDLE_TIMEOUT = {IDLE_TIMEOUT}
