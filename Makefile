@@ -15,7 +15,8 @@ test: lint
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 test-kernel: bed-packages .venv/tools
-	sh scripts/on-kernel.sh $(BIN)/python -m pytest -p no:cacheprovider tests/end_to_end/on_kernel.py
+	$(BIN)/python -m compileall -q diag_core mininet_topos ryu_apps
+	sh scripts/on-kernel.sh $(BIN)/python -m pytest tests/end_to_end/on_kernel.py
 
 lint: .venv/tools
 	$(BIN)/ruff check

@@ -23,6 +23,7 @@ T = TypeVar("T")
 SYSTEM_PYTHON = "/usr/bin/python3"
 TOOLS = ["ethtool", "ip", "mnexec", "nft", "nsenter", "ovs-vswitchd", "ping", "sysctl", "unshare"]
 CLONE_FS = 0x200
+SLOWDOWN = float(os.environ.get("BED_SLOWDOWN", 1))  # stretches every wait, in an emulated machine
 
 # This shell stays outside the namespaces and outlives the owner, so the folder goes in any case.
 # If the bed ends first, it tells the owner so, and keeps the log until the owner has gone.
@@ -64,7 +65,7 @@ def wait_for(condition: Callable[[], T | None], what: str, timeout: float = 20) 
 
     It asks ever less often, since the questions take time from what is being waited for.
     """
-    began = time.monotonic()
+    began, timeout = time.monotonic(), timeout * SLOWDOWN
     while not (result := condition()):
         if (waited := time.monotonic() - began) > timeout:
             raise BedError(f"waited {timeout:g} s in vain for {what}")
@@ -136,7 +137,7 @@ class Sandbox:
         shown = " ".join(map(str, command))[:200]
         with self.spawn(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
             try:
-                output, errors = process.communicate(text.encode(), timeout)
+                output, errors = process.communicate(text.encode(), timeout * SLOWDOWN)
             except subprocess.TimeoutExpired:
                 os.killpg(process.pid, signal.SIGKILL)
                 raise BedError(f"`{shown}` did not finish in {timeout:g} s") from None

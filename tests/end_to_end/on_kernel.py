@@ -1,7 +1,4 @@
-"""On Open vSwitch's kernel datapath. `make test-kernel` runs these, and `make test` does not.
-
-They share one network, and wait long, since an emulated machine is some twenty times slower.
-"""
+"""On Open vSwitch's kernel datapath. `make test-kernel` runs these, and `make test` does not."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +12,6 @@ from tests.end_to_end.checks import arc_of, between, blamed, in_state, links
 
 pytestmark = pytest.mark.ovs
 
-TIMEOUT_S = 240
 SERVE = "import socket; print(len(socket.create_server(('', 5001)).accept()[0].makefile().read()))"
 SEND = """
 import socket, sys, time
@@ -29,7 +25,7 @@ for _ in range(600):
 
 
 def await_state(controller, state, *expected):
-    wait_for(lambda: in_state(controller, state) == set(expected), f"{state} links", TIMEOUT_S)
+    wait_for(lambda: in_state(controller, state) == set(expected), f"{state} links", 60)
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +33,7 @@ def running():
     """Four switches, whose links the controller has to discover."""
     with Testbed(ring(4), hosts=[1, 2]) as bed:
         controller = bed.start_controller(apps=["ryu_apps.router"], topology=None)
-        controller.wait_ready(TIMEOUT_S)
+        controller.wait_ready()
         yield bed, controller
 
 
@@ -54,7 +50,7 @@ def healthy(running):
 def test_the_kernel_forwards_probes_pings_and_tcp(healthy):
     bed, controller = healthy
     assert bed.run("ovs-appctl", "dpctl/dump-dps").split() == ["system@ovs-system"]
-    wait_for(lambda: bed.ping(1, 2, timeout=5), "a ping", TIMEOUT_S)
+    wait_for(lambda: bed.ping(1, 2, timeout=5), "a ping")
     with ThreadPoolExecutor() as pool:
         received = pool.submit(bed.run_on_host, 2, sys.executable, "-c", SERVE)
         bed.run_on_host(1, sys.executable, "-c", SEND, bed.wiring.address(2))
@@ -68,9 +64,9 @@ def test_a_silent_cut_is_named_and_routed_round(healthy, direction):
     link = between(bed, 1, 2)
     bed.cut(link if direction == "both" else link.arcs[1])
     await_state(controller, "failed", link)
-    wait_for(lambda: links(controller)[link].get("direction") == direction, direction, TIMEOUT_S)
+    wait_for(lambda: links(controller)[link].get("direction") == direction, direction)
     assert direction == "both" or arc_of(links(controller)[link]) == link.arcs[1]
-    wait_for(lambda: bed.ping(1, 2, timeout=5), "a detour", TIMEOUT_S)
+    wait_for(lambda: bed.ping(1, 2, timeout=5), "a detour")
     assert set(blamed(controller)) == {link}
 
 
