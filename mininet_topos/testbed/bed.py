@@ -65,8 +65,13 @@ class Testbed:
         """Run a command beside the switches, with no shell and `text` as its input."""
         return self._sandbox.run(*command, text=text, check=check, timeout=timeout)
 
-    def spawn(self, command: Sequence[object], **streams: Any) -> subprocess.Popen[bytes]:
-        """Start a server beside the controllers. It ends with the bed at the latest."""
+    def spawn(
+        self, command: Sequence[object], host: int | None = None, **streams: Any
+    ) -> subprocess.Popen[bytes]:
+        """Start a process beside the controllers, or on a switch's host. It ends with the bed."""
+        if host is not None:
+            pid = self._sandbox.host_pids[self.wiring.host(host)]
+            command = ["nsenter", "--net", "--target", pid, *command]
         return self._sandbox.spawn(command, **streams)
 
     def run_on_host(self, dpid: int, *command: object, text: str = "", check: bool = True) -> str:
