@@ -60,6 +60,9 @@ class Maintenance(NamedTuple):
         return {key: value for key, value in self._asdict().items() if value is not None}
 
 
+Windows = Mapping[Window, Maintenance]
+
+
 class Edit(NamedTuple):
     """One entry of the document."""
 
@@ -80,7 +83,7 @@ class OperatorState:
         self._context = context
         self._events = events
         self._changed = Flag(context)
-        self._windows: Mapping[Window, Maintenance] = {}
+        self._windows: Windows = {}
         self._waiting: dict[Target, list[Window]] = {}  # those that have not begun, soonest first
 
     def start(self) -> None:
@@ -143,10 +146,12 @@ class OperatorState:
         self.replace(_assemble(_entries(rest, self.names)), "it has left the topology")
 
     def replace(self, document: Mapping[str, Any], reason: str | None = None) -> None:
-        """Take a whole new state, with an event for each difference."""
+        """Take a whole new state, less what has run out, with an event for each difference."""
         old = old_windows, old_waiting, old_names = self._windows, self._waiting, self.names
         old_maintenance, now = self.maintenance, self.time()
-        self._take(document, lambda window: window.at is not None and window.at > now)
+        windows, self.names = _parse(document)
+        windows = {window: each for window, each in windows.items() if not self._is_over(each)}
+        self._take(windows, lambda window: window.at is not None and window.at > now)
         if (self._windows, self._waiting, self.names) == old:
             return
         said = reason or "the operator said so"
@@ -185,7 +190,8 @@ class OperatorState:
             marked = (link_from_json(each) for each in state["links"] if each["maintenance"])
             document = _assemble(Window(link).edit(Maintenance()) for link in marked)
         waiting = set(document.get("waiting", ()))
-        self._take(document, lambda window: window.edit(None).key in waiting)
+        windows, self.names = _parse(document)
+        self._take(windows, lambda window: window.edit(None).key in waiting)
         self._notify()
 
     def links_under_maintenance(self, topology: Topology | None) -> set[Link]:
@@ -213,10 +219,9 @@ class OperatorState:
         ]
         return {"maintenance_scheduled": sorted(found, key=itemgetter("at"))} if found else {}
 
-    def _take(self, document: Mapping[str, Any], is_waiting: Callable[[Window], bool]) -> None:
+    def _take(self, windows: Windows, is_waiting: Callable[[Window], bool]) -> None:
         """Where a target's windows overlap, the terms of the one that lasts longest hold."""
-        self._windows, self.names = _parse(document)
-        self._waiting, under_way = {}, {}
+        self._windows, self._waiting, under_way = windows, {}, {}
         for window in sorted(filter(is_waiting, self._windows), key=lambda each: each.at or 0):
             self._waiting.setdefault(window.target, []).append(window)
         for window, each in sorted(self._windows.items(), key=lambda item: item[1].until or inf):
@@ -244,8 +249,7 @@ class OperatorState:
 
     async def _follow_clock(self) -> None:
         if self._next_change() <= self.time():
-            rest = {w: each for w, each in self._windows.items() if not self._is_over(each)}
-            self.replace(_assemble(_entries(rest, self.names)))
+            self.set_entries(self.entries())
         self._changed.clear()
         left = self._next_change() - self.time()
         await self._changed.wait(None if left == inf else min(_CLOCK_CHECK, max(0.001, left)))
@@ -256,7 +260,7 @@ class OperatorState:
         return min((time for time in chain(starts, ends) if time is not None), default=inf)
 
 
-def _entries(windows: Mapping[Window, Maintenance], names: Mapping[int, str]) -> list[Edit]:
+def _entries(windows: Windows, names: Mapping[int, str]) -> list[Edit]:
     return [
         *(window.edit(terms) for window, terms in windows.items()),
         *(Edit("names", str(dpid), name) for dpid, name in names.items()),

@@ -29,7 +29,7 @@ function describeLink({ network }, link, record) {
     facts({
       State: stateTag(now),
       Symptom: sentence(symptomText(now)),
-      Direction: wayText(network, now),
+      Direction: now.state === "lossy" && wayText(network, now),
       Since: now.since && clock(now.since),
       Why: now.reason !== symptomText(now) && now.reason,
       [oneWay ? "Lost from" : "Between"]: end(now.src),
