@@ -77,12 +77,12 @@ class Compiler:
         self._both_directions = both_directions
         self._labels = Labels(topology) if exhaustive else None
         self._eth_dst = Field("eth_dst", header.eth_dst(self.plan_key))
-        self._udp_dst = int(plan_id[6:10], 16) | 0x8000  # clear of the well-known ports
+        self.udp_dst = int(plan_id[6:10], 16) | 0x8000  # clear of the well-known ports
         self._of_plan = (
             self._eth_dst,
             Field("eth_type", header.ETH_TYPE_IPV4),
             Field("ip_proto", header.IP_PROTO_UDP),
-            Field("udp_dst", self._udp_dst),
+            Field("udp_dst", self.udp_dst),
         )
         self._length = sum(map(len, rings))
         stamp_bits = self._length.bit_length()
@@ -150,7 +150,7 @@ class Compiler:
         flow = (flow if probe.traffic.flow is None else probe.traffic.flow) % header.FLOWS
         source = header.SOURCE_PREFIX | (flow if probe.hops else 0)
         blank = Header(
-            self._eth_dst.value, 0, source, header.NOWHERE, controller_id, self._udp_dst, 1
+            self._eth_dst.value, 0, source, header.NOWHERE, controller_id, self.udp_dst, 1
         )
         if isinstance(probe, Control):
             head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))

@@ -39,6 +39,7 @@ class Kind(IntEnum):
     LOOPBACK = 0x41
     DISCOVERY = 0x50
     GREETING = 0x51
+    HOST_ANSWER = 0x52
     TRIAL = 0x60
 
 

@@ -71,6 +71,16 @@ class Discovery:
     def link_at(self, end: Port) -> Link | None:
         return self._cabling.link_at(end) if self.is_on else None
 
+    def cable_at(self, end: Port) -> Link | None:
+        """The cable that was found on a port, whether or not the topology has it."""
+        return self.link_at(end) or self._strays.get(end)
+
+    def is_on_segment(self, port: Port) -> bool:
+        return bool(self._segments.of(port))
+
+    def is_excluded(self, port: Port) -> bool:
+        return self._greeter.is_excluded(port)
+
     def digest(self) -> str:
         return self._cabling.digest()
 

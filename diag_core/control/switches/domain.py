@@ -10,7 +10,7 @@ from typing import Any
 
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
-from diag_core.control.messages import Connected, PacketOutRefused, PortChanged
+from diag_core.control.messages import Connected, PacketOutRefused, PortChanged, TableFull
 from diag_core.control.notices import PortUpdated, RulesWritten, SearchWanted, SwitchChanged
 from diag_core.control.scheduler import Lock
 from diag_core.control.switches.flow_table import DesiredState
@@ -92,7 +92,7 @@ class Domain:
 
     def warnings(self) -> list[str]:
         since = self._context.now() - _UNSTABLE_WINDOW
-        return [
+        return [text for switch in self for text in switch.others.warnings()] + [
             f"switch {dpid} keeps reconnecting: check its connection to this controller"
             for dpid, times in sorted(self._connects.items())
             if len(times) == _UNSTABLE_CONNECTS and times[0] > since
@@ -119,6 +119,22 @@ class Domain:
         """Those blocked at any time since then, or just before. Those still blocked come last."""
         ends = self._blocked_until
         return sorted((port for port in ends if ends[port] > since), key=ends.__getitem__)
+
+    def why_blocked(self, port: Port) -> str:
+        """For one of `blocked_ports`, or a port that another controller says is blocked."""
+        switch = self.get(port.dpid)
+        if switch and (rule := switch.others.interceptors.by_port.get(port.port)):
+            return (
+                f"another app's rule takes them at port {port.port} of switch {port.dpid} ({rule})"
+            )
+        return f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
+
+    def why_some_probes_stop(self, link: Link) -> str | None:
+        """A rule at either end that may take some probes, such as those of one class."""
+        for dpid, _ in link:
+            if (switch := self.get(dpid)) and (rule := switch.others.interceptors.possible):
+                return f"another app's rule on switch {dpid} may take some of them ({rule})"
+        return None
 
     def unblocking_deadlines(self) -> list[float]:
         return [until for until in self._blocked_until.values() if until < inf]
@@ -244,6 +260,10 @@ class Domain:
             change = f"refused a packet-out during the search ({refusal.reason})"
             self._changes[switch.dpid] = self._context.now(), change
 
+    def on_table_full(self, refusal: TableFull) -> None:
+        if switch := self.of(refusal.connection):
+            switch.others.on_table_full(refusal.table)
+
     def on_rejected(self, reason: str) -> None:
         """Report a switch that cannot join. It will try again and again, so say it once."""
         now = self._context.now()
@@ -293,7 +313,9 @@ class Domain:
 
     def _note_blocking(self, switch: SwitchSession, number: int) -> None:
         port, info, now = Port(switch.dpid, number), switch.ports.get(number), self._context.now()
-        is_blocked = bool(info and info.is_blocked)
+        is_blocked = bool(
+            info and (info.is_blocked or number in switch.others.interceptors.by_port)
+        )
         if is_blocked != (self._blocked_until.get(port) == inf):
             kept = {k: when for k, when in self._blocked_until.items() if when > now - _FORGET}
             self._blocked_until = kept | {port: inf if is_blocked else now + _UNBLOCKING}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from diag_core.control.messages import DeleteFlows, Entry, Flow
 from diag_core.discovery.frames import greeting_rule
+from diag_core.discovery.host_frames import answer_rule
 from diag_core.plan import Plan
 from diag_core.rules import model
 from diag_core.rules.compiler import discovery_rule, stray_rule
@@ -33,7 +34,8 @@ class DesiredState:
     def rules(self, dpid: int, ports: Iterable[int]) -> dict[int, list[Rule]]:
         """One switch's rules, by the key of their plan. Guards go on before the ring."""
         ports = list(ports)
-        groups = {NO_PLAN: [stray_rule(dpid), discovery_rule(dpid), greeting_rule(dpid)]}
+        makers = (stray_rule, discovery_rule, greeting_rule, answer_rule)
+        groups = {NO_PLAN: [make(dpid) for make in makers]}
         for compiler in (plan.compiler for plan in self.plans):
             groups[compiler.plan_key] = [
                 *compiler.guards(dpid, ports),

@@ -17,6 +17,7 @@ from diag_core.control.messages import (
     Command,
     Connected,
     CountFlows,
+    CountRules,
     DeleteFlows,
     ListFlows,
     ListPorts,
@@ -26,6 +27,7 @@ from diag_core.control.scheduler import Flag, Lock
 from diag_core.control.switches.connection import Connection, NoAnswer
 from diag_core.control.switches.features import explain_refusal
 from diag_core.control.switches.flow_table import NO_PLAN, DesiredState, FlowTable, delete_plans
+from diag_core.control.switches.other_rules import OtherRules
 from diag_core.control.switches.self_test import SelfTest
 from diag_core.rules.model import ALL_OURS, CONTROLLER, Kind, Rule
 from diag_core.topology.model import MAX_PORT
@@ -80,6 +82,7 @@ class SwitchSession:
         self.connected_at, self.answered_at = context.now(), float("-inf")
         self.applied: DesiredState | None = None
         self.self_test = SelfTest(context, self._ask)
+        self.others = OtherRules(context, self.dpid, self._ask)
         self._context = context
         self._connection = Connection(context, connected)
         self._owner = owner
@@ -100,6 +103,11 @@ class SwitchSession:
     @property
     def is_open(self) -> bool:
         return self._connection.is_open
+
+    @property
+    def hands_over_frames(self) -> bool:
+        """Whether it has the rules that belong to no plan, even if it lacks a plan's."""
+        return NO_PLAN in self._confirmed and self.state in ("ready", "installing", "refused")
 
     def send_packet(self, port: int, frame: bytes, in_port: int = CONTROLLER) -> None:
         self._connection.send(self.self_test.packet_out(port, frame, in_port))
@@ -162,6 +170,7 @@ class SwitchSession:
             desired = self._owner.desired
             try:
                 await self._reconcile(desired)
+                await self._check_others(is_urgent=True)
                 await self._test()
             except NoAnswer:
                 if self._silent_since is None:
@@ -197,6 +206,8 @@ class SwitchSession:
             return "refused", refusal
         if desired.purged:
             return "purged", "had its rules removed by the operator"
+        if rule := self.others.interceptors.everywhere:
+            return "refused", f"has another app's rule that takes our probes ({rule})"
         if self.self_test.has_run and self.self_test.lack:
             return "refused", self.self_test.lack
         if not (self._confirmed.issuperset(needed) and (self.self_test.has_run or self._unlisted)):
@@ -221,7 +232,9 @@ class SwitchSession:
             return False
         await self._owner.wait_turn()
         try:
-            answer = await self._ask([AskRole(), ListPorts(), CountFlows(ALL_OURS)])
+            answer = await self._ask([AskRole(), ListPorts(), CountFlows(ALL_OURS), CountRules()])
+            async with self._lock:
+                await self._check_others(is_urgent=False)
         except NoAnswer:
             return False
         return self._slave or answer.flow_count == self._listed
@@ -257,6 +270,15 @@ class SwitchSession:
                 self.request_sync()
         self.rule_count = sum(len(rules) - len(table.missing(rules)) for rules in groups.values())
         self.written_at = table.written_at(desired.keys[1] if desired.plans else NO_PLAN)
+
+    async def _check_others(self, is_urgent: bool) -> None:
+        before, desired = self.others.interceptors, self._owner.desired
+        is_probed = not (desired.purged or self._slave)
+        await self.others.check(desired.plans if is_probed else (), self._listed or 0, is_urgent)
+        if (after := self.others.interceptors) != before:
+            self.update()
+            for number in sorted(before.by_port.keys() ^ after.by_port.keys()):
+                self._owner.on_port_updated(self, number)
 
     async def _test(self) -> None:
         test = self.self_test
@@ -341,7 +363,7 @@ class SwitchSession:
     async def _read(self) -> FlowTable:
         asked_at = self._context.now()
         ports = [] if self.applied is None else [ListPorts()]  # a newcomer has just listed them
-        answer = await self._ask([AskRole(), *ports, ListFlows(ALL_OURS)])
+        answer = await self._ask([AskRole(), *ports, ListFlows(ALL_OURS), CountRules()])
         table = FlowTable(answer.flows, asked_at)
         is_first = self._listed is None
         self._listed, self.plans_held = table.size, table.packets_by_plan()
@@ -364,6 +386,8 @@ class SwitchSession:
         asked_at = self._context.now()
         answer = await self._connection.ask(commands, timeout)
         self.answered_at = asked_at
+        if answer.rule_counts is not None:
+            self.others.on_counted(answer.rule_counts)
         self._note_blocking(answer)
         if self._silent_since is not None:
             self._silent_since = None
