@@ -246,8 +246,7 @@ class Router(app_manager.RyuApp):
         self._flooded.note(frame, here)
         if _is_group(pair[1]) and not is_first and monotonic() > self._looped_until:
             self._install(pair, route := self._net.route(*pair))
-            for place in self._net.places(pair[0]):
-                self._send(place[0], route[place], frame)
+            self._send(here[0], route[here], frame)
         else:
             seeks = is_first and not _is_group(pair[1])
             onto = self._net.links.keys() if seeks else set(self._net.hosts.values())
