@@ -15,7 +15,7 @@ from typing import Any
 from diag_core.link_source import LinkSource
 from diag_core.topology import Arc, Port
 from ryu_apps import framework
-from ryu_apps.framework import CONF, hub, ofp_event, ofproto
+from ryu_apps.framework import CONF, hub, ofproto
 from ryu_apps.neighbours import hide_packet_ins
 from ryu_apps.runtime.threads import APPS, OURS
 
@@ -45,7 +45,7 @@ class RingdiagTopology(framework.App):
         self._switches = switches = framework.running_app("switches")
         self._deliver = switches.send_event_to_observers
         # One queue keeps its events and ours in order, and an app that is slow blocks neither.
-        switches.send_event_to_observers = self._outbox.put
+        switches.send_event_to_observers = self._pass_on
         self._sideline_lldp()
         super().start()
         self._workers = [hub.spawn(self._follow), hub.spawn(self._send)]
@@ -56,13 +56,21 @@ class RingdiagTopology(framework.App):
         super().stop()
 
     def _sideline_lldp(self) -> None:
-        """LLDP neither adds nor removes a link. It is sent if asked for: some apps time it."""
+        """LLDP neither adds nor removes a link.
+
+        It is still sent if asked for, and Ryu's handler still runs, since some apps time it there.
+        """
         switches = self._switches
-        switches.unregister_handler(ofp_event.EventOFPPacketIn, switches.lldp_packet_in_handler)
+        switches.links.update_link = lambda src, dst: True
         switches.LINK_TIMEOUT = inf
         if not _WANTS_LLDP:
             switches.install_flow = False
             switches.send_lldp_packet = lambda port: None
+
+    def _pass_on(self, event: Any) -> None:
+        """Queue an event of Ryu's `switches` app, unless it is about a link that LLDP found."""
+        if not isinstance(event, _event.EventLinkAdd):
+            self._outbox.put(event)
 
     @framework.on(_CHANGES, None)
     def _on_change(self, event: Any) -> None:
@@ -113,7 +121,7 @@ class RingdiagTopology(framework.App):
                 self._outbox.put(_event.EventLinkDelete(link))
         for arc in sorted(wanted - kept, key=lambda arc: (arc.link, arc)):
             src, dst = (ports.get(end) or _ForeignPort(end) for end in arc)
-            table.update_link(src, dst)
+            _api.LinkState.update_link(table, src, dst)
             self._outbox.put(_event.EventLinkAdd(_api.Link(src, dst)))
         if new_ends := {arc.src for arc in wanted - kept}:
             for mac in [mac for mac, host in hosts.items() if _end(host.port) in new_ends]:
