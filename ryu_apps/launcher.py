@@ -18,6 +18,7 @@ from diag_core.errors import InputError
 from ryu_apps.compat import alias
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_BUSY_APP_GRACE_S = 1.0
 
 
 def main() -> int:
@@ -117,9 +118,17 @@ def _stop_on_signals() -> None:
         if eventlet.getcurrent() is main_thread:
             raise KeyboardInterrupt
         bell.send(b"!")
+        signal.signal(signal.SIGALRM, end_busy_thread)
+        signal.setitimer(signal.ITIMER_REAL, _BUSY_APP_GRACE_S, _BUSY_APP_GRACE_S)
+
+    def end_busy_thread(*_: object) -> None:
+        """An app that never yields would keep `stop` from hearing the bell."""
+        if eventlet.getcurrent() not in (main_thread, eventlet.hubs.get_hub().greenlet):
+            raise eventlet.greenlet.GreenletExit
 
     def stop() -> None:
         ear.recv(1)
+        signal.setitimer(signal.ITIMER_REAL, 0)
         eventlet.kill(main_thread, KeyboardInterrupt())
 
     eventlet.spawn(stop)

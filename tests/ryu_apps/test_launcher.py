@@ -74,6 +74,23 @@ def test_a_signal_during_planning_leaves_no_process_behind(tmp_path):
         wait_for(lambda: not planner.is_running() or planner.status() == "zombie", "its end")
 
 
+def test_a_signal_ends_the_process_beside_an_app_that_never_yields(tmp_path):
+    (tmp_path / "busy.py").write_text(
+        "import os, time\nfrom ryu.lib import hub\n"
+        "def spin():\n"
+        "    while not os.path.exists('go'): hub.sleep(0.05)\n"
+        "    print('spinning')\n"
+        "    end = time.monotonic() + 60\n"
+        "    while time.monotonic() < end: pass\n"
+        "hub.spawn(spin)"
+    )
+    with Controller(tmp_path, arguments=[APP, "busy.py"]) as controller:
+        controller.status()
+        (tmp_path / "go").touch()
+        wait_for(lambda: "spinning" in controller.log, "the app to be busy")
+        assert controller.kill(signal.SIGTERM) == 0
+
+
 def test_what_stops_the_start_is_said_in_one_line(tmp_path):
     (tmp_path / "broken.json").write_text('{"links": [\n{"src": 1}]}')
     (tmp_path / "bare.json").write_text('{"links": []}')
