@@ -83,6 +83,7 @@ chmod +x "$work/shared/modprobe"
 cat >"$work/shared/run" <<END
 echo /run/shared/modprobe >/proc/sys/kernel/modprobe
 /run/shared/modprobe -a openvswitch tun
+/run/busybox ip link set lo up
 export PATH=$(quoted "$PATH") BED_DATAPATH=kernel BED_SLOWDOWN=10 CI=1 HOME=/root
 cd $(quoted "$PWD") && $(for word; do quoted "$word"; done)
 echo \$? >/run/shared/status
