@@ -7,7 +7,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from diag_core.control.messages import Entry, Flow
-from diag_core.rules.model import VLAN_PRESENT, Action, Cookie, Field, Rule
+from diag_core.rules.model import VLAN_PRESENT, Action, Cookie, Field, Kind, Rule, of_kind
 
 VLAN, _IPV4 = b"\x81\x00", b"\x08\x00"
 PRIORITY_TAG = VLAN + b"\xc0\x00"
@@ -32,6 +32,7 @@ class Table:
         self.capacity = 10**9
         self._before_change = before_change
         self._flows: dict[tuple[int, tuple[Field, ...]], Installed] = {}
+        self._rings: dict[int, bool] = {}
         self._by_port: dict[int | None, list[Installed]] = {}
         self._cache: dict[tuple[int, bytes], list[tuple[int | None, Installed]]] = {}
 
@@ -61,6 +62,11 @@ class Table:
     def select(self, cookie: Cookie) -> list[Installed]:
         value, mask = cookie
         return [flow for flow in self._flows.values() if flow.rule.cookie & mask == value]
+
+    def has_ring_of(self, plan_key: int) -> bool:
+        if plan_key not in self._rings:
+            self._rings[plan_key] = bool(self.select(of_kind(Kind.RING, plan_key)))
+        return self._rings[plan_key]
 
     def listing(self, cookie: Cookie, now: float) -> list[Flow]:
         flows = self.select(cookie)
@@ -107,6 +113,7 @@ class Table:
     def _on_change(self) -> None:
         self._by_port.clear()
         self._cache.clear()
+        self._rings.clear()
 
 
 def fields_of(frame: bytes) -> dict[str, int]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from math import inf
 from random import Random
 
+from diag_core.link_faults import Queue
 from diag_core.topology import Arc, Link, Port, Topology
 from tests.simulation.forwarding import Forwarding
 from tests.simulation.timeline import Timeline
@@ -32,6 +33,8 @@ class Network(Forwarding):
         super().__init__(timeline, topology, random)
         self.topology = topology  # as it was at the start
         self.spells: list[Spell] = []
+        self.spells_of: dict[Link, list[Spell]] = {}
+        self.revision = 0  # rises with each change of a fault
         self._open: dict[tuple[Arc, Fault], Spell] = {}
         self._every_wire = {wire.arc: wire for wire in self._wires.values()}
 
@@ -76,6 +79,15 @@ class Network(Forwarding):
         for wire in self._wires_of(where):
             self._count_traffic(wire)
             wire.set_traffic(bits, self._timeline.now)
+
+    def has_traffic(self, link: Link) -> bool:
+        """Whether frames other than probes are sent over it."""
+        return any(
+            wire.traffic
+            or any(isinstance(fault, Queue) for fault in wire.faults)
+            or wire.arc.dst.port in self.switches[wire.arc.dst.dpid].flooded
+            for wire in self._wires_of(link)
+        )
 
     def lag_counters(self, *tunnels: Link) -> None:
         """As on Open vSwitch, the counters of flows and of tunnels' ports move every 500 ms."""
@@ -123,6 +135,8 @@ class Network(Forwarding):
             if fault not in wire.faults:
                 self.spells.append(Spell(wire.arc, fault, now))
                 self._open[wire.arc, fault] = self.spells[-1]
+                self.spells_of.setdefault(wire.arc.link, []).append(self.spells[-1])
+        self.revision += 1
         self._count_traffic(wire)
         self.forget_paths()
         wire.set_faults(began, now)

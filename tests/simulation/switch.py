@@ -94,6 +94,11 @@ class Switch(Freezable):
         self._before_change()
         self.blocked = self.blocked | {port} if on else self.blocked - {port}
 
+    def flood(self, port: int, on: bool = True) -> None:
+        """Other frames come in there, and use up the limit on packet-ins."""
+        self._forwarding.count_received(self, port)
+        (self.flooded.add if on else self.flooded.discard)(port)
+
     def limit_packet_ins(self, rate: float | None, depth: int = _BURST) -> None:
         """So many a second, with a queue of `depth` behind them. None lifts the limit."""
         self._limiter = _Limiter(self._timeline, rate, depth, self._hand_over) if rate else None

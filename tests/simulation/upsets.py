@@ -1,191 +1,192 @@
-"""Trouble for which no link is to blame. Each upset is a context: it ends when the block does."""
+"""Episodes of trouble for which no link is to blame."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 from diag_core.rules.model import CONTROLLER, TABLE
 from tests.simulation.etcd import MEMBERS
-from tests.simulation.oracle import Oracle
 from tests.simulation.process import Process
-from tests.simulation.timeline import Freezable
-from tests.simulation.worlds import World
+from tests.simulation.stage import Episode, Stage
+from tests.simulation.switch import Switch
 
-Upset = Callable[[], AbstractContextManager[None]]
+# Switches
 
 
-class Upsets:
-    def __init__(self, world: World, oracle: Oracle) -> None:
-        self._world = world
-        self._cluster = world.cluster
-        self._random = world.cluster.random
-        self._oracle = oracle
-        self._switches = list(world.cluster.network.switches.values())
-
-    def choose(self, during_rollout: bool) -> Upset:
-        choices = [
-            self.controller_stall,
-            self.network_stall,
-            self.reconnection,
-            self.half_open_connection,
-            self.controller_crash,
-            self.full_disk,
-            self.unreachable_peer,
-        ]
-        # A foreign switch that stops forwarding for longer than the grace is a cut, for all that
-        # anyone can tell, unless a peer says otherwise. And it gets back only its owner's plan.
-        is_alone = len(self._cluster.controllers) == 1
-        is_covered = is_alone or self._world.has_peers or not during_rollout
-        if is_covered:
-            choices.append(self.switch_restart)
-        if is_alone or (is_covered and self._world.grace > 1):
-            choices += [self.switch_stall, self.wiped_flows]
-        if is_alone:
-            choices += [self.blocked_port, self.refused_packet_outs, self.flooded_port]
-        if self._world.has_etcd:
-            choices += [self.etcd_outage, self.etcd_member_lost, self.etcd_answers_lost]
-            choices += [self.lost_lease, self.compaction]
-        return self._random.choice(choices)
-
-    def controller_stall(self) -> AbstractContextManager[None]:
-        return self._frozen([self._random.choice(self._cluster.controllers)])
-
-    def network_stall(self) -> AbstractContextManager[None]:
-        return self._frozen(self._switches)
-
-    def switch_stall(self) -> AbstractContextManager[None]:
-        return self._frozen([self._random.choice(self._switches)])
-
-    @contextmanager
-    def switch_restart(self) -> Iterator[None]:
-        switch = self._random.choice(self._switches)
+def switch_restart(stage: Stage) -> Episode:
+    with _a_switch(stage, "off") as switch:
         switch.power(False)
-        yield
+        yield from stage.lasting(f"switch {switch.dpid} is off", 0.2, 15)
         switch.power(True)
 
-    @contextmanager
-    def wiped_flows(self) -> Iterator[None]:
-        self._random.choice(self._switches).wipe()
-        yield
 
-    @contextmanager
-    def blocked_port(self) -> Iterator[None]:
-        switch = self._random.choice(self._switches)
-        switch.block(port := self._random.choice(sorted(switch.ports)))
-        yield
-        switch.block(port, False)
+def switch_stall(stage: Stage) -> Episode:
+    with _a_switch(stage, "stalled") as switch:
+        switch.freeze()
+        yield from stage.lasting(f"switch {switch.dpid} stalls", 0.05, 8, can_stay=False)
+        switch.thaw()
 
-    @contextmanager
-    def flooded_port(self) -> Iterator[None]:
-        """Other traffic uses up a limit on packet-ins, so that ours from that port are dropped."""
-        switch = self._random.choice(self._switches)
-        switch.flooded = {self._random.choice(sorted(switch.ports))}
-        with self._stalled():
-            yield
-        switch.flooded = set()
 
-    @contextmanager
-    def refused_packet_outs(self) -> Iterator[None]:
-        switch = self._random.choice(self._switches)
-        before = switch.refused_ports
-        switch.refused_ports = before | self._random.choice([{CONTROLLER, TABLE}, set()])
-        switch.refused_ports.update(switch.ports)
-        yield
+def network_stall(stage: Stage) -> Episode:
+    """As when one process runs every switch."""
+    switches = stage.network.switches.values()
+    with stage.all_of(switches, "trouble"), ExitStack() as troubles:
+        for switch in switches:
+            troubles.enter_context(stage.truth.trouble("stalled", switch.dpid))
+            switch.freeze()
+        yield from stage.lasting("all switches stall", 0.05, 4, can_stay=False)
+        for switch in switches:
+            switch.thaw()
+
+
+def wiped_flows(stage: Stage) -> Episode:
+    with _a_switch(stage, "wiped") as switch:
+        stage.tell(f"switch {switch.dpid} loses its flows")
+        switch.wipe()
+        yield 0.1
+
+
+def blocked_port(stage: Stage) -> Episode:
+    with stage.one_of(list(stage.network.switches.values()), "trouble") as switch:
+        port = stage.random.choice(sorted(switch.ports))
+        with stage.truth.trouble("blocked", switch.dpid, port):
+            switch.block(port)
+            yield from stage.lasting(f"port {switch.dpid}:{port} is blocked", 0.5, 20)
+            switch.block(port, False)
+
+
+def flooded_port(stage: Stage) -> Episode:
+    """Other traffic uses up a limit on packet-ins, so that ours from that port are dropped."""
+    with _a_switch(stage, "flooded") as switch:
+        switch.flood(port := stage.random.choice(sorted(switch.ports)))
+        yield from stage.lasting(f"port {switch.dpid}:{port} is flooded", 0.5, 15)
+        switch.flood(port, False)
+
+
+def limited_packet_ins(stage: Stage) -> Episode:
+    with _a_switch(stage, "limited") as switch:
+        rate, depth = stage.random.choice([100, 200, 1000]), stage.random.choice([0, 25])
+        switch.limit_packet_ins(rate, depth)
+        what = f"switch {switch.dpid} allows {rate} packet-ins a second, and queues {depth}"
+        yield from stage.lasting(what, 5, 40)
+        switch.limit_packet_ins(None)
+
+
+def refused_packet_outs(stage: Stage) -> Episode:
+    with _a_switch(stage, "refusing") as switch:
+        before, more = switch.refused_ports, stage.random.choice([{CONTROLLER, TABLE}, set()])
+        switch.refused_ports = before | more | set(switch.ports)
+        what = f"switch {switch.dpid} refuses packet-outs"
+        yield from stage.lasting(what, 0.5, 5, can_stay=False)
         switch.refused_ports = before
 
-    @contextmanager
-    def reconnection(self) -> Iterator[None]:
-        self._random.choice(self._switches).disconnect()
-        yield
 
-    @contextmanager
-    def half_open_connection(self) -> Iterator[None]:
-        switch = self._random.choice(self._switches)
-        channels = switch.channels[:1]
-        for channel in channels:
-            channel.is_half_open = True
-        with self._stalled():
-            yield
-        for channel in channels:
-            switch.close(channel)
+def reconnection(stage: Stage) -> Episode:
+    with _a_switch(stage, "disconnected") as switch:
+        stage.tell(f"switch {switch.dpid} reconnects")
+        switch.disconnect()
+        yield 0.1
 
-    @contextmanager
-    def controller_crash(self) -> Iterator[None]:
-        """At once, or at any of its next steps."""
-        process = self._random.choice(self._cluster.controllers)
-        process.crash_after = self._random.choice([0, self._random.randint(1, 150)])
-        yield
+
+def silent_connection(stage: Stage) -> Episode:
+    with _a_switch(stage, "silent") as switch:
+        switch.silence()
+        yield from stage.lasting(f"switch {switch.dpid} is silent", 0.5, 15, can_stay=False)
+        switch.disconnect()
+
+
+# Controllers
+
+
+def controller_stall(stage: Stage) -> Episode:
+    with _a_controller(stage, "frozen", "running") as (process, name):
+        process.freeze()
+        yield from stage.lasting(f"{name} stalls", 0.02, 12, can_stay=False)
+        if stage.world.has_etcd and stage.random.random() < 0.5:
+            stage.cluster.etcd.compact()  # it takes away what the controller has yet to see
+        process.thaw()
+
+
+def controller_crash(stage: Stage) -> Episode:
+    """At once, or at any of its next steps."""
+    with _a_controller(stage, "crashed", "running") as (process, name):
+        process.crash_after = stage.random.choice([0, stage.random.randint(1, 150)])
+        yield stage.random.uniform(0, 1)
         process.crash()
+        can_stay = len(stage.cluster.controllers) > 1
+        yield from stage.lasting(f"{name} is dead", 0.1, 20, can_stay)
         process.start()
+        yield 1  # for its switches to connect
 
-    @contextmanager
-    def full_disk(self) -> Iterator[None]:
-        folder = self._random.choice(self._cluster.controllers).folder
-        folder.is_full = True
-        yield
-        folder.is_full = False
 
-    @contextmanager
-    def unreachable_peer(self) -> Iterator[None]:
-        process = self._random.choice(self._cluster.controllers)
+def isolation(stage: Stage) -> Episode:
+    with _a_controller(stage, "isolated", "connections") as (process, name):
         process.is_isolated = True
-        yield
+        yield from stage.lasting(f"{name} reaches no peer and no etcd", 0.5, 25)
         process.is_isolated = False
 
-    @contextmanager
-    def partition(self, process: Process, is_stalled: bool) -> Iterator[None]:
-        process.is_isolated = True
-        with self._frozen([process]) if is_stalled else nullcontext():
-            yield
-        self._cluster.run(self._random.uniform(0, 3))
-        self._cluster.etcd.compact()
-        process.is_isolated = False
 
-    @contextmanager
-    def etcd_outage(self) -> Iterator[None]:
-        self._cluster.etcd.stop()
-        yield
-        self._cluster.etcd.resume()
+def bad_disk(stage: Stage) -> Episode:
+    with _a_controller(stage, "disk", "disk") as (process, name):
+        folder, how = process.folder, stage.random.choice(["full", "slow", "hung"])
+        folder.is_full, folder.is_hung = how == "full", how == "hung"
+        folder.write_time = stage.random.uniform(0.2, 3) if how == "slow" else 0.0
+        yield from stage.lasting(f"{name} has a {how} disk", 1, 20, can_stay=how != "hung")
+        folder.is_full, folder.is_hung, folder.write_time = False, False, 0.0
 
-    @contextmanager
-    def etcd_member_lost(self) -> Iterator[None]:
-        self._cluster.etcd.cut_off.add(self._random.choice(MEMBERS))
-        yield
-        self._cluster.etcd.resume()
 
-    @contextmanager
-    def etcd_answers_lost(self) -> Iterator[None]:
-        self._cluster.etcd.answers_lost = 0.3
-        yield
-        self._cluster.etcd.resume()
+def clock_set(stage: Stage) -> Episode:
+    with stage.one_of(stage.cluster.controllers, "clock") as process:
+        process.clock_error = stage.random.choice([-86_400, -3600, -5, 5, 3600, 86_400])
+        name = f"controller {process.settings.controller_id}"
+        yield from stage.lasting(f"{name} has a clock that is {process.clock_error} s off", 5, 60)
+        process.clock_error = 0.0
 
-    @contextmanager
-    def lost_lease(self) -> Iterator[None]:
-        etcd = self._cluster.etcd
-        if leases := sorted({stored.lease for stored in etcd.keys.values()} - {0}):
-            etcd.expire(self._random.choice(leases))
-        yield
 
-    @contextmanager
-    def compaction(self) -> Iterator[None]:
-        """It takes away what a stalled controller has yet to see."""
-        with self.controller_stall():
-            yield
-            self._cluster.etcd.compact()
+# etcd
 
-    @contextmanager
-    def _frozen(self, things: Sequence[Freezable]) -> Iterator[None]:
-        for each in things:
-            each.freeze()
-        with self._stalled():
-            yield
-        for each in things:
-            each.thaw()
 
-    @contextmanager
-    def _stalled(self) -> Iterator[None]:
-        start = self._cluster.now
-        self._oracle.stalls.append((start, float("inf")))
-        yield
-        self._oracle.stalls[-1] = start, self._cluster.now
+def etcd_trouble(stage: Stage) -> Episode:
+    etcd, random = stage.cluster.etcd, stage.random
+    how = random.choice(
+        ["stops", "is replaced", "loses a member", "loses answers", "drops a lease"]
+    )
+    with stage.all_of([etcd], "trouble"), stage.truth.trouble("etcd", 0):
+        if how == "loses a member":
+            etcd.cut_off.add(random.choice(MEMBERS))
+        elif how == "loses answers":
+            etcd.answers_lost = 0.3
+        elif how == "drops a lease":
+            leases = sorted({stored.lease for stored in etcd.keys.values()} - {0})
+            etcd.expire(random.choice(leases or [0]))
+        else:
+            etcd.stop()
+        yield from stage.lasting(f"etcd {how}", 1, 15, can_stay=how == "stops")
+        if how == "is replaced":
+            stage.oracle.drop_promises()  # the first controller to come back decides
+            etcd.wipe()
+        etcd.resume()
+        yield 5  # for every controller to join again
+
+
+EPISODES: list[Callable[[Stage], Episode]] = [
+    *(switch_restart, switch_stall, network_stall, wiped_flows, blocked_port, flooded_port),
+    *(limited_packet_ins, refused_packet_outs, reconnection, silent_connection),
+    *(controller_stall, controller_crash, controller_crash, isolation, bad_disk, clock_set),
+]
+
+
+@contextmanager
+def _a_switch(stage: Stage, kind: str) -> Iterator[Switch]:
+    switches = list(stage.network.switches.values())
+    with stage.one_of(switches, "trouble") as switch, stage.truth.trouble(kind, switch.dpid):
+        yield switch
+
+
+@contextmanager
+def _a_controller(stage: Stage, kind: str, use: str) -> Iterator[tuple[Process, str]]:
+    with stage.one_of(stage.cluster.controllers, use) as process:
+        number = process.settings.controller_id
+        with stage.truth.trouble(kind, number):
+            yield process, f"controller {number}"

@@ -41,7 +41,14 @@ class PriorityTag:
     """Adds a tag with the VLAN id 0 to untagged frames. Hosts ignore it, so it is no fault."""
 
 
-Fault = link_faults.Fault | Dark | Corrupt | LoopedBack | PriorityTag
+@dataclass(frozen=True)
+class Congestion:
+    """Users offer this many more bits a second, which is more than the link's `Queue` sends."""
+
+    bits: float
+
+
+Fault = link_faults.Fault | Congestion | Dark | Corrupt | LoopedBack | PriorityTag
 
 
 class _Buffer:
@@ -116,6 +123,7 @@ class Wire:
     def set_traffic(self, bits: float, now: float) -> None:
         self.traffic = bits
         if self._buffer:
+            bits += sum(fault.bits for fault in self.faults if isinstance(fault, Congestion))
             self._buffer.set_traffic(bits / (8 * FULL_FRAME), now)
 
     def carry(self, frame: bytes, now: float) -> tuple[float, bytes] | None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from diag_core.formats import link_from_json
 from diag_core.topology import Link, Topology
-from tests.diag_core.control.rig import started
+from tests.diag_core.control.rig import blamed, started
 from tests.networks import PAPER_DOMAINS, paper
-from tests.simulation.oracle import Oracle
+from tests.simulation.convergence import await_convergence
 
 PAPER = paper()
 DOMAINS = [sorted(domain) for domain in PAPER_DOMAINS]
@@ -39,5 +39,8 @@ def marked(controller):
 
 def await_one_plan(cluster, links):
     """All are healthy on these links, no old rule is left, and no sound link was ever blamed."""
-    Oracle(cluster).expect_converged(links, 40)
+    assert await_convergence(cluster, links, 40) == []
+    for controller in cluster.controllers:
+        assert {Link.between(*k) for k in blamed(controller)} <= cluster.network.spells_of.keys()
+        assert controller.faults == []
     assert len({each.api.status()["plan_id"] for each in cluster.controllers if each.node}) == 1
