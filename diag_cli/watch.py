@@ -14,6 +14,7 @@ from diag_cli.operate import event_query
 from diag_cli.reports import Answer
 from diag_cli.terminal import complain, counted, say, say_json
 from diag_core.control.event_filter import parse_event_filter
+from diag_core.control.events import MIN_ID_JUMP
 
 _RETRY_SECONDS = 1.0
 
@@ -95,7 +96,9 @@ class _Feed:
             missed = event["id"] - self._cursor - 1
             if missed < 0:
                 continue
-            if missed and self._cursor:
+            if missed >= MIN_ID_JUMP and self._cursor:
+                complain("warning: the controller did not stop in good order; events may be lost")
+            elif missed and self._cursor:
                 complain(f"warning: {counted(missed, 'event')} left the history unseen")
             if event["type"] == "plan_changed":
                 self._names = None

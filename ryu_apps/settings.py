@@ -15,6 +15,7 @@ from diag_core.errors import InputError
 from diag_core.plan import Options
 from diag_core.rules.model import MAX_CONTROLLER_ID
 from diag_core.walk import GOALS, MODES
+from ryu_apps.api_description import check_event_types
 
 
 def state_folder(settings: Settings) -> Path:
@@ -135,6 +136,13 @@ def _webhook(text: str) -> str:
     return text
 
 
+def _event_types(text: str) -> frozenset[str]:
+    if not (kinds := text.replace(",", " ").split()):
+        raise ValueError(f"expected types of event such as link_failed, not {text!r}")
+    check_event_types(kinds)
+    return frozenset(kinds)
+
+
 def _is_url(text: str) -> bool:
     try:
         parts = urlsplit(text)
@@ -157,6 +165,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "withdraw_maintenance": _flag,
     "private_packet_ins": _flag,
     "webhook": _webhook,
+    "webhook_events": _event_types,
+    "webhook_text_only": _flag,
     "webhook_secret": _credential,
     "token": _credential,
     "allow_unauthenticated": _flag,

@@ -38,15 +38,25 @@ class RealEtcd:
         for member in self.processes:
             self.kill(member)
 
-    def start(self, member=0):
+    def configuration(self, member=0):
+        """The member's settings, as the text of a file for --config-file."""
+        return "".join(f"{key}: {value}\n" for key, value in self._settings(member).items())
+
+    def _settings(self, member):
         url, peer = self.urls[member], self._peers[member]
-        cluster = ",".join(f"m{number}={each}" for number, each in enumerate(self._peers))
-        command = [
-            *(self._program, f"--name=m{member}", f"--data-dir={self._folder}/etcd-{member}"),
-            *(f"--listen-client-urls={url}", f"--advertise-client-urls={url}"),
-            *(f"--listen-peer-urls={peer}", f"--initial-advertise-peer-urls={peer}"),
-            *(f"--initial-cluster={cluster}", *self._flags),
-        ]
+        return {
+            "name": f"m{member}",
+            "data-dir": f"{self._folder}/etcd-{member}",
+            "listen-client-urls": url,
+            "advertise-client-urls": url,
+            "listen-peer-urls": peer,
+            "initial-advertise-peer-urls": peer,
+            "initial-cluster": ",".join(f"m{n}={each}" for n, each in enumerate(self._peers)),
+        }
+
+    def start(self, member=0):
+        settings = (f"--{key}={value}" for key, value in self._settings(member).items())
+        command = [self._program, *settings, *self._flags]
         with (self._folder / f"etcd-{member}.log").open("ab") as log:
             spawn = self._spawn or subprocess.Popen
             self.processes[member] = spawn(command, stdout=log, stderr=log)

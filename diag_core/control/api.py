@@ -107,9 +107,9 @@ class Api:
         return self._events.last_id
 
     async def events(self, after: int) -> list[Event]:
-        """An event is on the disk before anyone sees it, so no crash can reuse its id."""
+        """They are on the disk before anyone sees them, unless the disk is failing."""
         events = self._events.after(after)
-        await self._store.flush()
+        await self._store.flush_briefly()
         return events
 
     async def localize(self, kind: Kind, query: Query, steps: bool = False) -> Json:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from diag_core.control.incidents import Incidents
 from diag_core.control.links.record import STATES
 from diag_core.control.links.states import LinkStates
 from diag_core.control.names import Names
@@ -21,6 +22,7 @@ class LinkReport:
     _links: LinkStates
     _operator: OperatorState
     _names: Names
+    _incidents: Incidents
 
     def link(self, link: Link) -> Json:
         return self._annotated(self._links.describe(link)) | self._operator.scheduled(link)
@@ -68,20 +70,26 @@ class LinkReport:
         listed: Iterable[Link] = topology.links if topology else ()
         if sum(links.counts().values()) > most:
             listed = islice(links.not_healthy(), most)
-        suspects = [
-            {
-                "dpid": dpid,
-                **self._names.of_switch(dpid),
-                "maintenance": all(links.is_under_maintenance(a.link) for a in arcs_from[dpid]),
-            }
-            for dpid in links.suspects[:most]
-        ]
+
+        def switches(dpids: Iterable[int]) -> list[Json]:
+            return [
+                {
+                    "dpid": dpid,
+                    **self._names.of_switch(dpid),
+                    "maintenance": all(links.is_under_maintenance(a.link) for a in arcs_from[dpid]),
+                }
+                for dpid in islice(dpids, most)
+            ]
+
         counts = {(state, on): links.count(state, on) for state in STATES for on in (False, True)}
         counted = links.history.in_process
         return {
             "counts": counts,
             "links": [self.link(link) | counted(link).to_json() for link in listed],
-            "suspects": suspects,
+            "suspects": switches(links.suspects),
+            "recent_suspects": switches(self._incidents.recent_suspects()),
+            "disconnected": switches(self._incidents.disconnected()),
+            "recent_failures": list(map(self.link, self._incidents.recent_failures()[:most])),
             "totals": counted().to_json(),
         }
 

@@ -127,12 +127,6 @@ class SwitchAnswer:
     dumps: Sequence[bytes] = ()  # the bodies of OpenFlow 1.3 multipart replies
 
 
-class PeerAnswer(NamedTuple):
-    status: int
-    body: bytes
-    signature: str
-
-
 class Answer(NamedTuple):
     status: int
     headers: Mapping[str, str]  # by name, in lower case
@@ -148,15 +142,6 @@ class AskSwitch:
 
     connection: int
     commands: Sequence[Command]
-
-
-@dataclass(frozen=True)
-class AskPeer:
-    """The result is a `PeerAnswer`, or the error an `OSError`."""
-
-    url: str
-    body: bytes
-    signature: str
 
 
 @dataclass(frozen=True)
@@ -176,15 +161,6 @@ class AskEtcd:
 
     url: str
     request: Request
-
-
-@dataclass(frozen=True)
-class PostEvent:
-    """The result is the webhook's HTTP status, or the error an `OSError`."""
-
-    url: str
-    body: bytes
-    headers: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -210,7 +186,7 @@ class Compute:
     function: Callable[[], object]
 
 
-Job = AskSwitch | Post | AskPeer | AskEtcd | PostEvent | WriteFile | MakePlan | Compute
+Job = AskSwitch | Post | AskEtcd | WriteFile | MakePlan | Compute
 
 # Outputs
 

@@ -20,6 +20,7 @@ from diag_core.control.coordination.etcd.shared_reports import SharedReports
 from diag_core.control.coordination.etcd.shared_source import SharedSource
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.events import Event, EventLog, log_line
+from diag_core.control.incidents import Incidents
 from diag_core.control.link_findings import LinkFindings
 from diag_core.control.link_report import LinkReport
 from diag_core.control.links.history import HEARTBEAT
@@ -119,25 +120,24 @@ class Node:
         self._ports = PortWatcher(context, rollout, domain, links)
         webhook = self._webhook = Webhook(context, settings, events, store)
 
+        incidents = self._incidents = Incidents(context, rollout, domain, reports)
+        warners = monitor, source, auto_replan, discovery, domain, incidents, coordinator, webhook
+
         load = self._load = Load(context)
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, monitor, searches, prober),
             *(discovery, events, store, coordinator, load),
-            more_warnings=[
-                part.warnings
-                for part in (monitor, source, auto_replan, discovery, domain, coordinator, webhook)
-            ],
+            more_warnings=[part.warnings for part in warners],
         )
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, events),
-            *(store, coordinator, operator, LinkReport(links, operator, names)),
+            *(store, coordinator, operator, LinkReport(links, operator, names, incidents)),
             Measurements(context),
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
         Inspector(context, settings, bursts, variety, links).start()
         SlowLinks(context, bursts, variety.lap_times, links).start()
-        operator.start()
         context.repeat("saving the links' history", self._save_history)
         for part in (store, source, retirement, discovery, auto_replan, coordinator, monitor):
             part.start()
@@ -189,9 +189,10 @@ class Node:
     def spawn(self, request: Coroutine[Any, Any, T]) -> Task[T]:
         return self._context.spawn(request)
 
-    async def save(self) -> None:
+    async def save(self) -> str | None:
+        """Return why the state could not be saved, if it could not."""
         self._store.mark_dirty()  # the links' history grows with every moment
-        await self._store.flush()
+        return await self._store.flush()
 
     async def leave(self) -> None:
         await self._coordinator.leave()
@@ -208,9 +209,11 @@ class Node:
                 if event["type"] == "link_lossy":
                     self._monitor.on_link_lossy()
                 self._discovery.on_event(event)
-                self._webhook.on_event()
+                self._incidents.on_event(event)
+                self._webhook.on_event(event)
             case notices.SwitchChanged(dpid):
                 self._learn_port_names(dpid)
+                self._incidents.on_switch_changed(dpid)
                 self._ports.on_switch_changed(dpid)
                 self._discovery.on_switch_changed(dpid)
                 self._retirement.reconsider()
@@ -279,6 +282,8 @@ class Node:
             "history": self._links.history.to_json(),
             "operator": self._operator.to_json(),
             "events": self._events.after(0),
+            "last_event_id": self._events.last_id,
+            "switches": self._incidents.to_json(),
             "foreign": self._foreign.to_json(),
             "kept_plans": self._retirement.to_json(),
             "webhook_done": self._webhook.to_json(),
@@ -286,18 +291,21 @@ class Node:
         }
 
     def _restore(self) -> None:
-        plan = self._store.load_plan()
+        """Read each part of the state by itself, so that damage to one loses no other."""
+        plan, read = self._store.load_plan(), self._store.load_state()
+        read(lambda state: self._events.restore(state["events"], state.get("last_event_id", 0)))
+        read(lambda state: self._webhook.restore(state.get("webhook_done")))
+        if self._store.may_lack_events():
+            self._events.skip_unsaved_ids()
+        read(lambda state: self._links.restore(state["links"], state.get("history", [])))
+        read(self._operator.restore)
+        read(lambda state: self._retirement.restore(dict(state.get("kept_plans", {}))))
+        read(lambda state: self._incidents.restore(state.get("switches", ())))
+        read(self._coordinator.restore)
+        read(lambda state: self._foreign.restore(state["foreign"]) if "foreign" in state else None)
 
-        def read(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-            self._events.restore(state["events"])
-            self._webhook.restore(state.get("webhook_done"))
-            self._links.restore(state["links"], state.get("history", []))
-            self._operator.restore(state)
+        def read_source(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
             self._discovery.restore(state["cabling"])
-            self._retirement.restore(dict(state.get("kept_plans", {})))
-            self._coordinator.restore(state)
-            if "foreign" in state:
-                self._foreign.restore(state["foreign"])
             return state["topology_source"], dict(state["settings"])
 
-        self._source.restore(plan, self._store.load_state(read))
+        self._source.restore(plan, read(read_source))

@@ -35,5 +35,7 @@ class Settings:
     withdraw_maintenance: bool = False
     private_packet_ins: bool = False
     webhook: str = field(default="", repr=False)
+    webhook_events: frozenset[str] = frozenset()  # empty for all
+    webhook_text_only: bool = False
     webhook_secret: str = field(default="", repr=False)
     discovery_exclude: tuple[PortPattern, ...] = ()

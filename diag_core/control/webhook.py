@@ -1,27 +1,36 @@
 """Posts each event to the `webhook`, in order.
 
-The queue is the event log itself, from `done_id` on. So it is bounded, and outlives the process.
+The state file holds the id up to which all is delivered, so the queue outlives the process.
 """
 
 from __future__ import annotations
 
 import hmac
 import json
+import re
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from email.utils import mktime_tz, parsedate_tz
 from urllib.parse import urlsplit
 
+from diag_core.control.backoff import Backoff, Retry
 from diag_core.control.context import Context
-from diag_core.control.events import Event, EventLog
-from diag_core.control.messages import Log, PostEvent
+from diag_core.control.events import MAX_EVENTS, Event, EventLog, sentence
+from diag_core.control.messages import Answer, Log, Post
 from diag_core.control.persistence import Store
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 
 TIMEOUT = 5.0
-FIRST_RETRY, LAST_RETRY = 0.5, 30.0
-_BEHIND = 2.0  # seconds that an event may wait before the status warns
-_WARN_OF_DROPS = 3600.0  # seconds
-# These answers are about the event itself, which must not hold up the later ones for ever.
-_BAD_EVENT, _BAD_EVENT_TRIES = (400, 413, 422), 5
+RETRY = Backoff(0.5, 30.0)
+_MAX_RETRY_AFTER = 3600.0  # seconds; a receiver that asks for more gets this much
+_SLOW_SECONDS = 2.0  # for which events may wait before the status warns
+_WARN_OF_MISSED_SECONDS = 3600.0
+# The statuses that the same post would get again: a move for good, and the client's errors but
+# for a proxy's login, a timeout, "too early" and a rate limit.
+_FINAL_REFUSALS = {301, 308, *range(400, 500)} - {407, 408, 425, 429}
+_NO_MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
 class Webhook:
@@ -32,92 +41,115 @@ class Webhook:
         self._settings = settings
         self._events = events
         self._store = store
-        self._done_id = 0  # of the last event that was delivered or dropped
+        self._queue: deque[Event] = deque()
         self._has_events = Flag(context)
+        self._retry = Retry(RETRY)
         self._waiting_since: float | None = None
-        self._problem: str | None = None
-        self._dropped, self._dropped_at = 0, float("-inf")
+        self._problem: str | None = None  # with the last post
+        self._missed, self._missed_at, self._why_missed = 0, float("-inf"), ""
 
     def start(self) -> None:
         if self._settings.webhook:
             self._context.repeat("the webhook", self._step)
 
     def to_json(self) -> int | None:
-        return self._done_id if self._settings.webhook else None
+        """The id up to which every event is delivered, dropped or not wanted."""
+        if not self._settings.webhook:
+            return None
+        return int(self._queue[0]["id"]) - 1 if self._queue else self._events.last_id
 
     def restore(self, done_id: int | None) -> None:
         """A webhook that is new gets no old events."""
-        last_id = self._events.last_id
-        self._done_id = last_id if done_id is None else min(int(done_id), last_id)
+        for event in () if done_id is None else self._events.after(int(done_id)):
+            self.on_event(event)
 
-    def on_event(self) -> None:
-        self._has_events.set()
+    def on_event(self, event: Event) -> None:
+        types = self._settings.webhook_events
+        if self._settings.webhook and (not types or event["type"] in types):
+            self._queue.append(event)
+            self._has_events.set()
+            if len(self._queue) > MAX_EVENTS:
+                self._queue.popleft()
+                self._count_missed("its queue was full")
 
     def warnings(self) -> list[str]:
         found, now = [], self._context.now()
-        is_slow = self._waiting_since is not None and now - self._waiting_since > _BEHIND
-        if problem := self._problem or (is_slow and "is slow"):
-            found.append(f"{self._name()} {problem}; events waiting: {len(self._waiting())}")
-        if now - self._dropped_at < _WARN_OF_DROPS:
-            found.append(f"{self._name()} has missed events: {self._dropped} since the start")
+        is_slow = self._waiting_since is not None and now - self._waiting_since > _SLOW_SECONDS
+        if self._queue and (problem := self._problem or (is_slow and "is slow")):
+            found.append(f"{self._name()} {problem}; events waiting: {len(self._queue)}")
+        if now - self._missed_at < _WARN_OF_MISSED_SECONDS:
+            missed = f"{self._missed} since the start, the last because {self._why_missed}"
+            found.append(f"{self._name()} has missed events: {missed}")
         return found
 
     def _name(self) -> str:
-        """The rest of the URL may be a credential."""
+        """Give only the host, since the rest of the URL may be a credential."""
         return f"the webhook at {urlsplit(self._settings.webhook).netloc.rpartition('@')[2]}"
 
-    def _waiting(self) -> list[Event]:
-        return self._events.after(self._done_id)
-
     async def _step(self) -> None:
-        self._has_events.clear()
-        if not (events := self._waiting()):
+        if not self._queue:
             self._waiting_since = None
+            self._has_events.clear()
             await self._has_events.wait()
-            return
         if self._waiting_since is None:
             self._waiting_since = self._context.now()
-        await self._store.flush()  # or a crash could give an id to a second event
-        self._drop_until(events[0]["id"] - 1)
-        for event in events:
-            if not await self._deliver(event):
-                break
+        last_id = self._events.last_id
+        await self._store.flush_briefly()
+        while self._queue and self._queue[0]["id"] <= last_id:
+            await self._try(self._queue[0])
         self._store.mark_dirty()
 
-    async def _deliver(self, event: Event) -> bool:
-        """False if the event has left the log meanwhile."""
-        pause, refusals = FIRST_RETRY, 0
-        while event["id"] >= self._events.first_id:
-            status = await self._post(event)
-            refusals += status in _BAD_EVENT
-            if refusals == _BAD_EVENT_TRIES:
-                self._problem = None
-                self._drop_until(event["id"])
-            if not self._problem:
-                self._done_id = event["id"]
-                return True
-            await self._context.sleep(pause)
-            pause = min(2 * pause, LAST_RETRY)
-        return False
+    async def _try(self, event: Event) -> None:
+        """Post an event once. It leaves the queue if it is taken, or refused for good."""
+        answer: Answer | None = None
+        try:
+            answer = await self._context.call(self._request(event), TIMEOUT)
+        except OSError as error:
+            problem: str | None = f"does not answer: {error.strerror or error}"
+        if answer:
+            problem = None if 200 <= answer.status < 300 else f"answers HTTP {answer.status}"
+        if problem and not self._problem:
+            self._context.emit(Log("warning", f"{self._name()} {problem}"))
+        self._problem = problem
+        if problem and not (answer and answer.status in _FINAL_REFUSALS):
+            asked = _retry_after(answer.headers, self._context.time()) if answer else 0.0
+            self._store.mark_dirty()
+            await self._context.sleep(max(asked, self._retry.failed()))
+            return
+        self._retry.reset()
+        if self._queue[0] is event:  # or a full queue has pushed it out meanwhile
+            self._queue.popleft()
+            if problem:
+                self._count_missed(f"it {problem}")
 
-    async def _post(self, event: Event) -> int | None:
-        settings, body = self._settings, json.dumps(event).encode()
+    def _request(self, event: Event) -> Post:
+        settings = self._settings
+        members = {} if settings.webhook_text_only else event
+        body = json.dumps({**members, "text": _for_chat(sentence(event))}).encode()
         headers = {"X-Ringdiag-Controller": str(settings.controller_id)}
         if key := settings.webhook_secret or settings.secret:
             digest = hmac.digest(key.encode(), body, "sha256")
             headers["X-Ringdiag-Signature"] = f"sha256={digest.hex()}"
-        status: int | None = None
-        try:
-            status = await self._context.call(PostEvent(settings.webhook, body, headers), TIMEOUT)
-            problem = None if status in range(200, 300) else f"answers HTTP {status}"
-        except OSError as error:
-            problem = f"does not answer: {error.strerror or error}"
-        if problem and not self._problem:
-            self._context.emit(Log("warning", f"{self._name()} {problem}"))
-        self._problem = problem
-        return status
+        return Post(settings.webhook, body, headers, may_use_proxy=True)
 
-    def _drop_until(self, event_id: int) -> None:
-        if event_id > self._done_id:
-            self._dropped += event_id - self._done_id
-            self._done_id, self._dropped_at = event_id, self._context.now()
+    def _count_missed(self, why: str) -> None:
+        self._missed, self._missed_at, self._why_missed = self._missed + 1, self._context.now(), why
+
+
+def _for_chat(text: str) -> str:
+    """Keep a name or a note from becoming a mention or a disguised link in Slack or Mattermost."""
+    return re.sub(r"(?<!\w)@(?=\w)|\](?=\()", "\\g<0>\N{ZERO WIDTH SPACE}", text).translate(
+        _NO_MARKUP
+    )
+
+
+def _retry_after(headers: Mapping[str, str], time: float) -> float:
+    """The seconds that a receiver asks for. A date counts from its own `Date`, if it gives one."""
+    asked = headers.get("retry-after", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", asked):
+        return min(float(asked), _MAX_RETRY_AFTER)
+    with suppress(ValueError, OverflowError):
+        if then := parsedate_tz(asked):
+            now = parsedate_tz(headers.get("date", ""))
+            return min(mktime_tz(then) - (mktime_tz(now) if now else time), _MAX_RETRY_AFTER)
+    return 0.0

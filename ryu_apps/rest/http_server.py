@@ -13,14 +13,14 @@ from typing import Any
 import eventlet
 import eventlet.wsgi
 
+from diag_core.control.coordination import peers
 from ryu_apps.rest.admission import MAX_CONNECTIONS, MAX_WAIT, ClientReader, Clients, Turns
-from ryu_apps.runtime import peer_client
 from ryu_apps.runtime.threads import APPS, LOG, serves_requests, spawn
 
 _IDLE_TIMEOUT = 30  # seconds
 _MAX_FOR_APPS = MAX_CONNECTIONS // 2  # requests, so that a stuck app leaves room for ours
 # It goes first, or a crowd of clients would make this controller seem down to its peers.
-_FROM_PEER = f"POST {peer_client.PATH} ".encode()
+_FROM_PEER = f"POST {peers.PATH} ".encode()
 
 
 class HttpServer:

@@ -62,18 +62,13 @@ class _Snapshot(Collector):
         domain = len(self.status["domain"])
         yield _gauge("domain_switches", "Switches that this controller may program.", domain)
 
-        samples = [
-            (
-                {
-                    "dpid": s["dpid"],
-                    "switch": s.get("name", s["dpid"]),
-                    "maintenance": s["maintenance"],
-                },
-                1,
-            )
-            for s in self.summary["suspects"]
-        ]
-        yield _family("switch_suspect", "1 for a switch that no probe passes through.", samples)
+        for name, key, text in (
+            ("suspect", "suspects", "that no probe passes through"),
+            ("suspect_recently", "recent_suspects", "that became suspect in the last minute"),
+            ("disconnected", "disconnected", "that has lost its connection to this controller"),
+        ):
+            samples = [(_switch_labels(switch), 1) for switch in self.summary[key]]
+            yield _family(f"switch_{name}", f"1 for a switch {text}.", samples)
 
     def _link_totals(self) -> Iterator[Metric]:
         samples = [
@@ -90,6 +85,8 @@ class _Snapshot(Collector):
         rows = [(_labels(link), link) for link in listed]
         states = [(labels | {"state": link["state"]}, 1) for labels, link in rows]
         yield _family("link_state", "1 for the link's present state.", states)
+        recent = [(_labels(link), 1) for link in self.summary["recent_failures"]]
+        yield _family("link_failed_recently", "1 if it failed in the last minute.", recent)
         ports = [({"link": labels["link"], **_ports(link)}, 1) for labels, link in rows]
         yield _family("link_info", "The names that the switches give the link's ports.", ports)
         symptoms = [(labels | _symptom(k["symptom"]), 1) for labels, k in rows if "symptom" in k]
@@ -131,6 +128,11 @@ def _labels(link: Json) -> dict[str, object]:
         **{label: link.get(f"{side}_name", link[side]["dpid"]) for label, side in sides.items()},
         "maintenance": link["maintenance"],
     }
+
+
+def _switch_labels(switch: Json) -> dict[str, object]:
+    dpid = switch["dpid"]
+    return {"dpid": dpid, "switch": switch.get("name", dpid), "maintenance": switch["maintenance"]}
 
 
 def _ports(link: Json) -> dict[str, object]:

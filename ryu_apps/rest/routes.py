@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Callable, Collection, Coroutine
 from functools import cache, partial
@@ -10,10 +9,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-import yaml
 from webob import Response
 
 from diag_core.control.context import Busy
+from diag_core.control.coordination import peers
 from diag_core.control.event_filter import EventFilter, parse_event_filter, parse_time
 from diag_core.control.probing.searches import Kind
 from diag_core.errors import InputError
@@ -23,6 +22,7 @@ from diag_core.report_csv import report_csv
 from diag_core.search.localize import Query
 from diag_core.search.measure import DEFAULT_SAMPLES
 from diag_core.topology import Port, parse_dpid
+from ryu_apps.api_description import check_event_types, description_json
 from ryu_apps.rest import metrics
 from ryu_apps.rest.http import (
     LARGE_BODY,
@@ -35,7 +35,6 @@ from ryu_apps.rest.http import (
 )
 from ryu_apps.rest.layouts import Layouts
 from ryu_apps.rest.stream import Streams
-from ryu_apps.runtime import peer_client
 from ryu_apps.runtime.large_documents import encode
 from ryu_apps.runtime.loop import Runtime
 from ryu_apps.runtime.threads import off_loop
@@ -99,9 +98,9 @@ class Routes:
             "/diag/events/stream": {"GET": self._stream},
             "/diag/rules": dict.fromkeys(("PUT", "DELETE"), self._rules),
             "/diag/peers": {"GET": lambda _: {"peers": call(api.peers())}},
-            peer_client.PATH: {"POST": self._peer},
+            peers.PATH: {"POST": self._peer},
             "/metrics": {"GET": self._metrics},
-            "/diag/openapi.json": {"GET": lambda _: off_loop(_description)},
+            "/diag/openapi.json": {"GET": lambda _: off_loop(description_json)},
             "/diag/": {"GET": lambda request: _asset(request, "index.html")},
             "/diag/map/{file}": {"GET": _asset},
             "/diag": {"GET": _redirect},
@@ -194,11 +193,11 @@ class Routes:
         return self._call(self._api.set_purged(request.method == "DELETE"))
 
     def _peer(self, request: Any) -> object:
-        signature = request.headers.get(peer_client.SIGNATURE, "")
+        signature = request.headers.get(peers.SIGNATURE, "")
         if not (answer := self._api.answer_peer(read_body(request, SMALL_BODY), signature)):
             raise HttpError(403, "the request is not signed with this controller's secret")
         response = json_response(answer[0])
-        response.headers[peer_client.SIGNATURE] = answer[1]
+        response.headers[peers.SIGNATURE] = answer[1]
         return response
 
     def _metrics(self, request: Any) -> object:
@@ -229,27 +228,14 @@ def _query(request: Any, allowed: Collection[str]) -> dict[str, str]:
 
 
 def _event_filter(request: Any) -> EventFilter:
-    """A misspelt type is refused: an empty answer would pass for good news."""
     wanted = parse_event_filter(request.query_string)
-    for kind in wanted.types:
-        if kind not in (known := off_loop(_event_types)):
-            raise InputError(f"{kind[:80]!r} is no type of event; they are {', '.join(known)}")
+    if wanted.types:
+        off_loop(check_event_types, wanted.types)
     return wanted
-
-
-@cache
-def _event_types() -> list[str]:
-    event = json.loads(_description())["components"]["schemas"]["Event"]
-    return list(event["properties"]["type"]["enum"])
 
 
 def _large(make: Callable[..., object], *arguments: object) -> bytes:
     return off_loop(lambda: encode(make(*arguments)))
-
-
-@cache
-def _description() -> bytes:
-    return json.dumps(yaml.safe_load((_HERE / "openapi.yaml").read_bytes())).encode()
 
 
 def _redirect(request: Any) -> object:

@@ -13,6 +13,7 @@ from webob import Request
 
 from diag_core.control.api import NotFound
 from diag_core.control.context import Busy
+from diag_core.control.coordination import peers
 from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.planning.rollout import PlannerFailed, Refused
 from diag_core.control.settings import Settings
@@ -22,7 +23,6 @@ from ryu_apps.rest.http import HttpError, error_response
 from ryu_apps.rest.http_server import HttpServer
 from ryu_apps.rest.others import OtherApps
 from ryu_apps.rest.routes import Routes, is_ours, is_public
-from ryu_apps.runtime import peer_client
 from ryu_apps.runtime.loop import Runtime
 from ryu_apps.runtime.threads import LOG, OURS, spawn
 
@@ -98,7 +98,7 @@ class RestServer:
     def _admit(self, request: Any, path: str) -> None:
         if request.method not in _SAFE_METHODS and _is_cross_origin(request):
             raise HttpError(403, "a page from another origin may not change anything")
-        if path == peer_client.PATH and self._routes.signs_peers:
+        if path == peers.PATH and self._routes.signs_peers:
             return
         if self._token:
             scheme, _, given = request.headers.get("Authorization", "").partition(" ")

@@ -6,19 +6,21 @@ Nothing here has a timeout or tries again: the core cancels a request, and choos
 from __future__ import annotations
 
 import json
-import os
 import ssl
 from base64 import b64decode, b64encode
-from collections.abc import Generator
-from contextlib import closing, suppress
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from email.utils import parsedate_to_datetime
 from typing import Any
-from urllib.parse import urlsplit
+
+import urllib3
 
 from diag_core.control import etcd_requests as requests
-from diag_core.control.etcd_requests import Changes, Outcome, Stored
+from diag_core.control.etcd_requests import Changes, Outcome, SetupError, Stored
 from diag_core.control.messages import AskEtcd
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
+from ryu_apps.runtime.http_client import NotHttp, exchange
 
 Json = dict[str, Any]
 Stream = Generator[Changes | None, None, None]
@@ -26,50 +28,67 @@ Stream = Generator[Changes | None, None, None]
 # Without this, a member that is cut off from the others keeps a watch open, and tells it nothing.
 _REQUIRE_LEADER = {"Grpc-Metadata-Hasleader": "true"}
 _NO_SUCH_LEASE = "requested lease not found"
+_KEPT_CONNECTIONS = 4  # to each member
+_MAX_ERROR_BYTES = 4096
+
+_NO_GATEWAY = (
+    "it has no JSON gateway at this address: put `enable-grpc-gateway: true` in etcd's "
+    "--config-file, or if etcd has --listen-client-http-urls, give that address"
+)
+_WRONG_PORT = (
+    "if etcd has --listen-client-http-urls, give that address, and if it uses TLS, start the "
+    "address with https://"
+)
+_CLIENT_CERTIFICATE = (
+    "set etcd_cert and etcd_key to a certificate with the extended key usage clientAuth, from an "
+    "authority in etcd's --trusted-ca-file"
+)
+_NO_USERS = (
+    "etcd's users and roles are on, and ringdiag cannot log in: run `etcdctl auth disable` and "
+    "protect etcd with --client-cert-auth, or give ringdiag an etcd of its own"
+)
+_GATEWAY_REFUSED = (
+    "etcd refuses its own JSON gateway, which shows etcd's certificate as a client's: issue that "
+    "certificate with the extended key usages serverAuth and clientAuth, from an authority in "
+    "etcd's --trusted-ca-file"
+)
 
 
 class EtcdClient:
     def __init__(self, settings: Settings) -> None:
-        try:
-            from etcd3gw import Etcd3Client, exceptions
-        except ImportError:
-            raise InputError(
-                "the setting etcd needs the package etcd3gw: pip install 'ringdiag[etcd]', "
-                "or in a checkout pip install '.[etcd]'"
-            ) from None
-        _check_certificates(settings)
-        self._refusal = exceptions.Etcd3Exception
+        self._pool = urllib3.PoolManager(
+            len(settings.etcd), maxsize=_KEPT_CONNECTIONS, ssl_context=_tls_context(settings)
+        )
         self._prefix = settings.etcd_prefix
-        self._clients: dict[str, Any] = {}
+        self._have_answered: set[str] = set()  # what fails at these members is not their set-up
         self._stream: tuple[AskEtcd, Stream] | None = None  # and the job that would continue it
-        for url in settings.etcd:
-            parts = urlsplit(url)
-            port = parts.port or (443 if parts.scheme == "https" else 80)
-            client = Etcd3Client(
-                str(parts.hostname), port, parts.scheme, api_path=f"{parts.path}/v3/"
-            )
-            client.session.trust_env = False  # no proxy, and no other authorities than those set
-            client.session.headers.update(_REQUIRE_LEADER)
-            client.session.verify = str(settings.etcd_ca) if settings.etcd_ca else True
-            if cert := settings.etcd_cert:
-                client.session.cert = str(cert), str(settings.etcd_key or cert)
-            self._clients[url] = client
 
     def ask(self, job: AskEtcd) -> object:
         try:
             return self._ask(job)
-        except self._refusal as error:
-            raise OSError(_cause(error)) from None
+        except (ssl.SSLError, ConnectionError) as error:
+            if isinstance(error, ConnectionRefusedError) or job.url in self._have_answered:
+                raise
+            raise _first_contact_error(job.url, error) from None
+        except NotHttp:
+            raise SetupError(f"it does not answer in HTTP/1: {_WRONG_PORT}") from None
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise OSError("it does not answer as etcd 3.4 or later does") from None
-        except OSError as error:
-            raise OSError(_cause(error)) from None
+            raise SetupError("it does not answer as etcd 3.4 or later does") from None
+
+    @contextmanager
+    def _post(self, url: str, path: str, body: Json) -> Iterator[urllib3.BaseHTTPResponse]:
+        data = json.dumps(body).encode()
+        with exchange(self._pool, f"{url}/v3/{path}", data, _REQUIRE_LEADER) as response:
+            if response.status != 200:
+                is_new_tls = url.startswith("https:") and url not in self._have_answered
+                raise _refusal(response.status, response.read(_MAX_ERROR_BYTES), is_new_tls)
+            self._have_answered.add(url)
+            yield response
 
     def _ask(self, job: AskEtcd) -> object:
-        client = self._clients[job.url]
-
         def post(path: str, body: Json) -> Json:
-            return dict(client.post(client.get_url(path), json=body))
+            with self._post(job.url, path, body) as response:
+                return dict(json.loads(response.read()))
 
         match job.request:
             case requests.Transaction(operations, unchanged):
@@ -87,13 +106,18 @@ class EtcdClient:
             case requests.Revoke(lease):
                 try:
                     post("lease/revoke", {"ID": lease})
-                except self._refusal as error:
-                    if _NO_SUCH_LEASE not in _cause(error):
+                except OSError as error:
+                    if _NO_SUCH_LEASE not in str(error):
                         raise
                 return None
             case requests.Watch() as watch:
                 return self._next_changes(job, watch)
-        return None
+            case requests.ReadClock():
+                with self._post(job.url, "maintenance/status", {}) as response:
+                    response.read()
+                    date = response.headers.get("Date")
+                # The header leaves out the fraction of a second, which is a half on average.
+                return parsedate_to_datetime(date).timestamp() + 0.5 if date else None
 
     def _operation(self, operation: requests.Operation) -> Json:
         if isinstance(operation, requests.Put):
@@ -122,7 +146,7 @@ class EtcdClient:
         if stream and expected != job:
             stream.close()
         if not stream or expected != job:
-            stream = self._watch(self._clients[job.url], watch)
+            stream = self._watch(job.url, watch)
         if changes := next(stream):
             following = requests.Watch(watch.key, watch.end, changes.revision)
             self._stream = AskEtcd(job.url, following), stream
@@ -130,11 +154,10 @@ class EtcdClient:
             stream.close()
         return changes
 
-    def _watch(self, client: Any, watch: requests.Watch) -> Stream:
-        """etcd3gw's own watcher hides a compaction, and the end of the stream."""
+    def _watch(self, url: str, watch: requests.Watch) -> Stream:
         body = {"create_request": {**self._range(watch), "start_revision": watch.after + 1}}
-        with closing(client.session.post(client.get_url("watch"), json=body, stream=True)) as reply:
-            for line in filter(None, reply.iter_lines(chunk_size=None)):
+        with self._post(url, "watch", body) as response:
+            for line in _lines(response):
                 result = _result(json.loads(line))
                 if int(result.get("compact_revision", 0)):
                     yield None
@@ -171,28 +194,63 @@ def _result(message: Json) -> Json:
     return dict(message["result"])
 
 
-def _cause(error: BaseException) -> str:
-    """etcd's own message, or else the innermost of the errors in which libraries wrap the cause."""
-    text = getattr(error, "detail_text", None) or str(error)
-    with suppress(ValueError, LookupError, TypeError):
-        found = json.loads(text)
-        return str(found.get("message") or found["error"]["message"])
-    while inner := error.__cause__ or error.__context__:
-        error = inner
-        if isinstance(error, ConnectionError) and error.errno:  # eventlet gives just its symbol
-            text = os.strerror(error.errno)
-        elif isinstance(error, OSError):
-            text = error.strerror or str(error)
-    return " ".join(text.split())[:200] or "it has closed the connection"
+def _lines(response: urllib3.BaseHTTPResponse) -> Iterator[bytes]:
+    """Each line as soon as it is whole."""
+    rest = b""
+    for chunk in response.stream(None):
+        *lines, rest = (rest + chunk).split(b"\n")
+        yield from filter(None, lines)
+    if rest:
+        yield rest
 
 
-def _check_certificates(settings: Settings) -> None:
-    """At the start, where the error can name the setting."""
+def _refusal(status: int, body: bytes, is_new_tls: bool) -> OSError:
+    """etcd's own message, or the cure if the message shows how etcd is set up."""
+    text = " ".join(body.decode(errors="replace").split())[:200]
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        found = json.loads(body)
+        text = str(found.get("message") or found["error"]["message"])
+    if status in (404, 415) and _NO_SUCH_LEASE not in text:
+        return SetupError(_NO_GATEWAY)
+    if "user name is empty" in text or "CommonName of client" in text:
+        return SetupError(_NO_USERS)
+    if "HTTP request to an HTTPS server" in text:
+        return SetupError("it uses TLS: start its address with https://")
+    if is_new_tls and status == 503 and "etcdserver:" not in text:
+        return SetupError(f"{_GATEWAY_REFUSED} ({text})")
+    return OSError(text or f"it answers HTTP {status}")
+
+
+def _first_contact_error(url: str, error: OSError) -> SetupError:
+    """A server that dislikes our TLS, or the lack of it, may just hang up."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        cure = (
+            "give an address that its certificate names"
+            if "mismatch" in error.verify_message
+            else "set etcd_ca to the authority that signed it, and check that it is in date"
+        )
+        return SetupError(f"certificate verify failed ({error.verify_message}): {cure}")
+    if "CERTIFICATE" in str(error) or "UNKNOWN_CA" in str(error):
+        return SetupError(f"it wants a client certificate that it trusts: {_CLIENT_CERTIFICATE}")
+    if url.startswith("http:"):
+        return SetupError(f"it hangs up: {_WRONG_PORT}")
+    return SetupError(
+        "TLS fails: if etcd has no TLS, start its address with http://; if it has "
+        "--listen-client-http-urls, give that address; and if it has --client-cert-auth, "
+        f"{_CLIENT_CERTIFICATE}"
+    )
+
+
+def _tls_context(settings: Settings) -> ssl.SSLContext:
+    """Accept what etcdctl does. Python's default context asks more of an authority from 3.13 on."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # `etcd_ca` may be an intermediate
     names = "etcd_ca"
     try:
         if settings.etcd_ca:
             context.load_verify_locations(settings.etcd_ca)
+        elif any(url.startswith("https:") for url in settings.etcd):
+            context.load_default_certs()
         names = "etcd_cert and etcd_key"
         if settings.etcd_cert:
             context.load_cert_chain(settings.etcd_cert, settings.etcd_key, password="")
@@ -203,3 +261,4 @@ def _check_certificates(settings: Settings) -> None:
             else error.strerror
         )
         raise InputError(f"{names} cannot be loaded: {cause}") from None
+    return context

@@ -25,12 +25,11 @@ from ryu_apps.runtime.child import run_child
 from ryu_apps.runtime.connection import Connection
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder
+from ryu_apps.runtime.http_client import post
 from ryu_apps.runtime.large_documents import Collector, free
 from ryu_apps.runtime.load_meter import LoadMeter
-from ryu_apps.runtime.peer_client import ask_peer
 from ryu_apps.runtime.switches import Switches
 from ryu_apps.runtime.threads import LOG, OURS, Alarm, off_loop, spawn
-from ryu_apps.runtime.webhook_client import post_event
 from ryu_apps.settings import state_folder
 
 T = TypeVar("T")
@@ -62,7 +61,8 @@ class Runtime:
         OURS.post(spawn, meter.run)
 
     def stop(self) -> None:
-        self.call(self._node.save())
+        if not self.call(self._node.save()):
+            self._folder.mark_saved()
         self.call(self._node.leave())
 
     def call(self, request: Coroutine[Any, Any, T]) -> T:
@@ -154,12 +154,10 @@ class Runtime:
 
     def _result_of(self, job: messages.Job) -> object:
         match job:
-            case messages.AskPeer():
-                return ask_peer(job)
+            case messages.Post():
+                return post(job)
             case messages.AskEtcd() if self._etcd:
                 return self._etcd.ask(job)
-            case messages.PostEvent():
-                return post_event(job)
             case messages.WriteFile(name, document):
                 return off_loop(partial(self._folder.write, name, document))
             case messages.MakePlan():

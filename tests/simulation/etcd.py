@@ -17,6 +17,7 @@ from diag_core.control.etcd_requests import Changes, Outcome, Request, Stored
 from tests.simulation.timeline import Timeline
 
 MEMBERS = tuple(f"http://etcd-{number}:2379" for number in (1, 2, 3))
+_EPOCH = 1_800_000_000.0
 _LATENCY = 0.0005, 0.004
 _OLD_WATCH = 0.1  # etcd serves watches that begin in the past this often
 _EXPIRY = 0.5  # and looks for expired leases this often
@@ -90,6 +91,10 @@ class Etcd:
     def perform(self, request: Request) -> object:
         """Any request but a watch, at once."""
         match request:
+            case requests.Grant() if self.is_full:
+                raise OSError("etcdserver: mvcc: database space exceeded")
+            case requests.ReadClock():
+                return _EPOCH + self._timeline.now
             case requests.Grant() if self.is_full:
                 raise OSError("etcdserver: mvcc: database space exceeded")
             case requests.Grant(seconds):

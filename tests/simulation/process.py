@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from diag_core.control import messages
 from diag_core.control.api import Api
+from diag_core.control.coordination import peers
 from diag_core.control.messages import Done, Input, Job
 from diag_core.control.node import Node
 from diag_core.control.scheduler import Task
@@ -235,7 +236,7 @@ class Process(Freezable):
                 if number in self._channels:
                     channel = self._channels[number]
                     channel.switch.request(channel, commands, job_id)
-            case messages.Start(job_id, messages.AskPeer() as job):
+            case messages.Start(job_id, messages.Post() as job) if job.url.endswith(peers.PATH):
                 self._timeline.after(_PEER_LATENCY, self._ask_peer, node, job_id, job)
             case messages.Start(job_id, messages.AskEtcd() as job):
                 self._ask_etcd(node, job_id, job)
@@ -298,13 +299,15 @@ class Process(Freezable):
             self._etcd_jobs.add((node, job_id))
             self._etcd.ask(Call(job.url, job.request, answer, is_open))
 
-    def _ask_peer(self, node: Node, job_id: int, job: messages.AskPeer) -> None:
-        peer = self._others[job.url]
+    def _ask_peer(self, node: Node, job_id: int, job: messages.Post) -> None:
+        peer = self._others[job.url.removesuffix(peers.PATH)]
         if peer is self or not (peer.is_isolated or self.is_isolated):
             peer.when_awake(self._finish, node, job_id, lambda: peer.answer_peer(job))
 
-    def answer_peer(self, job: messages.AskPeer) -> messages.PeerAnswer:
+    def answer_peer(self, job: messages.Post) -> messages.Answer:
         if not self.node:
             raise OSError(errno.ECONNREFUSED, "Connection refused")
-        answer = self.api.answer_peer(job.body, job.signature)
-        return messages.PeerAnswer(200, *answer) if answer else messages.PeerAnswer(403, b"", "")
+        answer = self.api.answer_peer(job.body, job.headers[peers.SIGNATURE])
+        if not answer:
+            return messages.Answer(403, {})
+        return messages.Answer(200, {peers.SIGNATURE.lower(): answer[1]}, answer[0])

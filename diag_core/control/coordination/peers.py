@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from diag_core.control.context import Context
-from diag_core.control.messages import AskPeer, PeerAnswer
+from diag_core.control.messages import Answer, Post
 from diag_core.control.operator_state import Edit, OperatorState
 from diag_core.control.planning.coordinator import Coordinator, Decide
 from diag_core.control.planning.discovery import Discovery
@@ -24,6 +24,9 @@ from diag_core.control.switches.reports import Report, Reports, describe_silent
 from diag_core.wire import sign
 
 VERSION = 1
+PATH = "/diag/peer"
+SIGNATURE = "X-Ringdiag-Signature"
+_MAX_ANSWER_BYTES = 64 * 2**20
 _INTERVAL = 1.0
 _TIMEOUT = 2.0
 _FORBIDDEN = 403
@@ -63,6 +66,7 @@ class Peers(Coordinator):
         self._peers = [_Peer(url, Flag(context), Lock(context)) for url in settings.peers]
 
     def start(self) -> None:
+        self._operator.start()
         for peer in self._peers:
             self._reports.update(peer.url, None, None)
             self._context.repeat(f"asking the peer {peer.url}", partial(self._poll, peer))
@@ -160,10 +164,12 @@ class Peers(Coordinator):
         nonce = self._context.random_bytes(16).hex()
         question = json.dumps({"nonce": nonce, "cabling": self._discovery.digest()}).encode()
         signature = self._sign(b"?", question)
-        answer: PeerAnswer = await self._context.call(AskPeer(url, question, signature), _TIMEOUT)
+        post = Post(url + PATH, question, {SIGNATURE: signature}, _MAX_ANSWER_BYTES)
+        answer: Answer = await self._context.call(post, _TIMEOUT)
         if answer.status == _FORBIDDEN:
             raise ValueError("it refuses us: the controllers' `secret` settings must be the same")
-        if not _same(answer.signature, self._sign(b"!", signature.encode() + answer.body)):
+        signed = answer.headers.get(SIGNATURE.lower(), "")
+        if not _same(signed, self._sign(b"!", signature.encode() + answer.body)):
             raise ValueError(f"its answer (HTTP {answer.status}) is not signed with our secret")
         message = dict(json.loads(answer.body))
         if message["version"] != VERSION:

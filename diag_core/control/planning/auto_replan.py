@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from diag_core.control.backoff import Retry
 from diag_core.control.context import Busy, Context
 from diag_core.control.planning.change import Change
 from diag_core.control.planning.coordinator import Coordinator, Unavailable
 from diag_core.control.planning.discovery import Discovery
-from diag_core.control.planning.rollout import PlannerFailed, Rollout
+from diag_core.control.planning.rollout import PLANNER_RETRY, PlannerFailed, Rollout
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.reports import Reports
 from diag_core.errors import InputError
@@ -14,7 +15,6 @@ from diag_core.topology import Topology
 
 _TICK = 0.5
 _QUIET = 1.5
-_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
 _NOT_IN_USE = "the discovered topology is not in use"
 
 
@@ -37,7 +37,7 @@ class AutoReplan:
         self._obstacle: str | None = None
         self._adopted: tuple[str, object] | None = None
         self._failed: str | None = None  # the digest of the cabling that could not be planned
-        self._retry_at = self._pause = 0.0
+        self._retry, self._retry_at = Retry(PLANNER_RETRY), 0.0
 
     def start(self) -> None:
         self._context.repeat("planning the discovered topology", self._step)
@@ -51,7 +51,8 @@ class AutoReplan:
         discovery, rollout = self._discovery, self._rollout
         await self._context.sleep(min(left, _TICK) if (left := self._time_left()) > 0 else _TICK)
         if self._failed not in (None, discovery.digest()):
-            self._failed, self._retry_at, self._pause = None, 0.0, 0.0
+            self._failed, self._retry_at = None, 0.0
+            self._retry.reset()
         if not discovery.is_on or self._domain.is_purged or self._time_left() > 0:
             return
         if self._adopted == (discovery.digest(), rollout.current):
@@ -62,9 +63,9 @@ class AutoReplan:
             pass
         except (InputError, PlannerFailed) as error:
             rollout.error = f"{_NOT_IN_USE}: {error}"
-            sooner = min(max(2 * self._pause, _FIRST_RETRY), _LAST_RETRY)
-            self._pause = sooner if isinstance(error, PlannerFailed) else _LAST_RETRY
-            self._failed, self._retry_at = discovery.digest(), self._context.now() + self._pause
+            may_pass = isinstance(error, PlannerFailed)  # a refusal would only be repeated
+            delay = self._retry.failed() if may_pass else PLANNER_RETRY.longest
+            self._failed, self._retry_at = discovery.digest(), self._context.now() + delay
 
     def _time_left(self) -> float:
         quiet = _QUIET + self._coordinator.replan_delay()

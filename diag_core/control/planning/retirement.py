@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from diag_core.control.backoff import Backoff, Retry
 from diag_core.control.context import Context
 from diag_core.control.notices import StateChanged
 from diag_core.control.scheduler import Flag
@@ -21,8 +22,8 @@ from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.reports import Reports
 from diag_core.plan import Plan
 
-_HANDOVER = 2.0  # for other controllers to go from holding a plan's rules to using them
-_LONGEST_HANDOVER = 60.0
+# How long old rules must be idle: time for others to go from holding new rules to using them.
+_IDLE_TIME = Backoff(2.0, 60.0)
 _REST = 0.05  # so that many switches which connect together cost one look
 _MAX_KEPT = 64
 
@@ -38,7 +39,7 @@ class Retirement:
         self._plan: Plan | None = None
         self._kept: dict[int, set[int]] = {}  # by a plan's key, its switches that were not ours
         self._retired: frozenset[int] = frozenset()
-        self._handover = _HANDOVER
+        self._idle_time = Retry(_IDLE_TIME)
         self._wanted = Flag(context)
 
     def start(self) -> None:
@@ -61,7 +62,8 @@ class Retirement:
         self._foreign.on_plan(new)
         if old and not (new and old.plan_id == new.plan_id):
             self.keep(old)
-        self._plan, self._retired, self._handover = new, frozenset(), _HANDOVER
+        self._plan, self._retired = new, frozenset()
+        self._idle_time.reset()
         if new:
             self._kept.pop(new.key, None)
         plans = (new,) if new else ()
@@ -86,12 +88,13 @@ class Retirement:
         self._retire(set(filter(self._is_unshared, self._unneeded())))
         if keys := self._unneeded():
             before = await self._domain.count_packets(keys)
-            await self._context.sleep(self._handover)
+            await self._context.sleep(self._idle_time.failed())
             after = await self._domain.count_packets(keys)
             idle = {key for key in keys if before[key] == after[key]}
             self._retire(idle & self._unneeded())
-            if idle != keys:
-                self._handover = min(2 * self._handover, _LONGEST_HANDOVER)
+            if idle == keys:
+                self._idle_time.reset()
+            else:
                 self.reconsider()
         await self._context.sleep(_REST)
 

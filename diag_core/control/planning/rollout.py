@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 
+from diag_core.control.backoff import Backoff
 from diag_core.control.context import Busy, Context
 from diag_core.control.events import EventLog
 from diag_core.control.links.states import LinkStates
@@ -26,6 +27,7 @@ from diag_core.plan import Options, Plan
 from diag_core.search.timing import Timing
 from diag_core.topology import Topology
 
+PLANNER_RETRY = Backoff(1.0, 60.0)
 _MAX_WAITING = 4
 _INSTALL_TIMEOUT = 120.0
 _PURGE_TIMEOUT = 30.0

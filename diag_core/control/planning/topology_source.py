@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, get_args
 
+from diag_core.control.backoff import Retry
 from diag_core.control.context import Busy, Context
 from diag_core.control.events import EventLog
 from diag_core.control.links.states import LinkStates
@@ -15,7 +16,7 @@ from diag_core.control.messages import Log
 from diag_core.control.planning.change import Change, Source
 from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
-from diag_core.control.planning.rollout import PlannerFailed, Rollout
+from diag_core.control.planning.rollout import PLANNER_RETRY, PlannerFailed, Rollout
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.formats import parse_json
@@ -24,7 +25,6 @@ from diag_core.plan import Options, Plan, parse_network, plan_from_json
 from diag_core.topology import Link, Topology
 
 _BODY = "the request"
-_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
 
 
 class TopologySource:
@@ -148,7 +148,7 @@ class TopologySource:
 
     async def _begin(self, network: Topology | Plan, source: Source, reason: str) -> None:
         """Try until the plan is made, or refused, or the operator has given another."""
-        before, pause = self._rollout.current, _FIRST_RETRY
+        before, retry = self._rollout.current, Retry(PLANNER_RETRY)
 
         async def decide() -> Change | None:
             is_due = self._rollout.current is before
@@ -162,8 +162,7 @@ class TopologySource:
                 self._context.emit(Log("error", str(error)))
                 if isinstance(error, InputError):
                     return
-                await self._context.sleep(pause)
-                pause = min(2 * pause, _LAST_RETRY)
+                await self._context.sleep(retry.failed())
 
     async def _replacement(self, network: Topology | Plan, reason: str) -> Change:
         """Discovery goes on if the operator has only pruned failed links from what it found."""

@@ -115,9 +115,12 @@ class Reports:
             return f"switch {min(orphans)} has no controller, and {silent[0]} does not answer"
         return None
 
+    def served(self) -> set[int]:
+        """The switches that the other controllers have."""
+        return {dpid for report in self._heard() for dpid in report.domain}
+
     def without_controller(self, plan: Plan) -> list[int]:
-        served = {dpid for report in self._heard() for dpid in report.domain}
-        return sorted(plan.topology.arcs_from.keys() - served - set(self._domain.dpids()))
+        return sorted(plan.topology.arcs_from.keys() - self.served() - set(self._domain.dpids()))
 
     def _heard(self) -> list[Report]:
         return [report for report in self._latest.values() if report]

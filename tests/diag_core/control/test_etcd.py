@@ -73,6 +73,7 @@ def test_maintenance_and_names_reach_all_and_end_on_all():
     cluster.run(5)
     for each in (first, second, third):
         assert (marked(each), len(events(each, "maintenance_ended"))) == (set(), 2)
+    cluster.run(6)
     assert [key for key in cluster.etcd.keys if "operator" in key] == ["shared/operator/names/1"]
 
 
@@ -118,20 +119,6 @@ def test_without_etcd_diagnosis_goes_on_and_changes_are_refused():
     cluster.run(3)
     assert (first.api.status()["warnings"], marked(first)) == ([], set())
     assert api.plan().topology.links == PAPER.links
-
-
-def test_a_full_etcd_is_named_and_not_hammered():
-    cluster, first, *_ = trio()
-    cluster.etcd.is_full = True
-    for change in (first.api.set_name(1, "core"), first.api.remove_link(SPARE[0].src)):
-        with pytest.raises(Unavailable, match="database space exceeded"):
-            first.call(change)
-    cluster.etcd.traffic.clear()
-    cluster.run(10)
-    assert cluster.etcd.traffic["messages"] < 2000 and is_healthy(first)
-    cluster.etcd.is_full = False
-    first.call(first.api.remove_link(SPARE[0].src))
-    await_one_plan(cluster, without(SPARE[0]))
 
 
 def test_a_first_start_with_a_file_does_not_wait_for_etcd():

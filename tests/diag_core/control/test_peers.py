@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from diag_core.control.messages import PeerAnswer
+from diag_core.control.messages import Answer
 from diag_core.wire import sign
 from tests.diag_core.control.rig import KITE, between, is_healthy, started
 from tests.simulation.cluster import Cluster, url_of
@@ -20,7 +20,8 @@ def answer_with(peer, change, key=KEY):
 
     def answer(job):
         body = json.dumps(change(json.loads(honest(job).body))).encode()
-        return PeerAnswer(200, body, sign(key, b"!" + job.signature.encode() + body).hex())
+        signature = sign(key, b"!" + job.headers["X-Ringdiag-Signature"].encode() + body)
+        return Answer(200, {"x-ringdiag-signature": signature.hex()}, body)
 
     peer.answer_peer = answer
 

@@ -1,7 +1,6 @@
 """What the core assumes of etcd, asked of a real one and of the simulated one alike."""
 
 import subprocess
-import sys
 import time
 from http.server import BaseHTTPRequestHandler
 from random import Random
@@ -18,6 +17,7 @@ from diag_core.control.etcd_requests import (
     Grant,
     KeepAlive,
     Put,
+    ReadClock,
     Revoke,
     Stored,
     Transaction,
@@ -138,6 +138,11 @@ def test_the_limits_of_a_request(etcd):
         do(etcd, *puts)
 
 
+def test_a_member_tells_its_time(server):
+    before = time.time()
+    assert before - 0.5 <= Real(server, "/").ask(ReadClock()) <= time.time() + 0.5
+
+
 def test_prefixes_keep_networks_apart(server):
     one, other = (Real(server, prefix) for prefix in ("/site", "/site2/"))
     do(one, Put("a", b"1"))
@@ -189,12 +194,6 @@ def test_tls_needs_a_trusted_server_and_a_client_certificate(tmp_path):
     ]:
         with pytest.raises(InputError, match=complaint):
             client_of(etcd.setting, **settings)
-
-
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "etcd3gw", None)
-    with pytest.raises(InputError, match=r"pip install 'ringdiag\[etcd\]'"):
-        client_of("http://127.0.0.1:2379")
 
 
 def test_endpoints_are_read_as_people_write_them():

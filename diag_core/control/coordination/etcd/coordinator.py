@@ -10,6 +10,7 @@ from diag_core.control.coordination.etcd.plan_store import PlanStore
 from diag_core.control.coordination.etcd.presence import Presence
 from diag_core.control.coordination.etcd.proposer import Proposer
 from diag_core.control.coordination.etcd.shared_cabling import SharedCabling
+from diag_core.control.coordination.etcd.shared_clock import SharedClock
 from diag_core.control.coordination.etcd.shared_operator_state import SharedOperatorState
 from diag_core.control.coordination.etcd.shared_reports import SharedReports
 from diag_core.control.operator_state import Edit, OperatorState
@@ -40,10 +41,11 @@ class Etcd(Coordinator):
         cabling = self._cabling = SharedCabling(context, settings, session, discovery)
         self._proposer = Proposer(context, session, store, follower, cabling, rollout)
         self._presence = Presence(context, settings, session, follower, reports, rollout)
-        self._operator = SharedOperatorState(context, session, follower, rollout, operator)
+        clock = self._clock = SharedClock(context, session, settings.etcd)
+        self._operator = SharedOperatorState(context, session, follower, rollout, operator, clock)
 
     def start(self) -> None:
-        for part in (self._session, self._reports, self._follower):
+        for part in (self._session, self._reports, self._follower, self._clock):
             part.start()
         for writer in (self._cabling, self._proposer, self._presence, self._operator):
             writer.start()
@@ -72,13 +74,13 @@ class Etcd(Coordinator):
         return status
 
     def warnings(self) -> list[str]:
-        return [*self._session.warnings(), *self._follower.warnings()]
+        return [*self._session.warnings(), *self._follower.warnings(), *self._clock.warnings()]
 
     def errors(self) -> list[str]:
         return [*self._session.errors(), *self._follower.errors()]
 
     def replan_delay(self) -> float:
-        if not self._session.is_joined or self._follower.errors():
+        if not self._session.is_joined or self._session.is_full or self._follower.errors():
             return inf
         return _REPLAN_TURN * sum(other < self._id for other in self._reports.live_ids())
 

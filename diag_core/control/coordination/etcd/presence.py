@@ -9,9 +9,9 @@ from __future__ import annotations
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.follower import Follower
-from diag_core.control.coordination.etcd.session import Session
+from diag_core.control.coordination.etcd.session import Full, Session
 from diag_core.control.coordination.etcd.values import PLAN, REPORTS, SEEN
-from diag_core.control.etcd_requests import Put, Stored
+from diag_core.control.etcd_requests import Delete, Put, Stored
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
 from diag_core.control.switches.reports import Reports
@@ -65,7 +65,14 @@ class Presence:
         ]
         if puts := [put for put in puts if not _holds(session.stored.get(put.key), put)]:
             guard = {PLAN: session.revision_of(PLAN)} if in_step and not was_in_step else {}
-            if (done := await session.transact(*puts, unchanged=guard)).succeeded:
+            try:
+                done = await session.transact(*puts, unchanged=guard)
+            except Full:
+                # A report that is out of date must not look live. Deleting needs no space.
+                if puts[0].key.startswith(REPORTS) and puts[0].key in session.stored:
+                    await session.transact(Delete(puts[0].key))
+                return
+            if done.succeeded:
                 self._in_step_under = lease if in_step else None
                 await session.catch_up(done.revision)
             self._inbox.wake()

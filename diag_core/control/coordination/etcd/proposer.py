@@ -23,7 +23,7 @@ from diag_core.control.planning.rollout import Refused, Rollout
 
 _PATIENCE = 300.0  # a switch may take two minutes over its rules
 _OUTAGE = 15.0  # for which a change that is under way waits for etcd
-_MAX_ROUNDS = 20  # of failures, for an etcd that is there but fails our writes
+_MAX_ROUNDS = 20  # of failures, for an etcd that lets us join but fails our writes
 _POLL = 0.01
 _RETRY_SEED = 30.0
 
@@ -116,7 +116,7 @@ class Proposer:
             if session.is_joined:
                 heard_at = context.awake_time()
             is_lost = context.awake_time() - heard_at > _OUTAGE
-            if is_lost or session.failed_rounds > limit.failed_rounds:
+            if is_lost or session.is_full or session.failed_rounds > limit.failed_rounds:
                 raise Unavailable(f"{result}: {session.why_out()}")
             if session.is_joined and condition():
                 return
@@ -126,7 +126,7 @@ class Proposer:
     async def _seed(self) -> None:
         """An etcd that is new, or has lost its data, takes the plan of the first to have one."""
         await self._inbox.take()
-        if self._session.is_joined and await self._first_change():
+        if self._session.is_joined and not self._session.is_full and await self._first_change():
             try:
                 await self.change(self._first_change)
             except (Unavailable, Refused) as error:

@@ -2,6 +2,9 @@
 
 Any request that fails ends the session. The next begins on the next endpoint and reads every
 shared key afresh, so nothing depends on a watch outliving an outage, a compaction or a restore.
+
+The exception is a write that a full etcd refuses. It still serves reads, watches, deletions and
+renewals, so the session goes on.
 """
 
 from __future__ import annotations
@@ -12,10 +15,12 @@ from itertools import count
 from math import inf
 from typing import Any, TypeVar
 
+from diag_core.control.backoff import Backoff, Retry
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.values import Json, Unreadable
 from diag_core.control.etcd_requests import (
+    NO_SPACE,
     Changes,
     Get,
     Grant,
@@ -25,6 +30,7 @@ from diag_core.control.etcd_requests import (
     Put,
     Request,
     Revoke,
+    SetupError,
     Stored,
     Transaction,
     Watch,
@@ -42,18 +48,29 @@ LEASE = 5  # seconds
 TIMEOUT = 2.0
 LONG_TIMEOUT = 10.0  # for large values
 _RENEW = 1.0
-_FIRST_PAUSE, _LAST_PAUSE = 0.1, 1.0  # between rounds of the endpoints
-_STEADY = 3  # renewals after which an outage is over: a full etcd lets us join, but not write
+_REJOIN = Backoff(0.1, 1.0)  # between rounds of the endpoints
+_RENEWALS_A_CHECK = 3  # for space; an outage is over once the session has lasted to one
 _WATCH_AGAIN = 20.0  # a connection can die in silence
 _ELECTION = 4.0  # an outage this short is waited out by a change
+
+# Its condition never holds, so it writes nothing. A full etcd refuses it all the same.
+_TRIAL_WRITE = Transaction([Put(values.UNUSED, b"")], {values.UNUSED: 1})
+_FULL = (
+    "etcd is full (database space exceeded; free some with `etcdctl compact` and `etcdctl defrag`, "
+    "then run `etcdctl alarm disarm`)"
+)
 
 
 class Lost(Exception):
     """The session has ended. A write that was under way may or may not have been done."""
 
 
+class Full(Lost):
+    """etcd has no space, and has refused a write. Every inbox is woken once it has space again."""
+
+
 class _Duplicate(Exception):
-    pass
+    """Another controller holds our id."""
 
 
 class Inbox:
@@ -79,6 +96,7 @@ class Session:
     def __init__(self, context: Context, settings: Settings, store: Store, url: str) -> None:
         self.url = url  # of this controller
         self.is_joined = False
+        self.is_full = False
         self.lease = 0  # at first, that of the last run
         self.stored: dict[str, Stored] = {}  # the shared keys, as last seen
         self._context = context
@@ -91,11 +109,12 @@ class Session:
         self._has_left = False
         self._sure_until = -inf
         self._ended = Flag(context)
-        self._trouble = "it has not answered yet"
+        self._trouble = _unreachable("it has not answered yet")
+        self._full_at = -inf  # when etcd last said so
         self._refusal: str | None = None
         self._lost_at = context.now()
         self._is_logged = False
-        self._pause = _FIRST_PAUSE
+        self._retry = Retry(_REJOIN)
         self._unreadable: dict[str, str] = {}
         self._watching: Task[None] | None = None
         self._watched_at = 0.0
@@ -110,7 +129,7 @@ class Session:
         if self.is_joined:
             with suppress(Lost):
                 await self.ask(Revoke(self.lease))
-        self._end("this controller is stopping")
+        self._end(_unreachable("this controller is stopping"))
 
     def inbox(self, *folders: str) -> Inbox:
         self._inboxes.append(Inbox(self._context, folders))
@@ -128,6 +147,10 @@ class Session:
     def is_sure(self) -> bool:
         """Whether the others still count us in. After a stall, `is_joined` may be out of date."""
         return self.is_joined and self._context.now() < self._sure_until
+
+    def was_full_lately(self) -> bool:
+        """Whether a live controller may not yet have been able to report."""
+        return self._context.now() < self._full_at + LEASE
 
     @property
     def failed_rounds(self) -> int:
@@ -151,22 +174,33 @@ class Session:
         return self._unreadable.get(key)
 
     def why_out(self) -> str:
-        return self._refusal or f"etcd is unreachable ({self._trouble})"
+        return self._refusal or (_FULL if self.is_full else self._trouble)
 
     def errors(self) -> list[str]:
         return [*filter(None, [self._refusal]), *self._unreadable.values()]
 
     def warnings(self) -> list[str]:
-        if self.is_joined or self._refusal:
+        if self._refusal or (self.is_joined and not self.is_full):
             return []
         return [f"{self.why_out()}: diagnosis goes on, and shared changes are refused"]
 
-    async def require(self) -> None:
-        """Before a shared change."""
+    async def require(self, needs_space: bool = True) -> None:
+        """Raise `Unavailable` unless a shared change can be made."""
         left = 0.0 if self._refusal else self._lost_at + _ELECTION - self._context.now()
-        await self._context.wait_until(lambda: self.is_joined, left)
-        if not self.is_joined:
+        await self._context.wait_until(lambda: self.is_joined or self.is_full, left)
+        if self.is_full and needs_space:  # the operator may just have made room
+            await self.check_space()
+        if not self.is_joined or (self.is_full and needs_space):
             raise Unavailable(f"nothing was changed, since {self.why_out()}")
+
+    async def check_space(self) -> None:
+        """Bring `is_full` up to date."""
+        with suppress(Lost):
+            await self.ask(_TRIAL_WRITE)
+            if self.is_full:
+                self.is_full = False
+                self._context.emit(Log("info", "etcd has space again"))
+                self._wake_all()
 
     async def transact(
         self, *operations: Operation, unchanged: Mapping[str, int] = {}, timeout: float = TIMEOUT
@@ -182,6 +216,9 @@ class Session:
         try:
             result = await call
         except OSError as error:
+            if NO_SPACE in str(error):
+                self._note_full()
+                raise Full from None
             if failures == self._failures:
                 self._fail(error)
             raise Lost from None
@@ -197,7 +234,7 @@ class Session:
             lambda: self._revision >= revision or not self.is_joined, TIMEOUT
         )
         if self._revision < revision:
-            self._end("its watch has fallen behind")
+            self._end(_unreachable("its watch has fallen behind"))
             raise Lost
 
     def watch_anew(self) -> None:
@@ -212,11 +249,13 @@ class Session:
             renewals = count(1)
             while not await self._ended.wait(_RENEW):
                 if not await self._renew():
-                    self._end("this controller's lease has expired")
-                elif next(renewals) == _STEADY:
+                    self._end(_unreachable("this controller's lease has expired"))
+                elif next(renewals) % _RENEWALS_A_CHECK == 0 or self.is_full:
                     if self._is_logged:
                         self._context.emit(Log("info", "this controller is in touch with etcd"))
-                    self._is_logged, self._pause = False, _FIRST_PAUSE
+                    self._is_logged = False
+                    self._retry.reset()
+                    await self.check_space()
         except OSError as error:
             if failures == self._failures:  # or another request has failed first
                 self._fail(error)
@@ -224,12 +263,11 @@ class Session:
             if self._refusal != str(error):
                 self._context.emit(Log("error", str(error)))
             self._refusal, self._is_logged = str(error), True
-            await self._context.sleep(_LAST_PAUSE)
+            await self._context.sleep(_REJOIN.longest)
         finally:
             self._end(self._trouble)
         if self._failures % len(self._settings.etcd) == 0:
-            await self._context.sleep(self._pause)
-            self._pause = min(2 * self._pause, _LAST_PAUSE)
+            await self._context.sleep(self._retry.failed())
 
     async def _join(self) -> None:
         key = f"{values.IDS}{self._settings.controller_id}"
@@ -241,9 +279,9 @@ class Session:
         if not (holder and self._is_own_lease and await self._renew()):
             asked_at = self._context.now()
             self.lease, self._is_own_lease = await self._call(Grant(LEASE)), True
-            self._sure_until = asked_at + LEASE
+            self._sure_until, self.is_full = asked_at + LEASE, False
             self._store.mark_dirty()
-            await self._store.flush()
+            await self._store.flush_briefly()
             claim = Put(key, values.encode({"url": self.url}), self.lease)
             if not (await self._call(Transaction([claim], {key: 0}))).succeeded:
                 return await self._join()
@@ -312,11 +350,23 @@ class Session:
         return urls[(self._settings.controller_id - 1 + self._failures) % len(urls)]
 
     def _fail(self, error: OSError) -> None:
-        self._end(f"{self._endpoint()}: {error.strerror or error}")
+        cause = f"{self._endpoint()}: {error.strerror or error}"
         self._failures += 1
+        if NO_SPACE in cause:  # it grants no lease, so we cannot join
+            self._note_full()
+            self._end(_FULL)
+            return
+        self.is_full, is_setup = False, isinstance(error, SetupError)
+        self._end(f"etcd cannot be used ({cause})" if is_setup else _unreachable(cause))
         if not self._is_logged:
             self._is_logged = True
-            self._context.emit(Log("warning", f"etcd is unreachable ({self._trouble})"))
+            self._context.emit(Log("warning", self._trouble))
+
+    def _note_full(self) -> None:
+        self._full_at = self._context.now()
+        if not self.is_full:
+            self.is_full = True
+            self._context.emit(Log("warning", _FULL))
 
     def _end(self, trouble: str) -> None:
         self._trouble = trouble
@@ -333,3 +383,7 @@ class Session:
     def _wake_all(self) -> None:
         for inbox in self._inboxes:
             inbox.wake()
+
+
+def _unreachable(cause: str) -> str:
+    return f"etcd is unreachable ({cause})"

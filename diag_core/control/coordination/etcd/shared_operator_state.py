@@ -5,11 +5,13 @@ from __future__ import annotations
 import hashlib
 from contextlib import suppress
 from functools import partial
+from math import inf
 
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.follower import Follower
-from diag_core.control.coordination.etcd.session import Lost, Session
+from diag_core.control.coordination.etcd.session import LEASE, Full, Lost, Session
+from diag_core.control.coordination.etcd.shared_clock import TOLERANCE_SECONDS, SharedClock
 from diag_core.control.coordination.etcd.values import OPERATOR, PLAN, SECRET, Json
 from diag_core.control.etcd_requests import Count, Delete, Put
 from diag_core.control.notices import StateChanged
@@ -17,7 +19,11 @@ from diag_core.control.operator_state import Edit, OperatorState
 from diag_core.control.planning.coordinator import Unavailable
 from diag_core.control.planning.rollout import Rollout
 
-_TRIES = 8
+_MAX_WRITE_ATTEMPTS = 8
+# Maintenance that has run out keeps its key this long, so that each controller sees it end by its
+# own reading of the clock, and does not take the deletion for an operator's.
+_KEEP_ENDED_SECONDS = 2 * TOLERANCE_SECONDS + 1
+_RECHECK_SECONDS = 1.0
 
 
 class SharedOperatorState:
@@ -28,6 +34,7 @@ class SharedOperatorState:
         follower: Follower,
         rollout: Rollout,
         operator: OperatorState,
+        clock: SharedClock,
     ) -> None:
         self.cluster = ""  # stands for the data in etcd that we have brought our own entries to
         self._context = context
@@ -35,11 +42,14 @@ class SharedOperatorState:
         self._follower = follower
         self._rollout = rollout
         self._operator = operator
+        self._clock = clock
+        self._has_ended_keys = False
+        operator.time = clock.time
         self._inbox = session.inbox(OPERATOR, SECRET, PLAN)
         self._applied: object = None  # all that the last whole step depended on, but the keys
 
     def start(self) -> None:
-        self._session.repeat("sharing maintenance and names", self._step)
+        self._context.start("sharing maintenance and names", self._begin)
 
     def on_local_change(self) -> None:
         self._inbox.wake()
@@ -47,21 +57,33 @@ class SharedOperatorState:
     async def edit(self, edit: Edit) -> None:
         """A write whose answer was lost is sent again."""
         session, key = self._session, _key(edit)
-        await session.require()
+        await session.require(needs_space=edit.value is not None)
         await self._context.wait_until(self._has_contributed, 1.0)
         if why := session.why_unreadable(key):
             raise Unavailable(f"nothing was changed, since {why}")
+        result = "nothing was changed, since"
         with suppress(Unavailable):
-            for _ in range(_TRIES):
-                with suppress(Lost):
+            for _ in range(_MAX_WRITE_ATTEMPTS):
+                try:
                     await self._write(edit, {})
                     self._apply()
                     return
-                await session.require()
-        raise Unavailable(f"the change may yet take effect: {session.why_out()}")
+                except Full:
+                    break
+                except Lost:
+                    result = "the change may yet take effect:"
+                await session.require(needs_space=False)
+        raise Unavailable(f"{result} {session.why_out()}")
+
+    async def _begin(self) -> None:
+        """Give etcd a moment to tell the time, before our own clock ends any maintenance."""
+        await self._context.wait_until(lambda: self._clock.is_known, LEASE)
+        self._operator.start()
+        self._session.repeat("sharing maintenance and names", self._step)
 
     async def _step(self) -> None:
-        if await self._inbox.take():
+        changed = await self._inbox.take(_RECHECK_SECONDS if self._has_ended_keys else None)
+        if changed or self._has_ended_keys:
             self._applied = None
         session, current = self._session, self._follower.record().current
         is_current = bool(current and self._follower.uses(current))
@@ -74,9 +96,13 @@ class SharedOperatorState:
             self._inbox.wake()
             return
         ended = self._apply()
+        self._has_ended_keys = bool(ended)
         seen = {key: session.revision_of(key) for key in (PLAN, *ended)}
-        for key in ended if is_current else ():
-            await session.transact(Delete(key), unchanged={key: seen[key], PLAN: seen[PLAN]})
+        ago = _KEEP_ENDED_SECONDS if self._clock.is_known else inf
+        topology = plan.topology if (plan := self._rollout.plan) else None
+        for key, edit in ended.items() if is_current else ():
+            if self._operator.has_ended(edit, topology, ago):
+                await session.transact(Delete(key), unchanged={key: seen[key], PLAN: seen[PLAN]})
         self._applied = basis
 
     async def _write(self, edit: Edit, unchanged: dict[str, int]) -> None:
@@ -103,13 +129,13 @@ class SharedOperatorState:
         self.cluster = cluster or ""
         self._context.notify(StateChanged())
 
-    def _apply(self) -> list[str]:
-        """Take etcd's entries for ours, and return the keys of those that have ended."""
+    def _apply(self) -> dict[str, Edit]:
+        """Take etcd's entries for ours, and return those that have ended, by key."""
         session, plan = self._session, self._rollout.plan
         keys = [key for key in session.stored if key.startswith(OPERATOR)]
         entries = {key: edit for key in keys if (edit := session.read(key, partial(_edit, key)))}
         topology = plan.topology if plan else None
-        ended = [key for key, edit in entries.items() if self._operator.has_ended(edit, topology)]
+        ended = {k: edit for k, edit in entries.items() if self._operator.has_ended(edit, topology)}
         for key in ended:
             del entries[key]
         if self._has_contributed():

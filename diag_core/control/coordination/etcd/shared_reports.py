@@ -18,6 +18,7 @@ from diag_core.search.blame import Rules
 
 _REFRESH = 1.0
 _UNATTENDED = "has no controller that is known to have given it this plan's rules"
+_CANNOT_REPORT = "may lack its rules, which its controller cannot say while etcd is full"
 _OUTDATED = "may have given up this plan's rules for those of a newer plan"
 
 
@@ -70,6 +71,8 @@ class SharedReports(Reports):
         if self._may_be_outdated(plan):
             return dict.fromkeys(plan.topology.arcs_from, _OUTDATED) | reported
         orphans = self.without_controller(plan)
+        if self.session.was_full_lately():
+            return dict.fromkeys(orphans, _CANNOT_REPORT) | reported
         unseen = [dpid for dpid in orphans if self._foreign.doubt(dpid).rules == Rules.UNSEEN]
         return dict.fromkeys(unseen, _UNATTENDED) | reported
 
@@ -92,6 +95,8 @@ class SharedReports(Reports):
 
     def describe(self, plan_id: str | None) -> list[Json]:
         why = "its lease has expired" if self.session.is_joined else "unknown without etcd"
+        if self.session.is_full:
+            why = "it cannot report while etcd is full"
         return [
             report.describe(seen.url, plan_id)
             if (report := self.get(name))
@@ -114,6 +119,8 @@ class SharedReports(Reports):
 
     async def _step(self) -> None:
         keys, session = await self._inbox.take(_REFRESH), self.session
+        if any(key.startswith(REPORTS) and key not in session.stored for key in keys):
+            await session.check_space()  # is that controller dead, or unable to report?
         before = self._record, self._is_complete
         if PLAN in keys:
             self._record = session.read(PLAN, Record.from_json) or Record()

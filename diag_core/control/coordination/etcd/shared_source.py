@@ -10,17 +10,17 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, get_args
 
+from diag_core.control.backoff import Retry
 from diag_core.control.context import Busy
 from diag_core.control.messages import Log
 from diag_core.control.notices import StateChanged
 from diag_core.control.planning.change import Change, Source
 from diag_core.control.planning.coordinator import Unavailable
-from diag_core.control.planning.rollout import PlannerFailed
+from diag_core.control.planning.rollout import PLANNER_RETRY, PlannerFailed
 from diag_core.control.planning.topology_source import TopologySource
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 
-_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
 _READ = "the topology file was read"
 
 
@@ -60,7 +60,7 @@ class SharedSource(TopologySource):
         ]
 
     async def _bring_settings(self) -> None:
-        pause = _FIRST_RETRY
+        retry = Retry(PLANNER_RETRY)
         while True:
             try:
                 await self._use_file_alone()
@@ -70,14 +70,13 @@ class SharedSource(TopologySource):
                 self._context.notify(StateChanged())
                 return
             except (Unavailable, Busy):
-                await self._context.sleep(_FIRST_RETRY)
+                await self._context.sleep(PLANNER_RETRY.first)
             except (InputError, PlannerFailed) as error:
                 self._rollout.error = str(error)
                 self._context.emit(Log("error", str(error)))
                 if isinstance(error, InputError):
                     return
-                await self._context.sleep(pause)
-                pause = min(2 * pause, _LAST_RETRY)
+                await self._context.sleep(retry.failed())
 
     async def _use_file_alone(self) -> None:
         """With no stored plan, diagnosis begins from the file unless etcd's plan comes first."""

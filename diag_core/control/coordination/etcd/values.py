@@ -25,6 +25,7 @@ SEEN = "shared/seen/"
 IDS = "ids/"
 CONFIRMED = "confirmed/"
 PIECES = "plans/"
+UNUSED = "unused"  # never written
 
 
 class Unreadable(ValueError):
