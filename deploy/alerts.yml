@@ -6,9 +6,19 @@ groups:
   - name: ringdiag-network
     rules:
       - alert: RingdiagLinkFailed
-        # No `for`: the controller has already confirmed the failure.
-        expr: max without (instance) (ringdiag_link_state{state="failed", maintenance="false"})
-        labels: {severity: critical}
+        # No `for`: the controller has already confirmed the failure. The alert outlasts a
+        # restart of the controller, and a cut too brief for a scrape or for Alertmanager's wait.
+        expr: >-
+          max without (instance, state) (
+            ringdiag_link_state{state="failed", maintenance="false"}
+            or max_over_time(ringdiag_link_state{state="failed", maintenance="false"}[30s])
+            or ringdiag_link_failed_recently{maintenance="false"})
+        labels:
+          severity: critical
+          state: failed
+          # By these, alertmanager.yml matches a link with a suspect switch.
+          src_dpid: &src_dpid '{{ reReplaceAll ":.*" "" $labels.link }}'
+          dst_dpid: &dst_dpid '{{ reReplaceAll ".*-|:[0-9]+$" "" $labels.link }}'
         annotations:
           summary: >-
             The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} has failed.
@@ -16,15 +26,30 @@ groups:
             Its ports are {{ .Labels.src_port }} and {{ .Labels.dst_port }}.{{ end }}
 
       - alert: RingdiagSwitchSuspect
-        expr: max without (instance) (ringdiag_switch_suspect{maintenance="false"})
-        labels: {severity: critical}
+        # It lasts longer than the alerts for the switch's links, or they would page as it ended.
+        expr: >-
+          max without (instance) (
+            ringdiag_switch_suspect{maintenance="false"}
+            or max_over_time(ringdiag_switch_suspect{maintenance="false"}[1m])
+            or ringdiag_switch_suspect_recently{maintenance="false"}
+            or max_over_time(ringdiag_switch_suspect_recently{maintenance="false"}[30s]))
+        labels: {severity: critical, src_dpid: "{{ $labels.dpid }}", dst_dpid: "{{ $labels.dpid }}"}
         annotations:
-          summary: No probe passes through switch {{ $labels.switch }}.
+          summary: >-
+            No probe passes through switch {{ $labels.switch }}.
+            {{- range printf `count by (link, src, dst) (ringdiag_link_state{state="failed", network=%q, link=~"(.*-)?%s:.*"})` $labels.network $labels.dpid | query | sortByLabel "link" }}
+            Its link {{ .Labels.link }} between {{ .Labels.src }} and {{ .Labels.dst }} has failed.{{ end }}
+
+      - alert: RingdiagSwitchDisconnected
+        expr: max without (instance) (ringdiag_switch_disconnected{maintenance="false"})
+        labels: {severity: warning}
+        annotations:
+          summary: Switch {{ $labels.switch }} has lost its connection to its controller.
 
       - alert: RingdiagLinkLossy
         expr: max without (instance) (ringdiag_link_state{state="lossy", maintenance="false"})
         for: 2m
-        labels: {severity: warning}
+        labels: {severity: warning, src_dpid: *src_dpid, dst_dpid: *dst_dpid}
         annotations:
           summary: >-
             The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }}
@@ -41,7 +66,7 @@ groups:
 
       - alert: RingdiagLinkFlapping
         expr: max without (instance) (ringdiag_link_flapping{maintenance="false"}) == 1
-        labels: {severity: warning}
+        labels: {severity: warning, src_dpid: *src_dpid, dst_dpid: *dst_dpid}
         annotations:
           summary: >-
             The link {{ $labels.link }} between {{ $labels.src }} and {{ $labels.dst }} is flapping.

@@ -1,9 +1,14 @@
-# A Prometheus configuration for one controller on the same machine.
+# A Prometheus configuration for one controller and an Alertmanager, both on the same machine.
 global:
   scrape_interval: 5s
   evaluation_interval: 5s
 
 rule_files: [alerts.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["127.0.0.1:9093"]
 
 scrape_configs:
   - job_name: ringdiag

@@ -29,6 +29,8 @@ test)
     need curl curl
     need etcd-server etcd
     need git git
+    need prometheus prometheus
+    command -v alertmanager >/dev/null || need prometheus-alertmanager prometheus-alertmanager
     need promtool promtool
     ;;
 guest)
@@ -82,10 +84,13 @@ echo "Installing$missing"
 apt update || echo "Some package lists could not be updated; trying those at hand." >&2
 set --
 for package in $missing; do
-    if [ "$package" = etcd-server ]; then
-        unpack etcd-server etcd
+    case $package in
+    etcd-server | prometheus | prometheus-alertmanager)
+        unpack "$package" "${package%-server}"
         continue
-    elif ! offered "$package"; then
+        ;;
+    esac
+    if ! offered "$package"; then
         case $package in
         chromium) package=chromium-browser ;;
         chromium-driver) package=chromium-chromedriver ;;

@@ -1,6 +1,6 @@
-# Cases for `promtool test rules`. Each series has one value a minute.
+# Cases for `promtool test rules`. Each series has one value an `interval`.
 rule_files: [../../deploy/alerts.yml]
-evaluation_interval: 1m
+evaluation_interval: 5s
 tests:
   - name: two controllers raise one alert, at once, and it ends with the failure
     interval: 1m
@@ -13,7 +13,7 @@ tests:
       - alertname: RingdiagLinkFailed
         eval_time: 0m
         exp_alerts:
-          - exp_labels: {severity: critical, link: "1:1-2:1", src: Oslo, dst: Rome, state: failed, maintenance: "false"}
+          - exp_labels: {severity: critical, link: "1:1-2:1", src_dpid: "1", dst_dpid: "2", src: Oslo, dst: Rome, state: failed, maintenance: "false"}
             exp_annotations: {summary: "The link 1:1-2:1 between Oslo and Rome has failed."}
       - {alertname: RingdiagLinkFailed, eval_time: 1m, exp_alerts: []}
 
@@ -28,8 +28,25 @@ tests:
       - alertname: RingdiagLinkFailed
         eval_time: 0m
         exp_alerts:
-          - exp_labels: {severity: critical, link: "1:1-2:1", network: "n", src: "1", dst: "2", state: failed, maintenance: "false"}
+          - exp_labels: {severity: critical, link: "1:1-2:1", src_dpid: "1", dst_dpid: "2", network: "n", src: "1", dst: "2", state: failed, maintenance: "false"}
             exp_annotations: {summary: "The link 1:1-2:1 between 1 and 2 has failed. Its ports are s1-eth1 and s2-eth1."}
+
+  - name: a dead switch's alert names its links, outlasts theirs, and both outlast a restart
+    interval: 5s
+    input_series:
+      - {series: 'ringdiag_link_state{link="1:1-12:1", src="1", dst="Rome", state="failed", maintenance="false"}', values: 1x22 stale _ 1x10 stale}
+      - {series: 'ringdiag_switch_suspect{dpid="12", switch="Rome", maintenance="false"}', values: 1x22 stale _x3 1x7 stale}
+    alert_rule_test:
+      - alertname: RingdiagSwitchSuspect
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, dpid: "12", src_dpid: "12", dst_dpid: "12", switch: Rome, maintenance: "false"}
+            exp_annotations: {summary: "No probe passes through switch Rome. Its link 1:1-12:1 between 1 and Rome has failed."}
+    promql_expr_test:
+      - {expr: "count(ALERTS{severity='critical', dst_dpid='12'})", eval_time: 2m, exp_samples: [{labels: "{}", value: 2}]}
+      - expr: count by (alertname) (ALERTS{dst_dpid="12"})
+        eval_time: 3m35s
+        exp_samples: [{labels: '{alertname="RingdiagSwitchSuspect"}', value: 1}]
 
   - name: a healthy network raises nothing, whatever happens under maintenance
     interval: 1m
@@ -53,6 +70,9 @@ tests:
       - {series: 'ringdiag_link_flapping{link="1", maintenance="true"}', values: 1x20}
       - {series: 'ringdiag_links{state="unknown", maintenance="true"}', values: 1x20}
       - {series: 'ringdiag_switch_suspect{dpid="1", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_switch_suspect_recently{dpid="1", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_switch_disconnected{dpid="1", maintenance="true"}', values: 1x20}
+      - {series: 'ringdiag_link_failed_recently{link="1", maintenance="true"}', values: 1x20}
     promql_expr_test:
       - {expr: "count_over_time(ALERTS[20m])", eval_time: 20m, exp_samples: []}
 
@@ -65,7 +85,7 @@ tests:
       - eval_time: 5m
         alertname: RingdiagLinkLossy
         exp_alerts:
-          - exp_labels: {link: "1:1-2:1", src: A, dst: B, state: lossy, maintenance: "false", severity: warning}
+          - exp_labels: {link: "1:1-2:1", src_dpid: "1", dst_dpid: "2", src: A, dst: B, state: lossy, maintenance: "false", severity: warning}
             exp_annotations: {summary: "The link 1:1-2:1 between A and B carries packets up to 1,400 bytes, not 1,500."}
 
   - name: each trouble raises its alert
@@ -88,12 +108,14 @@ tests:
       - {series: 'ringdiag_events_total{type="link_slow"}', values: 0x15 1x5}
       - {series: 'ringdiag_links{state="unknown", maintenance="false"}', values: 1x20}
       - {series: 'ringdiag_switch_suspect{dpid="1", maintenance="false"}', values: 1x20}
+      - {series: 'ringdiag_switch_disconnected{dpid="2", maintenance="false"}', values: 1x20}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="RingdiagLinkFailed"}', value: 1}
           - {labels: '{alertname="RingdiagSwitchSuspect"}', value: 1}
+          - {labels: '{alertname="RingdiagSwitchDisconnected"}', value: 1}
           - {labels: '{alertname="RingdiagLinkLossy"}', value: 1}
           - {labels: '{alertname="RingdiagLinkSlow"}', value: 1}
           - {labels: '{alertname="RingdiagLinkFlapping"}', value: 1}

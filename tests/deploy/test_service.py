@@ -10,6 +10,7 @@ from mininet_topos.networks import line
 from mininet_topos.testbed import RestError, Testbed
 from ryu_apps.settings import read_settings
 from tests.deploy.tools import DEPLOY
+from tests.ryu_apps.rig import Controller, last_words
 
 UNIT = (DEPLOY / "ringdiag.service").read_text()
 CONFIG = (DEPLOY / "ringdiag.conf").read_text()
@@ -28,6 +29,14 @@ def test_the_commented_settings_exist_and_show_the_defaults():
     shown = dict(re.findall(r"(?m)^#?(\w+) =(.*)", CONFIG.partition("[ringdiag]")[2]))
     assert len(read_settings(shown, {}).peers) == 2
     assert read_settings(shown | {"topology": "", "peers": ""}, {}) == Settings()
+
+
+@pytest.mark.parametrize("line", ["monitor_interval = soon", "topology = /none", "[ringdiag"])
+def test_a_wrong_setting_ends_with_a_status_that_the_unit_does_not_restart(tmp_path, line):
+    (config := tmp_path / "ringdiag.conf").write_text(f"{CONFIG}{line}\n")
+    arguments = ["--config-file", config, "ryu_apps.diagnoser"]
+    assert line.split()[-1] in last_words(Controller(tmp_path, arguments=arguments))
+    assert "2" in re.search(r"(?m)^RestartPreventExitStatus=(.*)", UNIT)[1].split()
 
 
 @pytest.mark.ovs
