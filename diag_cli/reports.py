@@ -184,13 +184,38 @@ def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
     failed = [link for link in links if link["state"] == "failed" and not link["maintenance"]]
     if failed and not answer["switches"]:
         yield from ("", "No switch is connected, so these are the states that were last seen.")
-    elif failed and answer.get("topology_source") == "discovery":
-        end = min(failed, key=lambda link: "ringdiag forget" not in link.get("reason", ""))["src"]
+    elif answer.get("topology_source") != "discovery":
+        return
+    elif _is_another_network(answer, links, failed):
+        yield ""
+        yield (
+            "The switches do not match the topology that was discovered. If this is another "
+            "network, run `ringdiag forget`."
+        )
+    elif failed:
+        end = min(failed, key=lambda link: not _lacks_port(link))["src"]
         yield ""
         yield (
             f"If a link is gone for good, `ringdiag forget {Names().switch(end['dpid'])}:"
-            f"{end['port']}` removes it. If this is another network, run `ringdiag forget`."
+            f"{end['port']}` removes it."
         )
+
+
+def _is_another_network(answer: Answer, links: Sequence[Answer], failed: Sequence[Answer]) -> bool:
+    """Most links do not work, and most switches are strangers or most failures lack their port.
+
+    An outage leaves the switches and their ports as they were, however many links it takes.
+    """
+    known = {link[side]["dpid"] for link in links for side in ("src", "dst")}
+    strangers = sum(switch["dpid"] not in known for switch in answer["switches"])
+    working = sum(link["state"] in ("healthy", "lossy") for link in links)
+    return 2 * working < len(links) and (
+        2 * strangers > len(answer["switches"]) or 2 * sum(map(_lacks_port, failed)) > len(failed)
+    )
+
+
+def _lacks_port(link: Answer) -> bool:
+    return "has no port" in link.get("reason", "")
 
 
 def _domain(dpids: Sequence[int], names: Names) -> str:

@@ -1,3 +1,5 @@
+import pytest
+
 from diag_cli import reports
 from diag_cli.names import Names
 from diag_core.formats import load_topology
@@ -80,3 +82,29 @@ def test_the_status_shows_all_that_is_amiss():
     answer |= {"status": "failed", "reason": None}
     headlines = [next(reports.status(answer, k, [], NAMES)) for k in ([lossy], [lossy, *links])]
     assert headlines == ["lossy", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("states", "dpids", "is_suggested"),
+    [
+        (["cut", "healthy", "healthy"], [1, 2, 3, 4], False),
+        (["cut", "cut", "cut"], [1, 2, 3, 4], False),
+        (["cut", "unknown", "unknown"], [1, 9], False),
+        (["missing", "healthy", "healthy"], [1, 2, 3, 4], False),
+        (["healthy", "missing", "unknown"], [1, 2], True),
+        (["unknown", "unknown", "unknown"], [7, 8, 9], True),
+    ],
+)
+def test_forgetting_all_is_suggested_only_on_another_network(states, dpids, is_suggested):
+    failures = {"cut": "switch 1 reports port 2 down", "missing": "switch 2 has no port 2"}
+    usual = {"since": 1e9, "maintenance": False, "flapping": False}
+    links = [
+        link(n, 2, n + 1, 1, **usual, state="failed" if state in failures else state)
+        | {"reason": failures.get(state, "")}
+        for n, state in enumerate(states, 1)
+    ]
+    answer = {"status": "failed", "ready": True, "domain": dpids, "plan": None, "links": {}}
+    answer |= {"topology_source": "discovery", "errors": [], "warnings": []}
+    answer["switches"] = [{"dpid": dpid, "state": "ready"} for dpid in dpids]
+    shown = " ".join(reports.status(answer, links, [], NAMES))
+    assert ("`ringdiag forget`" in shown) == is_suggested
