@@ -286,6 +286,12 @@ paths:
       summary: This description
       security: [{}]
       responses: {"200": {description: The description, content: {application/json: {schema: {type: object}}}}}
+  /diag/metrics:
+    get:
+      summary: The same as /metrics, even where another app in the process has that route
+      responses:
+        "200": {description: The metrics, content: {text/plain: {}}}
+        default: *error
   /metrics:
     get:
       summary: Prometheus metrics, named ringdiag_*

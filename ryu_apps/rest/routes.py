@@ -100,6 +100,7 @@ class Routes:
             "/diag/peers": {"GET": lambda _: {"peers": call(api.peers())}},
             peers.PATH: {"POST": self._peer},
             "/metrics": {"GET": self._metrics},
+            "/diag/metrics": {"GET": self._metrics},
             "/diag/openapi.json": {"GET": lambda _: off_loop(description_json)},
             "/diag/": {"GET": lambda request: _asset(request, "index.html")},
             "/diag/map/{file}": {"GET": _asset},
