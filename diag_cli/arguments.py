@@ -101,6 +101,7 @@ def parser() -> argparse.ArgumentParser:
     _connection(watch, timeout=30)
 
     _operating(command)
+    _tracing(command)
 
     purge = command("purge", "remote", "remove ringdiag's rules from the controller's switches")
     purge.add_argument("--undo", action="store_true", help="install the rules again")
@@ -151,6 +152,32 @@ def _operating(command: Callable[[str, str, str], argparse.ArgumentParser]) -> N
     forget = verb("forget", "remove a link from the topology, or start the topology afresh", 300)
     summary = f"{_LINK}; with none, the whole topology, with its maintenance"
     forget.add_argument("link", nargs="?", metavar="LINK", help=summary)
+
+
+def _tracing(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    trace = command("trace", "tracing", "say why one host cannot reach another")
+    place = "a host's IP or MAC address, or SWITCH:PORT"
+    trace.add_argument("source", metavar="FROM", help=place)
+    summary = "likewise; with none, say where the packet ends"
+    trace.add_argument("target", nargs="?", metavar="TO", help=summary)
+    add = trace.add_mutually_exclusive_group().add_argument
+    for protocol in ("tcp", "udp"):
+        summary = f"a {protocol.upper()} packet to this port, in place of a ping"
+        add(f"--{protocol}", type=_whole(0), metavar="PORT", help=summary)
+    add("--arp", action="store_true", help="an ARP request, or IPv6's neighbour solicitation")
+    add("--packet", metavar="FIELDS", help="in the syntax of ovs-ofctl, as in tcp,tp_dst=22")
+    summary = "the size of the IP packet, for links that lose large ones"
+    trace.add_argument("--size", type=_whole(1), metavar="BYTES", help=summary)
+
+    check = command("check", "tracing", "trace every pair of known hosts, and list what is wrong")
+    impact = command(
+        "impact", "tracing", "say whose traffic crosses a link, and if it is the only way"
+    )
+    impact.add_argument("link", metavar="LINK", help=_LINK)
+    for each, more in ((trace, "every rule"), (check, "every pair"), (impact, "every pair")):
+        each.add_argument("-v", "--verbose", action="store_true", help=f"show {more}")
+        _connection(each, timeout=120)
+    _connection(command("hosts", "tracing", "list the known hosts, and where they are"), timeout=15)
 
 
 def _event_filters(command: argparse.ArgumentParser) -> None:

@@ -29,8 +29,8 @@ def links(args: Namespace) -> int:
 def history(args: Namespace) -> int:
     client = Client.from_arguments(args)
     names = _names(client)
-    answer = client.get(_path(_link(client, names, args.link)))
-    return _show(args, client, answer, lambda: link_reports.history(answer, names))
+    answer = client.get(path_of(find_link(client, names, args.link)))
+    return show(args, client, answer, lambda: link_reports.history(answer, names))
 
 
 def report(args: Namespace) -> int:
@@ -44,8 +44,8 @@ def report(args: Namespace) -> int:
         if args.since is not None and answer["since"] > args.since + 1:
             complain(f"warning: no history is kept from before {moment(answer['since'])}")
     if args.csv:
-        return _show(args, client, answer, lambda: report_csv(answer["links"]))
-    return _show(args, client, answer, lambda: link_reports.report(answer, client.names()))
+        return show(args, client, answer, lambda: report_csv(answer["links"]))
+    return show(args, client, answer, lambda: link_reports.report(answer, client.names()))
 
 
 def events(args: Namespace) -> int:
@@ -60,14 +60,14 @@ def events(args: Namespace) -> int:
         names = client.names()
         return [reports.event(event, names) for event in answer["events"]]
 
-    return _show(args, client, answer, report)
+    return show(args, client, answer, report)
 
 
 def event_query(client: Client, args: Namespace) -> dict[str, object]:
     """The flags `--type`, `--link` and `--switch`, as parameters of /diag/events."""
     query: dict[str, object] = {"type": ",".join(args.type)} if args.type else {}
     if args.link is not None:
-        end = _link(client, client.names(), args.link, or_any_port=True)
+        end = find_link(client, client.names(), args.link, or_any_port=True)
         query["link"] = f"{end.dpid:#x}:{end.port}"
     if args.switch is not None:
         query["dpid"] = hex(_switch(client.names(), args.switch))
@@ -87,8 +87,8 @@ def maintenance(args: Namespace) -> int:
         return _list_maintenance(args, client)
     names = _names(client)
     is_switch = names.is_switch(args.target)
-    target = names.find_switch(args.target) if is_switch else _link(client, names, args.target)
-    path = f"{_path(target)}/maintenance"
+    target = names.find_switch(args.target) if is_switch else find_link(client, names, args.target)
+    path = f"{path_of(target)}/maintenance"
     if args.end:
         answer = client.request("DELETE", f"{path}?{urlencode(when)}" if when else path)
     else:
@@ -102,16 +102,20 @@ def name(args: Namespace) -> int:
     client = Client.from_arguments(args)
     dpid = _switch(client.names(), args.switch)
     method, body = ("DELETE", None) if args.clear else ("PUT", {"name": args.name})
-    answer = _change(client, method, f"{_path(dpid)}/name", body)
+    answer = _change(client, method, f"{path_of(dpid)}/name", body)
     words = f"is named {answer['name']}" if "name" in answer else "has no name"
     return _changed(args, client, answer, lambda: [f"switch {Names().switch(dpid)} {words}"])
 
 
 def forget(args: Namespace) -> int:
     client = Client.from_arguments(args)
-    end = None if args.link is None else _link(client, client.names(), args.link, or_any_port=True)
+    end = (
+        None
+        if args.link is None
+        else find_link(client, client.names(), args.link, or_any_port=True)
+    )
     with progress(lambda: "waiting for the new plan"):
-        answer = _change(client, "DELETE", _path(end) if end else "/diag/topology")
+        answer = _change(client, "DELETE", path_of(end) if end else "/diag/topology")
     return _changed(args, client, answer, lambda: link_reports.forgotten(answer, end))
 
 
@@ -125,7 +129,7 @@ def _list(args: Namespace, client: Client, wanted: Callable[[Answer], bool], non
             return [client.get("/diag/status").get("reason", "the topology has no link")]
         return link_reports.links(chosen, client.names()) if chosen else [none]
 
-    return _show(args, client, {"links": chosen}, report)
+    return show(args, client, {"links": chosen}, report)
 
 
 def _list_maintenance(args: Namespace, client: Client) -> int:
@@ -139,14 +143,14 @@ def _list_maintenance(args: Namespace, client: Client) -> int:
         now = link_reports.links(chosen, names) or ["no link is under maintenance"]
         return [*now, *link_reports.scheduled(later, names)]
 
-    return _show(args, client, {"links": chosen} | ({"scheduled": later} if later else {}), lines)
+    return show(args, client, {"links": chosen} | ({"scheduled": later} if later else {}), lines)
 
 
 def _names(client: Client) -> Names:
     return Names(topology_from_json(client.get("/diag/topology")))
 
 
-def _link(client: Client, names: Names, text: str, or_any_port: bool = False) -> Port:
+def find_link(client: Client, names: Names, text: str, or_any_port: bool = False) -> Port:
     """One end of the link that the text names, which may be the name of a port.
 
     With `or_any_port`, a DPID:PORT that the topology lacks is left for the controller to judge.
@@ -180,7 +184,7 @@ def _switch(names: Names, text: str) -> int:
     return names.find_switch(text)
 
 
-def _path(target: Port | int) -> str:
+def path_of(target: Port | int) -> str:
     """In hex, because a decimal dpid of 16 digits would be read as hex."""
     if isinstance(target, Port):
         return f"/diag/links/{target.dpid:#x}/{target.port}"
@@ -200,10 +204,10 @@ def _changed(
     with client.reading():
         for warning in answer.get("warnings", ()):
             complain(f"warning: {warning}")
-    return _show(args, client, answer, report)
+    return show(args, client, answer, report)
 
 
-def _show(
+def show(
     args: Namespace, client: Client, answer: Answer, report: Callable[[], Iterable[str]]
 ) -> int:
     with client.reading():

@@ -23,6 +23,7 @@ from diag_core.control.planning.topology_source import TopologySource
 from diag_core.control.probing.searches import Kind, Searches
 from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
+from diag_core.control.tracing.tracer import Tracer
 from diag_core.errors import InputError
 from diag_core.plan import Plan
 from diag_core.search.localize import Query
@@ -52,6 +53,7 @@ class Api:
     _operator: OperatorState
     _report: LinkReport
     _measurements: Measurements
+    tracer: Tracer
 
     def status(self) -> Json:
         return self._status.to_json()
@@ -152,6 +154,9 @@ class Api:
         self._store.mark_dirty()
         await self._store.flush()
         return answer
+
+    async def impact(self, end: Port) -> Json:
+        return await self.tracer.impact(self._link(end))
 
     async def set_maintenance(
         self,

@@ -51,15 +51,19 @@ from diag_core.control.status import StatusReport
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.reports import Reports
+from diag_core.control.tracing.tracer import Tracer
+from diag_core.control.tracing.wiring import Wiring
 from diag_core.control.webhook import Webhook
 from diag_core.discovery.frames import looks_like_greeting
+from diag_core.search.localize import Query
 from diag_core.topology import Port
+from diag_core.wire import looks_like_probe
 
 T = TypeVar("T")
 
 _ALARMING = (
     *("link_failed", "link_lossy", "link_slow", "link_flapping", "switch_error"),
-    *("miswiring", "shared_segment", "cable_looped"),
+    *("miswiring", "shared_segment", "cable_looped", "host_port_down"),
 )
 _LOCAL_CHANGES = notices.SwitchChanged | notices.PlanChanged | notices.StateChanged
 _SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
@@ -129,10 +133,17 @@ class Node:
             *(discovery, events, store, coordinator, load),
             more_warnings=[part.warnings for part in warners],
         )
+        report = LinkReport(links, operator, names, incidents)
+        self._tracer = Tracer(
+            *(context, Wiring(domain, rollout, discovery, coordinator, names), events, report),
+            search_links=lambda: self.api.localize("localize", Query(mtu=settings.mtu)),
+            is_monitored=bool(settings.monitor_interval),
+        )
         self.api = Api(
             *(context, status, rollout, source, discovery, domain, searches, events),
-            *(store, coordinator, operator, LinkReport(links, operator, names, incidents)),
+            *(store, coordinator, operator, report),
             Measurements(context),
+            self._tracer,
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
@@ -153,8 +164,12 @@ class Node:
                 if looks_like_greeting(frame):
                     self_test.on_packet_in(cookie, frame)
                     self._discovery.on_packet_in(at, frame)
-                else:
+                elif looks_like_probe(frame):
                     self._prober.on_packet_in(at, self_test.cookie(cookie), frame)
+                else:
+                    self._tracer.finder.on_packet_in(at, frame)
+            case messages.TableFull():
+                domain.on_table_full(message)
             case messages.PacketOutRefused():
                 domain.on_packet_out_refused(message)
             case messages.Done():
@@ -216,6 +231,7 @@ class Node:
                 self._incidents.on_switch_changed(dpid)
                 self._ports.on_switch_changed(dpid)
                 self._discovery.on_switch_changed(dpid)
+                self._tracer.hosts.on_switch_changed(dpid)
                 self._retirement.reconsider()
                 self._monitor.request_search()
             case notices.RulesWritten(dpid):
@@ -224,6 +240,7 @@ class Node:
                 self._learn_port_names(port.dpid)
                 self._ports.on_port_updated(port)
                 self._discovery.on_port_updated(port)
+                self._tracer.hosts.on_port_updated(port)
             case notices.PlanChanged(erased):
                 self._discovery.erase(erased)
                 topology = plan.topology if (plan := self._rollout.plan) else None

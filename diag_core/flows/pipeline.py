@@ -150,6 +150,8 @@ class Passage:
                 case "clone":
                     saved = self._bits, self._unknown, self._action_set
                     self._perform(action.inner, rule)
+                    if self._has_end():
+                        self._doubt("clones it with an action set, which may then run twice", rule)
                     self._bits, self._unknown, self._action_set = saved
                 case "write_actions":
                     self._action_set += action.inner

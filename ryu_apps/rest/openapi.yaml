@@ -67,6 +67,44 @@ paths:
       responses:
         "200": {description: It has stopped, content: {application/json: {schema: {type: object, properties: {id: {type: string}}}}}}
         default: *error
+  /diag/trace:
+    post:
+      summary: Follow a packet and its reply through the switches' rules; 400 for a host that cannot be found
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [from]
+              properties:
+                from: {type: string, description: "A host's IP or MAC address, or SWITCH:PORT."}
+                to: {type: string, description: "Likewise. If absent, the trace says where the packet ends."}
+                packet: {type: string, description: "Fields in the syntax of ovs-ofctl, such as tcp,tp_dst=22. A ping if absent."}
+                size: {type: integer, minimum: 28, maximum: 65535, description: Of the IP packet in bytes.}
+      responses:
+        "200": {description: The trace, content: {application/json: {schema: {$ref: "#/components/schemas/Trace"}}}}
+        default: *error
+  /diag/check:
+    post:
+      summary: Trace a ping between every two known hosts, and a broadcast from each
+      responses:
+        "200": {description: What is wrong, content: {application/json: {schema: {$ref: "#/components/schemas/Check"}}}}
+        default: *error
+  /diag/hosts:
+    get:
+      summary: The hosts that have been heard from
+      responses:
+        "200":
+          description: The hosts, by switch and port
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [hosts]
+                properties: {hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}}
+        default: *error
   /diag/search:
     get:
       summary: The last search that found trouble, or else the last one, step by step
@@ -138,6 +176,13 @@ paths:
     delete:
       summary: Remove the link on this port from the topology
       responses: *replanned
+  /diag/links/{dpid}/{port}/impact:
+    parameters: *end
+    get:
+      summary: Whose traffic the rules send over the link, and whether the network splits without it
+      responses:
+        "200": {description: The impact, content: {application/json: {schema: {$ref: "#/components/schemas/Impact"}}}}
+        default: *error
   /diag/links/{dpid}/{port}/maintenance:
     parameters: *end
     put:
@@ -628,7 +673,7 @@ components:
                  link_added, link_removed, miswiring, shared_segment, cable_looped, maintenance_started, maintenance_ended,
                  maintenance_scheduled, maintenance_cancelled,
                  switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,
-                 rules_repaired, rules_removed, plan_changed]
+                 host_port_down, host_port_up, rules_repaired, rules_removed, plan_changed]
         reason: *text
         link: *link
         direction: *direction
@@ -636,10 +681,118 @@ components:
         rtt_ms: {type: number, description: The round trip of a link that has become slow.}
         dpid: *dpid
         name: {type: string, description: The name of that switch.}
+        port: {type: integer, description: The port of that switch that leads to hosts.}
+        hosts: {type: array, items: *text, description: An address of each of up to 12 hosts there.}
         at: {type: integer, description: When the scheduled maintenance starts.}
         until: {type: number, description: When the maintenance ends by itself.}
         note: *text
         plan_id: *text
+    Host:
+      type: object
+      required: [mac, addresses, dpid, port, last_seen]
+      properties:
+        mac: *text
+        addresses: {type: array, items: *text}
+        dpid: *dpid
+        port: *count
+        name: {type: string, description: What the switch is called.}
+        port_name: *text
+        port_up: *flag
+        last_seen: *time
+    Rule:
+      type: object
+      required: [table, priority, cookie, match, actions]
+      properties:
+        table: *count
+        priority: *count
+        cookie: *count
+        match: {type: string, description: As ovs-ofctl prints it.}
+        actions: {type: string, description: "Likewise, with ... for arguments that are left out."}
+        age_s: *count
+        packets: {type: [integer, "null"]}
+        hides: &rule {$ref: "#/components/schemas/Rule", description: The rule that would act if this one were gone.}
+    Hop:
+      type: object
+      required: [dpid, in_port, rules, outputs]
+      properties:
+        dpid: *dpid
+        name: {type: string, description: What the switch is called.}
+        in_port: *count
+        in_port_name: *text
+        packet: {type: string, description: As it comes in.}
+        rules: {type: array, items: *rule, description: "Those that the packet meets, in order."}
+        outputs:
+          type: array
+          items:
+            type: object
+            required: [port]
+            properties:
+              port: {type: integer, description: "4294967293 is the controller, and 4294967294 the local port."}
+              port_name: *text
+              peer: {$ref: "#/components/schemas/Port", description: The far end of the port's link.}
+        drops: *flag
+        notes: {type: array, items: *text}
+    Way:
+      type: object
+      required: [verdict, reason, hops]
+      properties: &way
+        verdict: &fate
+          enum: [reaches, dropped, no_rule, loop, wrong_port, dead_link, port_down, host_silent, controller, inconclusive]
+        reason: *text
+        rules: &deciding {type: array, items: *rule, description: Those that decided.}
+        end: {$ref: "#/components/schemas/Port", description: "Where it entered its last switch, left the network, or failed to arrive."}
+        hops: {type: array, items: {$ref: "#/components/schemas/Hop"}, description: "In the order of the path; a flood or a group makes a tree."}
+        onward:
+          type: object
+          description: The request that goes on with the trace at another controller.
+          properties: {url: *text, from: *text, to: {type: [string, "null"]}, packet: *text}
+    Trace:
+      type: object
+      required: [verdict, reason, hops, reply]
+      properties:
+        <<: *way
+        from: *text
+        to: {type: [string, "null"]}
+        packet: {type: [string, "null"], description: With the fields that were filled in.}
+        reply: {oneOf: [{type: "null"}, {$ref: "#/components/schemas/Way"}], description: Null if there is no known host to reply.}
+        arp:
+          type: [object, "null"]
+          description: Null unless ARP or neighbour discovery between the two would fail.
+          properties: {verdict: *fate, reason: *text, rules: *deciding}
+        notes: {type: array, items: *text}
+    Check:
+      type: object
+      required: [findings, causes, hosts, verdicts]
+      properties:
+        findings:
+          type: array
+          description: At most 50,000. A pair that a controller decides is none.
+          items:
+            type: object
+            required: [from, to, verdict, reason]
+            properties:
+              from: *text
+              to: {type: string, description: "An address, or `broadcast`."}
+              verdict: *fate
+              reason: *text
+              cause: {type: integer, description: "Its place in `causes`, from 0."}
+        causes:
+          type: array
+          items:
+            type: object
+            properties: {verdict: *fate, reason: *text, dpid: *dpid, rules: *deciding, count: *count}
+        hosts: *count
+        verdicts: {type: object, additionalProperties: *count, description: How many pairs have each verdict.}
+    Impact:
+      type: object
+      required: [pairs, splits]
+      properties:
+        link: {$ref: "#/components/schemas/LinkState"}
+        pairs: {type: array, items: {type: object, required: [from, to], properties: {from: *text, to: *text}}}
+        undecided: {type: integer, description: "Other pairs, whose way a controller decides or cannot be told."}
+        hosts: *count
+        splits: {type: boolean, description: Links that have failed count as gone.}
+        cut_off: {type: array, items: *dpid, description: The switches of the smaller side.}
     Peer:
       type: object
       required: [url, reachable, same_plan]

@@ -74,6 +74,12 @@ class Routes:
             "/diag/localize": {"POST": self._localize},
             "/diag/measure": {"POST": self._measure},
             "/diag/measure/{id}": {"DELETE": lambda _, name: call(api.cancel_measurement(name))},
+            "/diag/trace": {"POST": self._trace},
+            "/diag/check": {"POST": self._check},
+            "/diag/hosts": {
+                "GET": lambda _: _large(dict, {"hosts": call(api.tracer.list_hosts())})
+            },
+            f"{end}/impact": {"GET": lambda _, *end: _large(dict, call(api.impact(_port(*end))))},
             "/diag/search": {"GET": lambda _: {"search": api.last_search()}},
             "/diag/topology": {
                 "GET": lambda _: _large(api.topology().to_json),
@@ -151,6 +157,13 @@ class Routes:
             return _large(dict, report)
         text = off_loop(lambda: "".join(f"{line}\r\n" for line in report_csv(report["links"])))
         return Response(text.encode(), content_type="text/csv", charset="utf-8")
+
+    def _trace(self, request: Any) -> object:
+        names = ("from", "to", "packet", "size")
+        return self._call(self._api.tracer.trace(*map(read_options(request, names).get, names)))
+
+    def _check(self, request: Any) -> object:
+        return _large(dict, self._call(self._api.tracer.check()))
 
     def _upload(self, put: Callable[[bytes], Coroutine[Any, Any, object]], request: Any) -> object:
         """Counted before the body is read, since each may take a great deal of memory."""

@@ -61,7 +61,7 @@ def hop_to_json(hop: Hop, wiring: Wiring, is_faulty: bool) -> Json:
         "in_port": hop.at.port,
         **({"in_port_name": name} if (name := wiring.own_name(hop.at)) else {}),
         "packet": str(hop.packet),
-        "is_read": passage is not None,
+        "drops": not outputs and is_fault(hop.ending.verdict),
         "rules": [
             rule_to_json(each.rule) | ({"hides": rule_to_json(h)} if (h := _hidden(each)) else {})
             for each in met

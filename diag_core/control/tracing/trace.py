@@ -151,7 +151,7 @@ class Trace:
                 ending = ending._replace(verdict="host_silent", words=words)
             is_foreign = ending.verdict == "inconclusive" and None in passages
             if is_foreign or (is_routed and ending.verdict in ("host_silent", "port_down")):
-                target = End(str(name), ending.at)
+                target = End(str(name), ending.at, address=name)
                 return await self._document(hop, ending, source, target) | self._heading(packet)
         return self._unknown(name)
 
@@ -169,6 +169,16 @@ class Trace:
         labels = [*map(self._ends.label, self._names), None]
         about = {"from": labels[0], "to": labels[1], "packet": packet and str(packet)}
         return about | {"reply": None, "arp": None, "notes": []}
+
+    def _onward(self, ending: Ending, target: End | None) -> Json:
+        """The request that takes the trace up at the controller of the switch where it stops."""
+        wiring, at = self._survey.wiring, ending.at
+        is_foreign = ending.verdict == "inconclusive" and not wiring.domain.get(at.dpid)
+        if not (is_foreign and (owner := wiring.controller_of(at.dpid))):
+            return {}
+        to = target and str(target.address or f"{target.port.dpid:#x}:{target.port.port}")
+        request = {"from": f"{at.dpid:#x}:{at.port}", "to": to, "packet": str(ending.packet)}
+        return {"onward": {"url": owner["url"], **request}}
 
     def _where_it_leaves(self, hop: Hop) -> str:
         survey, places = self._survey, []
@@ -192,7 +202,7 @@ class Trace:
             hops.append(answers.hop_to_json(each, self._survey.wiring, is_fault(ending.verdict)))
             await self._survey.pause()
         what = " with its reply" if is_reply else answers.service(hop.packet)
-        return {
+        return self._onward(ending, target) | {
             "verdict": ending.verdict,
             "reason": answers.sentence(ending, source.label, target.label if target else None, what)
             + ".",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from diag_core.control.names import Names
 from diag_core.control.planning.coordinator import Coordinator
@@ -73,12 +74,15 @@ class Wiring:
             return f"{self.switch_name(port.dpid)} has no port {port.port}"
         return None if info.is_up else f"{self.port_name(port)} is down"
 
+    def controller_of(self, dpid: int) -> dict[str, Any] | None:
+        controllers = self._coordinator.status().get("controllers", ())
+        return next((each for each in controllers if dpid in each.get("domain", ())), None)
+
     def who_has(self, dpid: int) -> str:
         """Whom to ask about a switch that is not connected to this controller."""
         name = self.switch_name(dpid)
-        for each in self._coordinator.status().get("controllers", ()):
-            if dpid in each.get("domain", ()) and each.get("reachable"):
-                return f"{name} is under controller {each['controller_id']}: ask {each['url']}"
+        if owner := self.controller_of(dpid):
+            return f"{name} is under controller {owner['controller_id']}: ask {owner['url']}"
         return f"{name} is not connected to this controller: ask the one that it has"
 
     def switch_name(self, dpid: int) -> str:

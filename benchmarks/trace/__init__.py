@@ -1,0 +1,1 @@
+"""How right and how quick a trace is, measured on Open vSwitch."""
