@@ -236,21 +236,22 @@ class Router(app_manager.RyuApp):
         return True
 
     def _flood(self, frame: bytes, pair: Pair, here: Place) -> None:
-        """Flood a frame, or give its stream a route. Only a route crosses every link for free.
+        """Give a group's frames a route from the second on, and send the rest out from here.
 
-        A copy on a link comes back here, so links get one only if hosts are known on them, or to
-        seek an unknown host now and then.
+        What we send onto a link comes back as a packet-in. So a link gets a copy only if it has
+        hosts, or now and then to seek an unknown one. With such hosts, a route comes at once.
         """
         if is_first := self._started.age((pair, here)) == inf:
             self._started.note((pair, here))
         self._flooded.note(frame, here)
-        if _is_group(pair[1]) and not is_first and monotonic() > self._looped_until:
-            self._install(pair, route := self._net.route(*pair))
+        net, to_group = self._net, _is_group(pair[1])
+        occupied = net.links.keys() & net.hosts.values()
+        if to_group and (occupied or not is_first) and monotonic() > self._looped_until:
+            self._install(pair, route := net.route(*pair))
             self._send(here[0], route[here], frame)
         else:
-            seeks = is_first and not _is_group(pair[1])
-            onto = self._net.links.keys() if seeks else set(self._net.hosts.values())
-            for dpid, ports in self._net.flood_ports(pair[0], onto).items():
+            onto = net.links if is_first and not to_group else occupied
+            for dpid, ports in net.flood_ports(pair[0], onto).items():
                 self._send(dpid, ports, frame)
 
     def _far_switch(self, place: Place) -> int:

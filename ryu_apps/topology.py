@@ -42,6 +42,7 @@ class RingdiagTopology(framework.App):
     def start(self) -> None:
         self._news = hub.Event()
         self._outbox = hub.Queue()
+        self._up: dict[int, set[int]] = {}  # each connected switch's ports that are up
         self._switches = switches = framework.running_app("switches")
         self._deliver = switches.send_event_to_observers
         # One queue keeps its events and ours in order, and an app that is slow blocks neither.
@@ -95,6 +96,7 @@ class RingdiagTopology(framework.App):
             for (dpid, number), port in ports.items():
                 if port.is_live():
                     up[dpid].add(number)
+            self._up = up
             source.update(monotonic(), findings, up)
             self._publish({arc for link in source.offered for arc in link.arcs}, ports)
             self._news.wait(source.deadline and max(0.0, source.deadline - monotonic()))
@@ -130,7 +132,9 @@ class RingdiagTopology(framework.App):
     def _is_from_withdrawn_link(self, message: Any) -> bool:
         at = Port(message.datapath.id, message.match.get("in_port", 0))
         sender = self._switches.hosts.get(bytes(message.data[6:12]).hex(":"))
-        return self._source.hides(at, sender is not None and _end(sender.port) != at)
+        home = _end(sender.port) if sender else at
+        # A host whose port has gone down has been unplugged, and may really be here now.
+        return self._source.hides(at, home != at and home.port in self._up.get(home.dpid, ()))
 
 
 class _ForeignPort(_api.Port):  # type: ignore[name-defined]

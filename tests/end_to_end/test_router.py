@@ -125,8 +125,6 @@ def test_the_hosts_of_a_plain_switch_with_two_uplinks(station):
     introduce(near, far, inside)
     everyone = [near, far, inside, silent]
     for sender in (far, inside):
-        assert stream(sender, GROUP, 1, [near]) == [{1}]
-        stream(sender, GROUP, 5, [])
         assert stream(sender, GROUP, 20, everyone) == [{each is not sender} for each in everyone]
     for sender, receiver in permutations([near, far, inside], 2):
         assert stream(sender, receiver.mac, 3, [receiver]) == [{1}]
@@ -182,6 +180,16 @@ def test_pairs_spread_and_a_cut_moves_only_those_that_crossed_it(bed, station):
     assert blamed(bed.controllers[0]) == [link]
 
 
+def test_a_host_may_take_the_port_of_a_cable_that_is_gone(bed, station):
+    peer, mover, link = station(1), station(3), between(bed, 2, 5)
+    introduce(peer, mover)
+    bed.unplug(link)
+    await_offered(bed, 7)
+    mover.plug("s2", link.src.port)
+    reaches(mover, peer)
+    reaches(peer, mover)
+
+
 @contextmanager
 def hub(bed, *dpids):
     ports = [Port(dpid, next(PORTS)) for dpid in dpids]
@@ -202,4 +210,4 @@ def test_a_loop_that_appears_under_a_stream_makes_no_storm(bed, station):
         heard = receiver.heard.total()
         time.sleep(0.3)
         assert (receiver.copies(None), receiver.heard.total()) == (0, heard)
-        introduce(sender, inside)
+        reaches(sender, inside, GROUP)
