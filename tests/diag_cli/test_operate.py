@@ -101,15 +101,15 @@ def test_a_day_on_open_vswitch(ringdiag, monkeypatch):
         monkeypatch.setenv("RINGDIAG_URL", controller.url)
         await_states()
         assert ringdiag("name", 3, "Oslo").out == "switch 3 is named Oslo\n"
-        assert "Oslo:2 -- 4:1 healthy s3-eth2, s4-eth1" in " ".join(ringdiag("links").lines)
+        assert "Oslo:2 -- s4:1 healthy s3-eth2, s4-eth1" in " ".join(ringdiag("links").lines)
 
         with process("watch", "--link", "s4-eth1", "--type", "link_failed", "--count", 1) as watch:
             assert b"watching" in watch.stderr.readline()
             bed.cut(cut.arcs[1])
-            assert b"4:1 -> Oslo:2  (s4-eth1, s3-eth2)" in watch.stdout.readline()
-        assert "4:1 -> Oslo:2 failed one way" in " ".join(ringdiag("status").lines)
+            assert b"s4:1 -> Oslo:2  (s4-eth1, s3-eth2)" in watch.stdout.readline()
+        assert "s4:1 -> Oslo:2 failed one way" in " ".join(ringdiag("status").lines)
         line = (
-            r"(?m)^[\d-]{10} [\d:.]{12} ringdiag: link_failed 3:2-4:1 \(s4-eth1 to Oslo s3-eth2\)"
+            r"(?m)^[\d-]{10} [\d:.]{12} ringdiag: link_failed 3:2-4:1 \(s4 s4-eth1 to Oslo s3-eth2\)"
         )
         assert re.search(line, controller.log)
         bed.heal(cut)
@@ -144,4 +144,6 @@ def test_a_day_on_open_vswitch(ringdiag, monkeypatch):
         assert ringdiag("forget", "--json").json["plan"] is None
         await_states(bed.topology.links)
         assert "Oslo:1" in ringdiag("links").out
+        worst = ringdiag("report", "--since", "1h").lines[3]
+        assert re.fullmatch(r"Oslo:2 -- s4:1 .*% no longer in the topology", worst)
         assert "Traceback" not in controller.log

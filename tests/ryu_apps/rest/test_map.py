@@ -73,12 +73,12 @@ def test_a_link_turns_red_after_a_cut_and_recovers_after_the_repair(page):
         assert look(page, link) == ("red", True)
         assert page.each("#map .link.failed", "it.dataset.link") == [str(link)]
         page.wait("#headline", "1 link failed")
-        page.wait("#timeline [data-type=link_failed]", "3:2 – 4:1")
+        page.wait("#timeline [data-type=link_failed]", "s3:2 – s4:1")
 
         bed.heal(link)
         page.wait(drawn(link, ".healthy"))
         assert look(page, link) == ("green", False)
-        page.wait("#timeline [data-type=link_recovered]", "3:2 – 4:1")
+        page.wait("#timeline [data-type=link_recovered]", "s3:2 – s4:1")
 
 
 def test_the_arrow_of_a_one_way_cut_points_the_way_that_is_lost(page):
@@ -87,7 +87,7 @@ def test_the_arrow_of_a_one_way_cut_points_the_way_that_is_lost(page):
         for arc in (bed.topology.links[0].arcs[0], bed.topology.links[1].arcs[1]):
             bed.cut(arc)
             page.wait(mark(arc.link, "src_to_dst"))
-            page.wait("#notices", f"{arc.src} → {arc.dst}")
+            page.wait("#notices", f"s{arc.src} → s{arc.dst}")
             ((dx, dy),) = page.each(mark(arc.link, "src_to_dst"), "[it.getCTM().a, it.getCTM().b]")
             (src,), (dst,) = (
                 page.each(f'#map [data-switch="{end.dpid}"]', "[it.getCTM().e, it.getCTM().f]")
@@ -284,7 +284,7 @@ def test_miswiring_shows(page):
         start(bed, page)
         moved = bed.move(Port(3, 1), Port(3, 7))
         assert moved == Link(Port(2, 2), Port(3, 7))
-        page.wait("#notices", "found 2:2 – 3:7; the topology has 2:2 – 3:1")
+        page.wait("#notices", "found s2:2 – s3:7; the topology has s2:2 – s3:1")
 
 
 def test_the_keyboard_the_pointer_and_the_dark_scheme(page):
