@@ -59,6 +59,7 @@ class StatusReport:
             "status": status,
             **({"reason": reason} if reason else {}),
             "links": self.links.counts(),
+            "links_revision": self.links.revision,
             "plan": plan.summary if plan else None,
             "topology_source": rollout.source,
             "switches": [

@@ -455,6 +455,7 @@ components:
         status: &status {enum: [healthy, failed, inconclusive]}
         reason: {type: string, description: Why the status is inconclusive.}
         links: {type: object, description: How many are in each state., properties: {healthy: *count, failed: *count, lossy: *count, unknown: *count}}
+        links_revision: {type: integer, description: "Rises, within one process, whenever a link's state or direction changes."}
         plan: *summary
         topology_source: {enum: [file, request, discovery]}
         switches:

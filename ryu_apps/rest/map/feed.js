@@ -100,7 +100,8 @@ export class Feed {
 
   async #fetch(signal) {
     const status = await request("GET", "status", { signal });
-    const signature = JSON.stringify([status.plan_id, status.links, status.counters.events]);
+    const { plan_id: plan, links: counts, links_revision: revision, counters } = status;
+    const signature = JSON.stringify([plan, counts, revision, counters.events]);
     const started = performance.now();
     const due = started >= this.#dueAt || this.connection !== "live";
     if (due || signature !== this.#signature) {

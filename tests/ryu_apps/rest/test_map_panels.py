@@ -237,3 +237,11 @@ def test_on_a_phone_a_refusal_comes_into_view(page):
     page.each("#verify", "[scrollTo(0, document.body.scrollHeight), it.click()]")
     page.wait("#result", "not done")
     assert page.is_on_screen("#result")
+
+
+def test_a_change_of_direction_shows_at_the_next_poll_even_with_no_event(page, monkeypatch):
+    page.driver.execute_script("performance.now = () => 0")  # so no routine refresh falls due
+    one_way = link_state(FAILED) | {"direction": "src_to_dst"}
+    monkeypatch.setitem(ANSWERS, "links", {"links": [one_way]})
+    monkeypatch.setitem(ANSWERS, "status", ANSWERS["status"] | {"links_revision": 2})
+    page.wait("#notices", "failed, one way")
