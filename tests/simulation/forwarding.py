@@ -7,7 +7,7 @@ go on from the link that they have reached, so the result is that of moving them
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from math import inf
 from random import Random
@@ -70,8 +70,8 @@ class Forwarding:
         self._bridged: dict[Port, list[Port]] = {}
         self._paths: dict[tuple[object, ...], _Path] = {}
         self._flights: dict[_Flight, None] = {}
-        self._trips: Counter[_Path] = Counter()  # whole trips that the counters have yet to get
-        self._hits: Counter[Installed] = Counter()  # likewise, for the counters of flows
+        self._trips: dict[_Path, int] = defaultdict(int)  # that the counters have yet to get
+        self._hits: dict[Installed, int] = defaultdict(int)  # likewise, of flows
         self._counters_lag = False
         self._matched_ports: set[int] = set()  # UDP source ports that some rule asks for
         self.hop_time = 0.00005
@@ -196,10 +196,12 @@ class Forwarding:
         if path.port is None:
             return
         frame = with_header_of(path.last_frame, flight.frame, path.first_frame)
-        if path.port == CONTROLLER:
+        if path.port != CONTROLLER:
+            self._cross(switch, path.port, frame, flight.hops_left - len(path.hops) - 1)
+        elif switch.is_frozen:
             switch.when_awake(switch.packet_in, path.in_port, path.cookie, frame)
         else:
-            self._cross(switch, path.port, frame, flight.hops_left - len(path.hops) - 1)
+            switch.packet_in(path.in_port, path.cookie, frame)
 
     def _cross(self, switch: Switch, port: int, frame: bytes, hops_left: float) -> None:
         """Take a frame over one link, whatever is wrong with it."""

@@ -102,6 +102,7 @@ class Process(Freezable):
         self._channels: dict[int, Channel] = {}
         self._numbers = count(1)
         self._armed = inf
+        self._is_turn_due = False
         self._booted = 0.0
 
     @property
@@ -204,14 +205,31 @@ class Process(Freezable):
     def _handle(self, node: Node, message: Input) -> None:
         if node is self.node:
             node.handle(message)
+            if not self._is_turn_due:
+                self._is_turn_due = True
+                self._timeline.after(_TURN, self._take_turn)
+
+    def _take_turn(self) -> None:
+        """As in the real loop, one turn deals with all that has come in together."""
+        self._is_turn_due = False
+        if not self.is_frozen:
             self._poll()
 
     def _poll(self) -> None:
         if not (node := self.node):
             return
+        batches: dict[int, list[messages.Command]] = {}  # by connection; each is one write
         for output in node.poll():
+            if type(output) is messages.Send:
+                if output.connection in batches:
+                    batches[output.connection].append(output.command)
+                elif channel := self._channels.get(output.connection):
+                    batches[channel.number] = [output.command]
+                    channel.switch.request(channel, batches[channel.number], None)
+                continue
+            batches.clear()  # so that no command overtakes this output
             self._perform(node, output)
-            self.crash_after -= not isinstance(output, messages.Send)
+            self.crash_after -= 1
             if self.crash_after <= 0:
                 self.crash()
                 return
@@ -229,9 +247,6 @@ class Process(Freezable):
 
     def _perform(self, node: Node, output: messages.Output) -> None:
         match output:
-            case messages.Send(number, command) if number in self._channels:
-                channel = self._channels[number]
-                channel.switch.request(channel, [command], None)
             case messages.Start(job_id, messages.AskSwitch(number, commands)):
                 if number in self._channels:
                     channel = self._channels[number]
@@ -284,7 +299,7 @@ class Process(Freezable):
             done = Done(job_id, work())
         except (OSError, ValueError) as error:
             done = Done(job_id, error=error)
-        self._timeline.after(_TURN, self.when_awake, self._handle, node, done)
+        self.when_awake(self._handle, node, done)
 
     def _ask_etcd(self, node: Node, job_id: int, job: messages.AskEtcd) -> None:
         def is_open() -> bool:

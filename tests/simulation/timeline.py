@@ -18,7 +18,7 @@ class Timeline:
         heapq.heappush(self._heap, (max(when, self.now), next(self._order), action, arguments))
 
     def after(self, delay: float, action: Callable[..., object], *arguments: object) -> None:
-        self.at(self.now + delay, action, *arguments)
+        heapq.heappush(self._heap, (self.now + delay, next(self._order), action, arguments))
 
     def run(self, seconds: float) -> None:
         heap, end = self._heap, self.now + seconds

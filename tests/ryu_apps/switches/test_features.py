@@ -42,9 +42,9 @@ def test_neither_packet_outs_to_the_table_nor_cookies_are_needed(shared, unplugg
 def test_a_switch_that_drops_packet_outs_to_the_table_without_a_word(shared, unplugged):
     carry = unplugged.carry
 
-    def carry_others(switch, actions, frame):
+    def carry_others(switch, actions, *rest):
         if TABLE.to_bytes(4, "big") not in actions:
-            carry(switch, actions, frame)
+            carry(switch, actions, *rest)
 
     unplugged.carry = carry_others
     shared.attach(unplugged)
