@@ -78,6 +78,9 @@ unpack() ( # unpack PACKAGE COMMAND
     apt-get -q download "$1"
     dpkg-deb --extract "$1"_*.deb .
     $sudo install -D "usr/bin/$2" "/usr/local/bin/$2"
+    for template in usr/share/prometheus/alertmanager/*.tmpl; do # it will not start without them
+        [ ! -f "$template" ] || $sudo install -D -m 644 "$template" "/$template"
+    done
 )
 
 echo "Installing$missing"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import time
 from collections import Counter
@@ -28,7 +29,7 @@ def running(log, *command):
         yield
     finally:
         process.kill()
-        process.wait()
+        assert process.wait() == -signal.SIGKILL, log.read_text()
 
 
 @contextmanager

@@ -20,16 +20,18 @@ MANUAL = (ROOT / "docs/monitoring.md").read_text()
 
 @pytest.fixture(scope="module")
 def scrape():
-    """The real /metrics, with a measurement, a lossy link, and cuts that leave a switch suspect."""
+    """The real /metrics, with a measurement, a lossy link, a suspect and a lost switch."""
     with Testbed(line(5)) as bed:
         controller = bed.start_controller()
         controller.wait_ready()
+        bed.disconnect(1)
         controller.post("/diag/measure", {"samples": 30})
         bed.impair(bed.topology.links[1], SizeLoss(1400))
         wait_for(lambda: controller.get("/diag/status")["links"]["lossy"], "a lossy link", 60)
         bed.cut(bed.topology.links[3])
         bed.cut(bed.topology.links[2])
         wait_for(lambda: controller.get("/diag/status")["links"]["failed"] == 2, "both failures")
+        wait_for(lambda: "disconnected{" in controller.get("/metrics"), "the lost switch", 60)
         return controller.get("/metrics")
 
 

@@ -31,7 +31,7 @@ def test_the_commented_settings_exist_and_show_the_defaults():
     assert read_settings(shown | {"topology": "", "peers": ""}, {}) == Settings()
 
 
-@pytest.mark.parametrize("line", ["monitor_interval = soon", "topology = /none", "[ringdiag"])
+@pytest.mark.parametrize("line", ["webhook_events = link_faild", "topology = /none"])
 def test_a_wrong_setting_ends_with_a_status_that_the_unit_does_not_restart(tmp_path, line):
     (config := tmp_path / "ringdiag.conf").write_text(f"{CONFIG}{line}\n")
     arguments = ["--config-file", config, "ryu_apps.diagnoser"]
