@@ -19,7 +19,7 @@ fi
 echo "This kernel has no Open vSwitch module, so the tests run in a QEMU guest."
 [ "$(uname -m)" = x86_64 ] || fail "The guest needs an x86-64 machine."
 sh "$(dirname "$0")/system-packages.sh" guest
-guest=$PWD/build/guest
+guest=$PWD/.venv/guest # not in build/, where root's files would stop `pip install .`
 
 # The packages are only unpacked, so that this machine boots as before.
 if [ ! -e "$guest/ready" ]; then
