@@ -22,6 +22,7 @@ from tests.simulation.truth import (
 from tests.simulation.wire import Congestion, Fault
 
 FLAP_WINDOW, FLAPS = 60.0, 3
+FIRST_HOLD_DOWN, LONGEST_HOLD_DOWN = 2.0, 60.0
 _EXAMINATION = 10.0  # seconds; a partial fault takes many probes to describe
 _LARGEST_LEAP = 0.06  # seconds by which a round trip may rise at once, and not look cut
 _LEAST_RISE = 0.015  # of the round trip, for `link_slow`
@@ -32,6 +33,7 @@ class Alarms:
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
         self._truth = observer.truth
+        self._flapping: dict[Link, float] = {}  # when each was last said to flap
         self._symptoms: dict[Link, float] = {}  # when each link was last said to be lossy
 
     def of_event(self, when: float, event: Json, was: str) -> Iterator[str]:
@@ -51,7 +53,11 @@ class Alarms:
             yield from self.of_symptom(entry, since, was)
         elif kind == "link_recovered":
             yield from self._of_recovery(link, since)
+            held = when - self._flapping.pop(link, -inf)
+            if held < FIRST_HOLD_DOWN and not self.is_exempt(link, since):
+                yield f"held the flapping link {link} down for only {held:.1f} s"
         elif kind == "link_flapping":
+            self._flapping[link] = when
             if self.count_failures(link, since - FLAP_WINDOW) < FLAPS:
                 yield f"said that {link} is flapping, which has not failed {FLAPS} times"
         elif kind == "link_slow":
@@ -68,12 +74,15 @@ class Alarms:
             lacking = observer.foreign_ends(link) & observer.lacked_rules.keys()
             if not any(not observer.has_passed_probes(dpid) for dpid in lacking):
                 yield from self.of_failure(failure, self.horizon(link, asked_at))
-        if answer["status"] == "healthy" and observer.plan_since < asked_at:
-            for link, entry in observer.links.items():
-                if self._truth.throughout(link, asked_at, is_cut):
-                    yield f"answered healthy, but {link} is cut"
-                elif entry["state"] == "lossy" and self._is_still_as_marked(link, asked_at):
-                    yield f"answered healthy, but knows that {link} is lossy"
+        if observer.plan_since >= asked_at or answer["plan_id"] != observer.status["plan_id"]:
+            return
+        told = {link_of(each) for each in (*answer["failed_links"], *answer["unobserved_links"])}
+        for link in observer.links:
+            if self._truth.throughout(link, asked_at, is_cut):
+                if answer["status"] == "healthy" or link not in told:
+                    yield f"answered that the cut link {link} is healthy"
+            elif answer["status"] == "healthy" and self._is_still_as_marked(link, asked_at):
+                yield f"answered healthy, but knows that {link} is lossy"
 
     def of_measurement(self, asked_at: float, answer: Json) -> Iterator[str]:
         for entry in answer["links"]:
@@ -154,7 +163,9 @@ class Alarms:
         spells = self._truth.spells(link, since, can_look_cut)
         if self.is_exempt(link, since) or not all(is_cut(spell.fault) for spell in spells):
             return inf
-        return len({spell.start for spell in spells})
+        went_down = self._observer.cluster.network.went_down
+        drops = {when for end in link for when in went_down.get(end, ()) if when >= since}
+        return len(drops | {spell.start for spell in spells})
 
     def horizon(self, link: Link, when: float) -> float:
         """The earliest time of which a report about the link may then still tell."""

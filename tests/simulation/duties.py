@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from diag_core.link_faults import Delay, FlowLoss, RandomLoss
 from diag_core.topology import Link, Port
-from tests.simulation.alarms import FLAP_WINDOW, FLAPS, Alarms
+from tests.simulation.alarms import FIRST_HOLD_DOWN, FLAP_WINDOW, FLAPS, LONGEST_HOLD_DOWN, Alarms
 from tests.simulation.observer import SETTLING, Observer
 from tests.simulation.truth import (
     CUT_OFF,
@@ -29,7 +29,6 @@ _HEALTHY_UNSEEN = 7.0  # the longest that `healthy` may outlive its evidence
 _CLEARING = 30.0
 _SLOW_LINK = 65.0
 _REFUSAL_RETRIED = 35.0
-_FIRST_HOLD_DOWN, _LONGEST_HOLD_DOWN = 2.0, 60.0
 
 _DIM = 0.5  # a link that fewer probes than this reach and come back from is out of sight
 _CLEAR = 0.85  # and behind more loss than this, so is a partial fault
@@ -49,6 +48,7 @@ class Duties:
         self._alarms = alarms
         self._truth = observer.truth
         self.announced: dict[Link, str] = {}  # the state that each link's last event gave
+        self.one_way: set[Link] = set()  # those whose last event said so of their failure
         self.slow_at: dict[Link, float] = {}
         self.failed_at: dict[Link, list[float]] = {}
 
@@ -58,6 +58,7 @@ class Duties:
         offered = observer.process.offered
         for link in self.announced.keys() - observer.links.keys():
             del self.announced[link]
+            self.one_way.discard(link)
             self.failed_at.pop(link, None)
         for link, entry in observer.links.items():
             if link in faulty or entry["state"] != "healthy":
@@ -146,9 +147,9 @@ class Duties:
         """The longest that the link's true failures can have earned it."""
         if not self._observer.links[link]["flapping"]:
             return 0.0
-        since = self._observer.cluster.now - FLAP_WINDOW - 2 * _LONGEST_HOLD_DOWN
+        since = self._observer.cluster.now - FLAP_WINDOW - 2 * LONGEST_HOLD_DOWN
         excess = min(10, self._alarms.count_failures(link, since) - FLAPS)
-        return float(min(_LONGEST_HOLD_DOWN, _FIRST_HOLD_DOWN * 2**excess))
+        return float(min(LONGEST_HOLD_DOWN, FIRST_HOLD_DOWN * 2**excess))
 
     def _of_events(self, link: Link, entry: Mapping[str, object]) -> Iterator[Duty]:
         state = entry["state"]
@@ -156,6 +157,8 @@ class Duties:
             return
         if self.announced.setdefault(link, str(state)) != state:
             yield Duty(f"has raised no event to say that {link} is {state}", _AT_ONCE)
+        if link in self.one_way and state == "failed" and entry["direction"] == "both":
+            yield Duty(f"has raised no event to say that {link} is cut both ways", _AT_ONCE)
         since = self._observer.cluster.now - FLAP_WINDOW + 1
         failures = sum(when > since for when in self.failed_at.get(link, ()))
         if failures >= FLAPS and state == "failed" and not entry["flapping"]:

@@ -34,6 +34,7 @@ class Network(Forwarding):
         self.topology = topology  # as it was at the start
         self.spells: list[Spell] = []
         self.spells_of: dict[Link, list[Spell]] = {}
+        self.went_down: dict[Port, list[float]] = {}  # when each port lost its carrier
         self.revision = 0  # rises with each change of a fault
         self._open: dict[tuple[Arc, Fault], Spell] = {}
         self._every_wire = {wire.arc: wire for wire in self._wires.values()}
@@ -65,6 +66,8 @@ class Network(Forwarding):
     def set_carrier(self, ends: Iterable[Port], is_up: bool) -> None:
         for dpid, number in ends:
             switch = self.switches[dpid]
+            if not is_up:
+                self.went_down.setdefault(Port(dpid, number), []).append(self._timeline.now)
             if switch.is_frozen or switch.ports[number].is_up != is_up:
                 switch.when_awake(switch.set_port, number, is_up)
 

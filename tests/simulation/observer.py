@@ -12,6 +12,7 @@ from diag_core.topology import Link, Port
 from tests.simulation.cluster import Cluster
 from tests.simulation.process import Process
 from tests.simulation.truth import (
+    ABSENT,
     CUT_OFF,
     ETCD,
     LIMITED,
@@ -26,6 +27,7 @@ from tests.simulation.wire import Congestion, Corrupt
 T = TypeVar("T")
 Json = Mapping[str, Any]
 
+TICK = 0.1  # seconds between the oracle's looks
 SETTLING = 3.0  # seconds in which a switch reconnects and gets its rules, and all hear of that
 _PROMPT = 1.0  # seconds in which a cut must be named
 _DISTURBED = 1.5  # more, while switches or controllers are in trouble and searches start again
@@ -117,7 +119,7 @@ class Observer:
         delays = truth.spells(None, now - _DELAY_REMEMBERED, delay_of)
         seconds = _PROMPT + 2 * self._lap_time
         seconds += 4 * max((delay_of(spell.fault) for spell in delays), default=0.0)
-        if truth.troubles((*STOPPED, *CUT_OFF, *UNHEARD), now - SETTLING):
+        if truth.troubles((*STOPPED, *CUT_OFF, *ABSENT), now - SETTLING):
             seconds += _DISTURBED
         if truth.subjects(LIMITED, now - SETTLING) & self.own:
             seconds += _UNDER_A_LIMIT

@@ -6,25 +6,20 @@ has what they must never say, and `Duties` what they must come to say. This file
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from diag_core.topology import Link
 from tests.simulation.alarms import Alarms
+from tests.simulation.audit import Audit
 from tests.simulation.cluster import Cluster
 from tests.simulation.duties import Duties, Duty
-from tests.simulation.observer import SETTLING, Json, Observer, link_of
+from tests.simulation.observer import SETTLING, TICK, Json, Observer, link_of
 from tests.simulation.process import Process
 from tests.simulation.truth import ETCD, UNHEARD, Truth
 
-_TICK = 0.1
 _SECOND_LOOK = 1.0  # seconds after which it looks again, though nothing has happened
-_AUDIT = 5.0  # seconds over which rates and histories are checked
-_CALM = 10.0  # seconds with no fault or request, after which the usual rate of probes holds
-_FROM_A_SWITCH, _IN_ALL = 20, 200  # packet-ins a second, by default
-_SPREAD = 1.1  # by which a rate may exceed its limit over one audit
 _SHARED_WITHIN = 10.0  # seconds in which a change reaches every controller on etcd
 _STATES = {"link_failed": "failed", "link_lossy": "lossy", "link_recovered": "healthy"}
 
@@ -133,7 +128,7 @@ class Oracle:
                 len(process.events),
             )
             self.require(process, judge.check(events, self._asked_at))
-        cluster.timeline.after(_TICK, self._tick)
+        cluster.timeline.after(TICK, self._tick)
 
 
 class _Judge:
@@ -145,7 +140,8 @@ class _Judge:
         self.owed: dict[str, tuple[float, float]] = {}  # each duty's start, and the time allowed
         self._duties = Duties(observer, self.alarms)
         self._promises = promises
-        self._audit = _Audit(observer)
+        self._audit = Audit(observer)
+        self._last_id = 0
         self._looked_at, self._revisions = -_SECOND_LOOK, (0, 0)
 
     def on_frozen(self) -> None:
@@ -174,7 +170,7 @@ class _Judge:
         for link, entry in observer.links.items():
             # Under maintenance there are no events, but the state must be just as true.
             if entry["maintenance"] and link in before and before[link]["state"] != entry["state"]:
-                since = self.alarms.horizon(link, now - _TICK)
+                since = self.alarms.horizon(link, now - TICK)
                 if entry["state"] == "failed":
                     yield from self.alarms.of_failure(entry, since)
                 elif entry["state"] == "lossy":
@@ -188,6 +184,12 @@ class _Judge:
         kind, duties, links = event["type"], self._duties, self.observer.links
         link = link_of(event["link"]) if "link" in event else None
         was = before.get(link, {}) if link else {}
+        if event["id"] <= self._last_id:
+            yield f"used the id {event['id']} again"
+        self._last_id = event["id"]
+        if link and kind in (*_STATES, "link_failure_widened"):
+            is_one_way = kind == "link_failed" and event["direction"] == "src_to_dst"
+            (duties.one_way.add if is_one_way else duties.one_way.discard)(link)
         if link and kind in _STATES:
             duties.announced[link] = _STATES[kind]
             self._audit.on_event(link, event)
@@ -217,83 +219,3 @@ class _Judge:
                 yield Duty(f"lost a change of maintenance of {link}", seconds)
         if promises.links is not None and set(observer.links) != promises.links:
             yield Duty("lost a change of topology", seconds)
-
-
-class _Audit:
-    """Every few seconds, checks the rate of probes and the history of a link that has failed."""
-
-    def __init__(self, observer: Observer) -> None:
-        self._observer = observer
-        self._began = observer.cluster.now
-        self._packet_ins = Counter(observer.process.packet_ins)
-        self._sent = 0
-        self._link: Link | None = None  # whose history is being followed
-        self._baseline: Json | None = None
-        self._downtime, self._outages, self._changes = 0.0, 0, 0
-        self._state = ""
-        self._problems: list[str] = []
-
-    def skip_history(self) -> None:
-        self._link = None
-
-    def on_event(self, link: Link, event: Json) -> None:
-        if self._link is None:
-            self._link, self._baseline = link, None
-        elif link == self._link:
-            self._outages += event["type"] == "link_failed"
-            if "withdrawn" in event["reason"]:
-                self.skip_history()
-
-    def count_downtime(self) -> None:
-        entry = self._observer.links.get(self._link) if self._link else None
-        if not entry or entry["maintenance"]:
-            self.skip_history()
-            return
-        self._downtime += _TICK * (entry["state"] == "failed")
-        self._changes += entry["state"] != self._state
-        self._state = entry["state"]
-
-    def check(self, asked_at: float) -> Iterator[str]:
-        yield from self._problems
-        observer, now = self._observer, self._observer.cluster.now
-        if now - self._began < _AUDIT:
-            return
-        yield from self._check_rates(now - self._began, asked_at)
-        self._began, self._packet_ins = now, Counter(observer.process.packet_ins)
-        if self._link and self._link in observer.links:
-            slack = 2 * _TICK * (self._changes + self._outages + 1)
-            observer.process.spawn(
-                self._check_history(self._link, self._downtime, self._outages, slack)
-            )
-        self._downtime, self._outages, self._changes = 0.0, 0, 0
-
-    def _check_rates(self, seconds: float, asked_at: float) -> Iterator[str]:
-        observer = self._observer
-        settings, truth, process = observer.process.settings, observer.truth, observer.process
-        before, self._sent = self._sent, process.api.status()["counters"]["probes_sent"]
-        if (rate := (self._sent - before) / seconds) > _SPREAD * settings.probe_rate:
-            yield f"sends {rate:.0f} probes a second, which is over `probe_rate`"
-        since = self._began - _CALM
-        if max(asked_at, observer.plan_since, observer.unhealthy_at) > since:
-            return
-        if truth.spells(None, since) or truth.troubles(None, since) or settings.monitor_probes:
-            return
-        rates = {dpid: n / seconds for dpid, n in (process.packet_ins - self._packet_ins).items()}
-        if max(rates.values(), default=0) > _SPREAD * _FROM_A_SWITCH:
-            yield f"takes {max(rates.values()):.0f} packet-ins a second from one switch"
-        if sum(rates.values()) > _SPREAD * _IN_ALL:
-            yield f"takes {sum(rates.values()):.0f} packet-ins a second"
-
-    async def _check_history(self, link: Link, downtime: float, outages: int, slack: float) -> None:
-        baseline, self._baseline = self._baseline, None
-        history = await self._observer.process.api.history(link.src)
-        if link != self._link:
-            return
-        self._baseline = history
-        if baseline:
-            down, count = (history[key] - baseline[key] for key in ("downtime_s", "outages"))
-            if abs(down - downtime) > slack or count != outages:
-                self._problems.append(
-                    f"counted {count} outages and {down:.1f} s of downtime for {link}, "
-                    f"where it showed {outages} and {downtime:.1f} s"
-                )
