@@ -1,4 +1,12 @@
-"""What a controller asks of etcd, and the answers. Keys leave out the setting `etcd_prefix`."""
+"""What a controller asks of etcd, and the answers. Keys leave out the setting `etcd_prefix`.
+
+We rely on these promises, from `learning/` and `op-guide/failures` in etcd's documentation:
+
+- A transaction is atomic and linearizable, and all its writes get one revision.
+- A watch delivers whole revisions in order, with no gaps, or says that its start is compacted.
+- A lease that ends deletes its keys, and watches see that. A new leader extends every lease.
+- A write that timed out may or may not have been done.
+"""
 
 from __future__ import annotations
 

@@ -128,7 +128,7 @@ paths:
       summary: Replace the topology with a file of any format that ringdiag reads
       requestBody: {required: true, content: {<<: *topology, text/plain: {}}}
       responses: &replanned
-        "503": {description: "The planner's process failed, or etcd is unreachable", content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+        "503": {description: "The planner's process failed, or etcd is unreachable or full", content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
         "200": {description: The plan now in use, content: {application/json: {schema: {$ref: "#/components/schemas/Replanned"}}}}
         default: *error
     delete:
@@ -198,6 +198,7 @@ paths:
                 note: {type: string, maxLength: 500}
                 at: {type: [number, string], description: "When it starts: seconds since 1970, or ISO 8601. Now if absent."}
       responses: &link_state
+        "503": &no_etcd {description: etcd is unreachable or full, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
         "200": {description: The link, content: {application/json: {schema: {$ref: "#/components/schemas/LinkState"}}}}
         default: *error
     delete:
@@ -210,6 +211,7 @@ paths:
       summary: Put every link of the switch under maintenance
       requestBody: *maintenance
       responses: &switch_state
+        "503": *no_etcd
         "200": {description: The switch, content: {application/json: {schema: {$ref: "#/components/schemas/Switch"}}}}
         default: *error
     delete:
