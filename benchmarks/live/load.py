@@ -28,6 +28,7 @@ from mininet_topos.testbed import Controller, Testbed
 
 _SOURCE = Path(__file__).with_name("load_source.py")
 _ALONE, _ROUTER = ("ryu_apps.diagnoser",), ("ryu_apps.router",)
+_FLOODER = ("ryu_apps.topology", Path(__file__).with_name("flushing_app.py"))
 _GREEDY = (*_ALONE, Path(__file__).with_name("greedy_app.py"))
 _MULTICAST = bytes.fromhex("01005e010101 020000000001 88b6")
 _LIKE_PROBES = bytes.fromhex("0e5244123456 020000000001 0800 45")  # no rule of ours drops these
@@ -53,10 +54,10 @@ LOADS = {
     "50 clients poll the status": Load(_ALONE, ("pollers", 50)),
     "300 clients poll the status": Load(_ALONE, ("pollers", 300)),
     "520 half-sent requests": Load(_ALONE, ("half-sent", 520)),
-    "multicast in 1,400-byte frames, the router": Load(_ROUTER, _frames(_MULTICAST, 1400)),
-    "multicast in 200-byte frames, the router": Load(_ROUTER, _frames(_MULTICAST, 200)),
-    "200-byte frames like probes": Load(_ROUTER, _frames(_LIKE_PROBES, 200)),
-    "200-byte frames like discovery's": Load(_ROUTER, _frames(_LIKE_GREETINGS, 200)),
+    "multicast under the router": Load(_ROUTER, _frames(_MULTICAST, 1400)),
+    "200-byte multicast, an app that floods each frame": Load(_FLOODER, _frames(_MULTICAST, 200)),
+    "200-byte frames like probes": Load(_FLOODER, _frames(_LIKE_PROBES, 200)),
+    "200-byte frames like discovery's": Load(_FLOODER, _frames(_LIKE_GREETINGS, 200)),
     "multicast, an app that searches all paths": Load(_GREEDY, _frames(_MULTICAST, 1400)),
     "an app that never yields": Load(_GREEDY, _frames(_MULTICAST + b"hold 600 ", 100, 1e4)),
 }
