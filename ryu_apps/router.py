@@ -131,6 +131,7 @@ class Router(app_manager.RyuApp):
         self._flooded = _Recent()  # frames, and where each came from
         self._started = _Recent()  # pairs that were flooded, with the sender's place
         self._deleted = _Recent()  # flows that frames may still be heading for
+        self._left = _Recent()  # hosts, with the places that they have moved from
         self._looped_until = -inf
 
     @set_ev_cls([event.EventSwitchEnter, event.EventSwitchReconnected, event.EventSwitchLeave])
@@ -192,12 +193,18 @@ class Router(app_manager.RyuApp):
             and not self._is_echo(frame, pair, here)
             and self._learn(pair, here)
         ):
+            # A frame from a port that its host has just left may be older than the move. Then
+            # its place is unknown, and a flood finds it at either.
+            is_sure = self._left.age((src, here)) > _TRANSIT_SECONDS
             if dst in net.hosts:
-                self._install(pair, route := net.route(src, dst))
+                route = net.route(src, dst)
+                self._install(pair, route if is_sure else {})
                 dpid, port = net.nearest(net.places(dst), src)
                 self._send(dpid, [port] if any(route.values()) else [], frame)
             elif here in net.places(src):
-                self._flood(frame, pair, here)
+                self._flood(frame, pair, here, is_sure and monotonic() > self._looped_until)
+            if not is_sure:
+                self._forget(src)
 
     def _is_host(self, mac: str, here: Place) -> bool:
         """False for a group, another controller's hosts, and the switch port across a link."""
@@ -212,6 +219,7 @@ class Router(app_manager.RyuApp):
         net, mac = self._net, pair[0]
         is_in_transit = here in net.links and self._deleted.age((pair, here)) < _TRANSIT_SECONDS
         if not (is_in_transit or (mac in net.hosts and here in net.places(mac))):
+            self._left.note((mac, net.hosts.get(mac)))
             self._forget(mac)
             net.hosts[mac] = here
         return mac in net.hosts
@@ -235,7 +243,7 @@ class Router(app_manager.RyuApp):
             self._forget(pair[0])
         return True
 
-    def _flood(self, frame: bytes, pair: Pair, here: Place) -> None:
+    def _flood(self, frame: bytes, pair: Pair, here: Place, may_route: bool) -> None:
         """Give a group's frames a route from the second on, and send the rest out from here.
 
         What we send onto a link comes back as a packet-in. So a link gets a copy only if it has
@@ -246,7 +254,7 @@ class Router(app_manager.RyuApp):
         self._flooded.note(frame, here)
         net, to_group = self._net, _is_group(pair[1])
         occupied = net.links.keys() & net.hosts.values()
-        if to_group and (occupied or not is_first) and monotonic() > self._looped_until:
+        if to_group and may_route and (occupied or not is_first):
             self._install(pair, route := net.route(*pair))
             self._send(here[0], route[here], frame)
         else:

@@ -134,7 +134,8 @@ class RingdiagTopology(framework.App):
         sender = self._switches.hosts.get(bytes(message.data[6:12]).hex(":"))
         home = _end(sender.port) if sender else at
         # A host whose port has gone down has been unplugged, and may really be here now.
-        return self._source.hides(at, home != at and home.port in self._up.get(home.dpid, ()))
+        has_left = home.dpid in self._up and home.port not in self._up[home.dpid]
+        return self._source.hides(at, home != at and not has_left)
 
 
 class _ForeignPort(_api.Port):  # type: ignore[name-defined]

@@ -105,6 +105,14 @@ def test_a_host_is_found_by_its_first_frame_wherever_it_moves(station, first_to)
         old = new
 
 
+def test_a_late_frame_from_a_host_s_old_port_does_not_lose_it(station):
+    peer, old, new = station(2), station(1), station(3)
+    introduce(peer, old)
+    for each in (new, old):
+        assert peer.copies(each.send(peer.mac, old.mac), 5)
+    reaches(peer, new, old.mac)
+
+
 def test_a_host_that_is_plugged_in_elsewhere_is_found_though_it_is_silent(station):
     peer, mover = station(2), station(1)
     introduce(peer, mover)
