@@ -28,4 +28,4 @@ class LinkFindings:
         watched = {k: self._links.condition(k) for k in (plan.topology.links if plan else ())}
         cables = self._source.awaited_links() or (discovery.links() if discovery.is_on else watched)
         conditions = {link: watched.get(link, Condition()) for link in cables}
-        return Findings(conditions, self._links.suspects, discovery.strays())
+        return Findings(conditions, self._links.suspects, discovery.miswired())

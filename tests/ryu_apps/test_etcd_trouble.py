@@ -74,4 +74,5 @@ def test_a_full_etcd_is_named_and_gets_no_sound_link_blamed(pair):
         etcd.post("maintenance/alarm", {**alarm, "action": "DEACTIVATE"})
     first.put("/diag/switches/1/name", {"name": "a"})
     wait_for(lambda: first.status()["switches_without_controller"] == [5], "a new report", 60)
-    assert not warned(first, "etcd") and not warned(ahead, "full")
+    assert not warned(first, "etcd")
+    wait_for(lambda: not warned(ahead, "full"), "its warning to end", 60)

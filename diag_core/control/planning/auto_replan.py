@@ -1,20 +1,19 @@
-"""Makes the discovered cabling the topology, once it has been quiet for a while."""
+"""Makes the discovered cabling the topology, once it has stopped changing."""
 
 from __future__ import annotations
 
 from diag_core.control.backoff import Retry
 from diag_core.control.context import Busy, Context
-from diag_core.control.planning.change import Change
 from diag_core.control.planning.coordinator import Coordinator, Unavailable
 from diag_core.control.planning.discovery import Discovery
-from diag_core.control.planning.rollout import PLANNER_RETRY, PlannerFailed, Rollout
+from diag_core.control.planning.rollout import PLANNER_RETRY, Change, PlannerFailed, Rollout
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.reports import Reports
 from diag_core.errors import InputError
 from diag_core.topology import Topology
 
-_TICK = 0.5
-_QUIET = 1.5
+_CHECK_INTERVAL = 0.5  # seconds
+_QUIET_SECONDS = 1.5  # with no change of cabling, before a plan is made
 _NOT_IN_USE = "the discovered topology is not in use"
 
 
@@ -35,8 +34,8 @@ class AutoReplan:
         self._reports = reports
         self._coordinator = coordinator
         self._obstacle: str | None = None
-        self._adopted: tuple[str, object] | None = None
-        self._failed: str | None = None  # the digest of the cabling that could not be planned
+        self._adopted: tuple[str, object] | None = None  # a digest, and its plan
+        self._failed_digest: str | None = None  # of the cabling that could not be planned
         self._retry, self._retry_at = Retry(PLANNER_RETRY), 0.0
 
     def start(self) -> None:
@@ -49,9 +48,11 @@ class AutoReplan:
 
     async def _step(self) -> None:
         discovery, rollout = self._discovery, self._rollout
-        await self._context.sleep(min(left, _TICK) if (left := self._time_left()) > 0 else _TICK)
-        if self._failed not in (None, discovery.digest()):
-            self._failed, self._retry_at = None, 0.0
+        await self._context.sleep(
+            min(left, _CHECK_INTERVAL) if (left := self._time_left()) > 0 else _CHECK_INTERVAL
+        )
+        if self._failed_digest not in (None, discovery.digest()):
+            self._failed_digest, self._retry_at = None, 0.0
             self._retry.reset()
         if not discovery.is_on or self._domain.is_purged or self._time_left() > 0:
             return
@@ -63,12 +64,12 @@ class AutoReplan:
             pass
         except (InputError, PlannerFailed) as error:
             rollout.error = f"{_NOT_IN_USE}: {error}"
-            may_pass = isinstance(error, PlannerFailed)  # a refusal would only be repeated
-            delay = self._retry.failed() if may_pass else PLANNER_RETRY.longest
-            self._failed, self._retry_at = discovery.digest(), self._context.now() + delay
+            is_transient = isinstance(error, PlannerFailed)  # unlike a refusal
+            delay = self._retry.failed() if is_transient else PLANNER_RETRY.longest
+            self._failed_digest, self._retry_at = discovery.digest(), self._context.now() + delay
 
     def _time_left(self) -> float:
-        quiet = _QUIET + self._coordinator.replan_delay()
+        quiet = _QUIET_SECONDS + self._coordinator.replan_delay()
         due = max(self._discovery.changed_at + quiet, self._retry_at)
         return round(due - self._context.now(), 3)
 
@@ -79,7 +80,7 @@ class AutoReplan:
         if self._discovery.is_on and links and not (old and set(old.topology.links) == links):
             self._obstacle = self._reports.obstacle(old) if old else None
             if self._obstacle:
-                self._retry_at = self._context.now() + _QUIET
+                self._retry_at = self._context.now() + _QUIET_SECONDS
                 return None
             dpids = {end.dpid for link in links for end in link}
             known = old.topology.switches if old else ()

@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from diag_core.control.operator_state import Edit
-from diag_core.control.planning.change import Change
+from diag_core.control.planning.rollout import Change
 
 Json = dict[str, Any]
 Decide = Callable[[], Awaitable[Change | None]]
@@ -29,7 +29,7 @@ class Coordinator(ABC):
     async def change_plan(self, decide: Decide) -> None:
         """Make the change that `decide` derives from the plan in use.
 
-        It is asked again if another controller's change comes first.
+        `decide` is called again if another controller's change comes first.
         """
 
     @abstractmethod
@@ -46,7 +46,7 @@ class Coordinator(ABC):
 
     @abstractmethod
     def poll_now(self) -> None:
-        """A verdict may soon turn on what the others say."""
+        """Fetch the others' reports without delay, since a verdict may depend on them."""
 
     @abstractmethod
     def warnings(self) -> list[str]: ...
@@ -55,7 +55,7 @@ class Coordinator(ABC):
         return []
 
     def replan_delay(self) -> float:
-        """Seconds for which to leave a change of cabling to another controller."""
+        """Seconds to wait before planning a change of cabling, so that only one does it."""
         return 0.0
 
     def answer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:

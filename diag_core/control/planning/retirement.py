@@ -1,4 +1,4 @@
-"""When the rules of a plan that we do not use may leave our switches.
+"""Removes the rules of plans that we no longer use from our switches, when that is safe.
 
 Another controller may still diagnose with them, and would take their loss for a cut. They go when:
 
@@ -24,8 +24,8 @@ from diag_core.plan import Plan
 
 # How long old rules must be idle: time for others to go from holding new rules to using them.
 _IDLE_TIME = Backoff(2.0, 60.0)
-_REST = 0.05  # so that many switches which connect together cost one look
-_MAX_KEPT = 64
+_MIN_CHECK_INTERVAL = 0.05  # seconds; switches that connect together then cost one check
+_MAX_KEPT_PLANS = 64
 
 
 class Retirement:
@@ -40,19 +40,19 @@ class Retirement:
         self._kept: dict[int, set[int]] = {}  # by a plan's key, its switches that were not ours
         self._retired: frozenset[int] = frozenset()
         self._idle_time = Retry(_IDLE_TIME)
-        self._wanted = Flag(context)
+        self._check_wanted = Flag(context)
 
     def start(self) -> None:
         self._context.repeat("retiring old plans", self._step)
 
     def reconsider(self) -> None:
-        self._wanted.set()
+        self._check_wanted.set()
 
     def keep(self, plan: Plan) -> None:
         """Remember who else may need a plan whose rules our switches hold, or are about to."""
         self._kept.pop(plan.key, None)
         self._kept[plan.key] = plan.topology.arcs_from.keys() - self._domain.ready_dpids()
-        if len(self._kept) > _MAX_KEPT:
+        if len(self._kept) > _MAX_KEPT_PLANS:
             del self._kept[next(iter(self._kept))]
         self._retired -= {plan.key}
         self._domain.desire(retired=self._retired, protected=self._protected())
@@ -83,8 +83,8 @@ class Retirement:
         self._kept = {int(key, 16): set(map(int, dpids)) for key, dpids in stored.items()}
 
     async def _step(self) -> None:
-        await self._wanted.wait()
-        self._wanted.clear()
+        await self._check_wanted.wait()
+        self._check_wanted.clear()
         self._retire(set(filter(self._is_unshared, self._unneeded())))
         if keys := self._unneeded():
             before = await self._domain.count_packets(keys)
@@ -96,10 +96,10 @@ class Retirement:
                 self._idle_time.reset()
             else:
                 self.reconsider()
-        await self._context.sleep(_REST)
+        await self._context.sleep(_MIN_CHECK_INTERVAL)
 
     def _unneeded(self) -> set[int]:
-        """The plans that meet the first two conditions."""
+        """The keys of the plans that meet the first two conditions at the top of this file."""
         desired = self._domain.desired
         keys = self._domain.plans_held() | self._kept.keys()
         keys -= {*desired.keys, *self._retired, *self._reports.plan_keys()}
@@ -125,6 +125,7 @@ class Retirement:
         return dpids <= self._domain.ready_dpids() and not self._domain.is_shared()
 
     def _protected(self) -> frozenset[int]:
+        """The plans that another controller may need, and that must not go even to make room."""
         shared = (key for key, dpids in self._kept.items() if dpids)
         return frozenset({*shared, *self._reports.plan_keys()})
 

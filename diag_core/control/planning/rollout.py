@@ -5,9 +5,10 @@ A `Coordinator` calls `stage`, `commit` and `settle`, in that order.
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
+from typing import Any, Literal, get_args
 
 from diag_core.control.backoff import Backoff
 from diag_core.control.context import Busy, Context
@@ -16,19 +17,21 @@ from diag_core.control.links.states import LinkStates
 from diag_core.control.messages import MakePlan, Replanning
 from diag_core.control.notices import PlanChanged
 from diag_core.control.persistence import Store
-from diag_core.control.planning.change import Change, Source
 from diag_core.control.planning.retirement import Retirement
 from diag_core.control.scheduler import Lock
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import NO_SWITCH, Domain
 from diag_core.discovery.cabling import Rows
 from diag_core.errors import InputError
-from diag_core.plan import Options, Plan
+from diag_core.formats import link_from_json
+from diag_core.plan import Options, Plan, plan_from_json, plan_to_json
 from diag_core.search.timing import Timing
-from diag_core.topology import Topology
+from diag_core.topology import Link, Topology
+
+Source = Literal["file", "request", "discovery"]
 
 PLANNER_RETRY = Backoff(1.0, 60.0)
-_MAX_WAITING = 4
+_MAX_WAITING_CHANGES = 4
 _INSTALL_TIMEOUT = 120.0
 _PURGE_TIMEOUT = 30.0
 
@@ -41,9 +44,44 @@ class PlannerFailed(Exception):
     """The planner ended without an answer. It may do better the next time."""
 
 
+@dataclass(frozen=True)
+class Change:
+    """A change of plan with all that goes with it, in the form in which controllers share it."""
+
+    plan: Plan | None  # None for discovery to start afresh
+    source: Source
+    reason: str
+    warnings: tuple[str, ...] = ()
+    removed: tuple[Link, ...] = ()  # by the operator
+    erased: Rows = ()  # rows that remove cables from what discovery has found
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "plan": self.plan and plan_to_json(self.plan),
+            "source": self.source,
+            "reason": self.reason,
+            "warnings": self.warnings,
+            "removed": [link.to_json() for link in self.removed],
+            "erased": self.erased,
+        }
+
+    @staticmethod
+    def from_json(document: Mapping[str, Any]) -> Change:
+        if document["source"] not in get_args(Source):
+            raise ValueError("its source is unknown")
+        return Change(
+            None if document["plan"] is None else plan_from_json(document["plan"]),
+            document["source"],
+            str(document["reason"]),
+            tuple(map(str, document["warnings"])),
+            tuple(map(link_from_json, document["removed"])),
+            [[int(row[at]) for at in range(5)] for row in document["erased"]],
+        )
+
+
 @dataclass(eq=False)
 class ActivePlan:
-    """A plan in use, and what its probes have taught about delay."""
+    """A plan in use, and the delays that its probes have measured."""
 
     plan: Plan
     timing: Timing
@@ -75,7 +113,7 @@ class Rollout:
         self._links = links
         self._turn = Lock(context)
         self._workers = 0
-        self._before_work: Plan | None = None
+        self._plan_before_work: Plan | None = None
 
     @property
     def plan(self) -> Plan | None:
@@ -104,17 +142,17 @@ class Rollout:
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """Changes take turns. Hold this from reading the present plan until replacing it."""
-        if len(self._turn) >= _MAX_WAITING:
-            raise Busy(f"{_MAX_WAITING} changes of topology or plan are already waiting")
+        if len(self._turn) >= _MAX_WAITING_CHANGES:
+            raise Busy(f"{_MAX_WAITING_CHANGES} changes of topology or plan are already waiting")
         async with self._turn:
             with self.working():
                 yield
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """While a plan is made, read or installed."""
+        """Hold this while a plan is made, read or installed. The status and runtime are told."""
         if not self._workers:
-            self._before_work, self.working_since = self.plan, self._context.now()
+            self._plan_before_work, self.working_since = self.plan, self._context.now()
             self._context.emit(Replanning("begun"))
         self._workers += 1
         try:
@@ -122,8 +160,8 @@ class Rollout:
         finally:
             self._workers -= 1
             if not self._workers:
-                is_kept = self.plan is self._before_work
-                self._before_work = self.working_since = None
+                is_kept = self.plan is self._plan_before_work
+                self._plan_before_work = self.working_since = None
                 self._context.emit(Replanning("kept" if is_kept else "replaced"))
 
     async def make(self, topology: Topology, options: Options | None = None) -> Plan:
@@ -137,15 +175,17 @@ class Rollout:
 
     def resume(self, plan: Plan, source: Source) -> None:
         """Go on with the plan of the last run."""
-        self._use(_warm(plan), source)
+        self._use(_fill_caches(plan), source)
 
     def is_in_use(self, change: Change) -> bool:
         return (_content(change.plan), change.source) == (_content(self.plan), self.source)
 
     async def prepare(self, plan: Plan | None) -> None:
-        """All that must come before `commit` where there is no reason to stage."""
+        """Do a plan's slow work off the event loop. Call this or `stage` before `commit`."""
         if plan:
-            await self._context.compute(lambda: self._links.prepare(_warm(plan).topology.links))
+            await self._context.compute(
+                lambda: self._links.prepare(_fill_caches(plan).topology.links)
+            )
 
     async def stage(self, new: Plan | None) -> None:
         """Put a plan's rules beside those in use. It raises `Refused` if a switch has no room."""
@@ -153,12 +193,12 @@ class Rollout:
         domain, old = self._domain, self.plan
         if not new or domain.is_purged or new.plan_id == self.plan_id:
             return
-        sound = domain.in_state("ready") if old else []
+        were_ready = domain.in_state("ready") if old else []
         was_held = new.key in domain.plans_held()
         self._retirement.keep(new)
         domain.desire(plans=(old, new) if old else (new,))
         await domain.wait_applied(_INSTALL_TIMEOUT)
-        for switch in sound:
+        for switch in were_ready:
             if refusal := switch.refusals.get(new.key):
                 self.unstage()
                 if not was_held:
@@ -209,11 +249,12 @@ class Rollout:
 
 
 def _content(plan: Plan | None) -> object:
+    """All by which two plans can differ."""
     return plan and (plan.plan_id, plan.options, plan.topology.links, plan.topology.switches)
 
 
-def _warm(plan: Plan) -> Plan:
-    """Work out now what a plan caches, which takes seconds in a large one."""
+def _fill_caches(plan: Plan) -> Plan:
+    """Compute a plan's cached properties now, since that takes seconds in a large one."""
     _ = plan.summary, plan.topology.link_at, plan.topology.arcs_from
     _ = [lane.links for ring in plan.rings for lane in ring.lanes]
     return plan

@@ -19,7 +19,7 @@ from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
 
-_REPLAN_TURN = 2.0  # seconds that each controller, by order of id, gets before the next
+_REPLAN_TURN_SECONDS = 2.0  # each controller, by order of id, has this long to plan new cabling
 
 
 class Etcd(Coordinator):
@@ -82,10 +82,10 @@ class Etcd(Coordinator):
     def replan_delay(self) -> float:
         if not self._session.is_joined or self._session.is_full or self._follower.errors():
             return inf
-        return _REPLAN_TURN * sum(other < self._id for other in self._reports.live_ids())
+        return _REPLAN_TURN_SECONDS * sum(other < self._id for other in self._reports.live_ids())
 
     def poll_now(self) -> None:
-        self._session.watch_anew()
+        self._session.restart_watch()
 
     def on_local_change(self) -> None:
         for writer in (self._cabling, self._proposer, self._presence, self._operator):

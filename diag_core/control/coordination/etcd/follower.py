@@ -25,13 +25,13 @@ from diag_core.control.coordination.etcd.values import (
 from diag_core.control.etcd_requests import Count, Delete, Get, Outcome, Put, under
 from diag_core.control.messages import Log
 from diag_core.control.notices import StateChanged
-from diag_core.control.planning.change import Change
-from diag_core.control.planning.rollout import Refused, Rollout
+from diag_core.control.planning.rollout import Change, Refused, Rollout
 from diag_core.control.settings import Settings
 
-_RECOUNT = 1.0  # a lease that expires is no confirmation, yet may complete the count
-_OVERDUE = 3.0
-_OUTCOMES = 16
+# Confirmations are counted again this often, since a controller's death can complete the count.
+_RECOUNT_INTERVAL = 1.0
+_OVERDUE_SECONDS = 3.0  # after which the status names the controllers that have not confirmed
+_MAX_OUTCOMES = 16
 
 
 class Follower:
@@ -52,7 +52,7 @@ class Follower:
         self._reports = reports
         self._rollout = rollout
         self._inbox = session.inbox(PLAN)
-        self._used: str | None = None  # the id of the proposal in use
+        self._used_id: str | None = None  # the id of the proposal in use
         self._staged: tuple[str, Change] | None = None
         self._unreadable: tuple[str, str] | None = None  # a proposal's id, and the error
         self._confirmed = (0, 0)  # the record's revision, and our lease
@@ -66,14 +66,14 @@ class Follower:
         return self._session.read(PLAN, Record.from_json) or Record()
 
     def uses(self, proposal: Proposal) -> bool:
-        return proposal.id == self._used
+        return proposal.id == self._used_id
 
     def holds(self, proposal: Proposal) -> bool:
         """Whether our switches have been given its rules."""
         return self.uses(proposal) or bool(self._staged and self._staged[0] == proposal.id)
 
     def has_caught_up(self) -> bool:
-        """With the plan in use, or as far as it can: a new plan may replace an unreadable one."""
+        """Whether we use the shared plan. An unreadable one counts, so that it can be replaced."""
         current = self.record().current
         return not current or self.uses(current) or self._why_unreadable(current) is not None
 
@@ -87,7 +87,7 @@ class Follower:
         return []
 
     async def write(self, record: Record, revision: int, *more: Delete) -> Outcome:
-        """Replace the record if it still has this revision, and with it every confirmation."""
+        """Replace the record and delete every confirmation, if it still has this revision."""
         return await self._session.transact(
             Put(PLAN, values.encode(record.to_json())),
             *(Delete(*under(CONFIRMED)), *delete_pieces_but(record), *more),
@@ -95,7 +95,7 @@ class Follower:
         )
 
     async def _step(self) -> None:
-        await self._inbox.take(None if self.record().is_at_rest else _RECOUNT)
+        await self._inbox.take(None if self.record().is_at_rest else _RECOUNT_INTERVAL)
         if not self._session.is_joined:
             self._confirmed = (0, 0)
             return
@@ -110,7 +110,7 @@ class Follower:
                 await self._stage(record.next, revision)
             except (Refused, Unreadable) as error:
                 cause = error if isinstance(error, Refused) else f"the plan in etcd {error}"
-                await self.write(_ended(record, f"controller {self._id}: {cause}"), revision)
+                await self.write(_decided(record, f"controller {self._id}: {cause}"), revision)
                 return
         if self.has_caught_up() and (not record.next or self.holds(record.next)):
             await self._confirm(record, revision)
@@ -123,7 +123,7 @@ class Follower:
                 self._context.notify(StateChanged())
 
     async def _use(self, proposal: Proposal, revision: int) -> None:
-        """The others use it already, so it cannot be refused."""
+        """Begin to use the shared plan. The others use it already, so we cannot refuse it."""
         rollout = self._rollout
         with rollout.working():
             try:
@@ -142,7 +142,7 @@ class Follower:
                 if not self.holds(proposal):
                     await rollout.prepare(change.plan)
                 rollout.commit(change, unpurge=is_ours)
-            self._used, self._staged = proposal.id, None
+            self._used_id, self._staged = proposal.id, None
             rollout.unstage()
             self._context.notify(StateChanged())
             await rollout.settle()
@@ -163,7 +163,7 @@ class Follower:
             operations.append(Put(f"{CONFIRMED}{self._id}", value, session.lease))
         if not record.is_at_rest:
             operations += [Count(*under(CONFIRMED)), Count(*under(IDS))]
-            if now - self._confirmed_at > _OVERDUE:
+            if now - self._confirmed_at > _OVERDUE_SECONDS:
                 operations.append(Get(*under(CONFIRMED)))
         if not operations:
             return
@@ -176,7 +176,7 @@ class Follower:
             self._awaited = [each for each in live if CONFIRMED + each not in done.values]
         if done.counts and done.counts[0] >= done.counts[1]:
             if record.next:
-                await self.write(_ended(record, ""), revision)
+                await self.write(_decided(record, ""), revision)
             else:
                 replaced = map(Delete, self._reports.keys_of_replaced())
                 await self.write(record._replace(previous=None), revision, *replaced)
@@ -186,10 +186,10 @@ class Follower:
         return known[1] if known and known[0] == proposal.id else None
 
 
-def _ended(record: Record, refusal: str) -> Record:
+def _decided(record: Record, refusal: str) -> Record:
     """The record once its next proposal has been refused, or else committed."""
     assert record.next
-    outcomes = dict([*record.outcomes.items(), (record.next.id, refusal)][-_OUTCOMES:])
+    outcomes = dict([*record.outcomes.items(), (record.next.id, refusal)][-_MAX_OUTCOMES:])
     if refusal:
         return Record(record.current, None, None, outcomes)
     old = record.current.plan_id if record.current else None

@@ -1,7 +1,7 @@
 """A change of plan in etcd: compressed, and cut into pieces that each fit in one request.
 
-Each write of the record deletes the pieces that it does not name. An upload that this cuts short
-was made against the record before, and so could not have been proposed anyway.
+Each write of the record deletes the pieces that it does not name. That can cut an upload short,
+but only one that is based on the old record, and so could not be proposed anyway.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.session import LONG_TIMEOUT, TIMEOUT, Session
 from diag_core.control.coordination.etcd.values import PIECES, PLAN, Proposal, Record, Unreadable
 from diag_core.control.etcd_requests import Delete, Get, Put, under
-from diag_core.control.planning.change import Change
+from diag_core.control.planning.rollout import Change
 
 PIECE_BYTES = 2**18
 

@@ -16,8 +16,8 @@ from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
 from diag_core.control.switches.reports import Reports
 
-_REST = 0.05  # so that switches which connect together cost one write
-_REFRESH = 1.0  # a report also changes with time alone
+_MIN_WRITE_INTERVAL = 0.05  # seconds; switches that connect together then cost one write
+_REFRESH_INTERVAL = 1.0  # seconds; a report also changes as time passes
 
 
 class Presence:
@@ -37,7 +37,7 @@ class Presence:
         self._reports = reports
         self._rollout = rollout
         self._inbox = session.inbox()
-        self._in_step_under: int | None = None  # a lease
+        self._in_step_under: int | None = None  # the lease under which we said so
 
     def start(self) -> None:
         self._session.repeat("reporting to etcd", self._step)
@@ -46,7 +46,7 @@ class Presence:
         self._inbox.wake()
 
     async def _step(self) -> None:
-        await self._inbox.take(_REFRESH)
+        await self._inbox.take(_REFRESH_INTERVAL)
         session, follower, lease = self._session, self._follower, self._session.lease
         if not session.is_joined:
             return
@@ -54,13 +54,13 @@ class Presence:
         needed = [record.current] if was_in_step else [record.current, *record.proposals()]
         in_step = all(each and follower.holds(each) for each in needed)
         report = self._reports.own(self._id, self._rollout.plan_id)
-        said = {**report._asdict(), "in_step": in_step}
+        value = {**report._asdict(), "in_step": in_step}
         if in_step:
-            del said["plan_id"]
+            del value["plan_id"]
         switches = sorted({*report.domain, *report.unsettled})
         seen = {"controller_id": self._id, "url": session.url, "switches": switches}
         puts = [
-            Put(f"{REPORTS}{self._id}", values.encode(said), lease),
+            Put(f"{REPORTS}{self._id}", values.encode(value), lease),
             Put(f"{SEEN}{self._id}", values.encode(seen)),
         ]
         if puts := [put for put in puts if not _holds(session.stored.get(put.key), put)]:
@@ -76,7 +76,7 @@ class Presence:
                 self._in_step_under = lease if in_step else None
                 await session.catch_up(done.revision)
             self._inbox.wake()
-            await self._context.sleep(_REST)
+            await self._context.sleep(_MIN_WRITE_INTERVAL)
 
 
 def _holds(stored: Stored | None, put: Put) -> bool:

@@ -13,22 +13,21 @@ from typing import NamedTuple
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd.follower import Follower
 from diag_core.control.coordination.etcd.plan_store import PlanStore
-from diag_core.control.coordination.etcd.session import Lost, Session
+from diag_core.control.coordination.etcd.session import Session, SessionLost
 from diag_core.control.coordination.etcd.shared_cabling import SharedCabling
 from diag_core.control.coordination.etcd.values import PLAN, Proposal, Record
 from diag_core.control.messages import Log
-from diag_core.control.planning.change import Change
 from diag_core.control.planning.coordinator import Decide, Unavailable
-from diag_core.control.planning.rollout import Refused, Rollout
+from diag_core.control.planning.rollout import Change, Refused, Rollout
 
-_PATIENCE = 300.0  # a switch may take two minutes over its rules
-_OUTAGE = 15.0  # for which a change that is under way waits for etcd
-_MAX_ROUNDS = 20  # of failures, for an etcd that lets us join but fails our writes
-_POLL = 0.01
-_RETRY_SEED = 30.0
+_CHANGE_TIMEOUT = 300.0  # seconds; a switch may take two minutes over its rules
+_MAX_OUTAGE_SECONDS = 15.0  # for which a change that is under way waits for etcd
+_MAX_FAILED_ROUNDS = 20  # of the endpoints, for an etcd that lets us join but fails our writes
+_POLL_INTERVAL = 0.01
+_FIRST_PLAN_RETRY_SECONDS = 30.0
 
 
-class _Limit(NamedTuple):
+class _Deadline(NamedTuple):
     time: float
     failed_rounds: int
 
@@ -52,86 +51,91 @@ class Proposer:
         self._inbox = session.inbox(PLAN)
 
     def start(self) -> None:
-        self._session.repeat("giving etcd its first plan", self._seed)
+        self._session.repeat("giving etcd its first plan", self._share_first_plan)
 
     def on_local_change(self) -> None:
         self._inbox.wake()
 
     async def change(self, decide: Decide) -> None:
         session, follower = self._session, self._follower
-        limit = _Limit(self._context.now() + _PATIENCE, session.failed_rounds + _MAX_ROUNDS)
+        deadline = _Deadline(
+            self._context.now() + _CHANGE_TIMEOUT, session.failed_rounds + _MAX_FAILED_ROUNDS
+        )
         await session.require()
         while True:
-            await self._wait(self._is_our_turn, limit, "nothing was changed")
+            await self._wait(self._may_propose, deadline, "nothing was changed")
             if why := session.why_unreadable(PLAN):
                 raise Unavailable(f"nothing was changed, since {why}")
             record, revision = follower.record(), session.revision_of(PLAN)
             if not (change := await decide()):
                 return
             proposal = None
-            with suppress(Lost):
-                await self._cabling.publish()  # or another controller would undo the plan
+            with suppress(SessionLost):
+                # Share our cables first, or another controller would plan again without them.
+                await self._cabling.publish()
                 proposal = await self._store.upload(change, revision)
             if proposal:
                 follower.own = proposal.id, change
-                if await self._propose(record._replace(next=proposal), revision, limit):
-                    return await self._conclude(proposal, limit)
-            await self._context.sleep(_POLL)
+                if await self._propose(record._replace(next=proposal), revision, deadline):
+                    return await self._await_outcome(proposal, deadline)
+            await self._context.sleep(_POLL_INTERVAL)
 
-    def _is_our_turn(self) -> bool:
+    def _may_propose(self) -> bool:
         return self._follower.record().is_at_rest and self._follower.has_caught_up()
 
-    async def _propose(self, record: Record, revision: int, limit: _Limit) -> bool:
-        """A write whose answer was lost may have been done, or be done yet.
+    async def _propose(self, record: Record, revision: int, deadline: _Deadline) -> bool:
+        """Write the proposal, and return whether it was ours that took the record.
 
-        So it is sent again until the record has moved, and the record then says whose it is.
+        A write whose answer was lost may yet be done, so it is repeated until the record changes.
         """
         session = self._session
         while session.revision_of(PLAN) == revision:
-            with suppress(Lost):
+            with suppress(SessionLost):
                 if (done := await self._follower.write(record, revision)).succeeded:
                     await session.catch_up(done.revision)
-            await self._context.sleep(_POLL)
-            await self._wait(lambda: True, limit, "the change may yet take effect")
+            await self._context.sleep(_POLL_INTERVAL)
+            await self._wait(lambda: True, deadline, "the change may yet take effect")
         now = self._follower.record()
         return bool(record.next and (now.next == record.next or record.next.id in now.outcomes))
 
-    async def _conclude(self, proposal: Proposal, limit: _Limit) -> None:
+    async def _await_outcome(self, proposal: Proposal, deadline: _Deadline) -> None:
         follower = self._follower
 
         def is_over() -> bool:
             return follower.record().next != proposal and follower.has_caught_up()
 
-        await self._wait(is_over, limit, "the change may yet take effect")
+        await self._wait(is_over, deadline, "the change may yet take effect")
         if (refusal := follower.record().outcomes.get(proposal.id)) is None:
             raise Unavailable("etcd has lost the change: check the plan, and make it again")
         if refusal:
             raise Refused(refusal)
         await self._rollout.settle()
 
-    async def _wait(self, condition: Callable[[], bool], limit: _Limit, result: str) -> None:
+    async def _wait(self, condition: Callable[[], bool], deadline: _Deadline, result: str) -> None:
         context, session = self._context, self._session
         heard_at = context.awake_time()
-        while context.now() < limit.time:
+        while context.now() < deadline.time:
             if session.is_joined:
                 heard_at = context.awake_time()
-            is_lost = context.awake_time() - heard_at > _OUTAGE
-            if is_lost or session.is_full or session.failed_rounds > limit.failed_rounds:
-                raise Unavailable(f"{result}: {session.why_out()}")
+            is_lost = context.awake_time() - heard_at > _MAX_OUTAGE_SECONDS
+            if is_lost or session.is_full or session.failed_rounds > deadline.failed_rounds:
+                raise Unavailable(f"{result}: {session.why_unavailable()}")
             if session.is_joined and condition():
                 return
-            await context.sleep(_POLL)
-        raise Unavailable(f"{result}: the controllers have not agreed in {_PATIENCE:g} s")
+            await context.sleep(_POLL_INTERVAL)
+        raise Unavailable(f"{result}: the controllers have not agreed in {_CHANGE_TIMEOUT:g} s")
 
-    async def _seed(self) -> None:
-        """An etcd that is new, or has lost its data, takes the plan of the first to have one."""
+    async def _share_first_plan(self) -> None:
+        """Propose our plan to an etcd that has none, as it is new or has lost its data."""
         await self._inbox.take()
         if self._session.is_joined and not self._session.is_full and await self._first_change():
             try:
                 await self.change(self._first_change)
             except (Unavailable, Refused) as error:
                 self._context.emit(Log("warning", f"etcd has no plan yet: {error}"))
-                await self._context.sleep(_RETRY_SEED if isinstance(error, Refused) else 0)
+                await self._context.sleep(
+                    _FIRST_PLAN_RETRY_SECONDS if isinstance(error, Refused) else 0
+                )
                 self._inbox.wake()
 
     async def _first_change(self) -> Change | None:

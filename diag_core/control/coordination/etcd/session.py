@@ -44,14 +44,14 @@ from diag_core.control.settings import Settings
 
 T = TypeVar("T")
 
-LEASE = 5  # seconds
+LEASE_SECONDS = 5
 TIMEOUT = 2.0
 LONG_TIMEOUT = 10.0  # for large values
-_RENEW = 1.0
+_RENEW_INTERVAL = 1.0
 _REJOIN = Backoff(0.1, 1.0)  # between rounds of the endpoints
-_RENEWALS_A_CHECK = 3  # for space; an outage is over once the session has lasted to one
-_WATCH_AGAIN = 20.0  # a connection can die in silence
-_ELECTION = 4.0  # an outage this short is waited out by a change
+_RENEWALS_PER_SPACE_CHECK = 3
+_WATCH_TIMEOUT = 20.0  # seconds; a quiet watch is opened anew, in case its connection is dead
+_ELECTION_SECONDS = 4.0  # a change waits out an outage this short, as when etcd elects a leader
 
 # Its condition never holds, so it writes nothing. A full etcd refuses it all the same.
 _TRIAL_WRITE = Transaction([Put(values.UNUSED, b"")], {values.UNUSED: 1})
@@ -61,15 +61,15 @@ _FULL = (
 )
 
 
-class Lost(Exception):
+class SessionLost(Exception):
     """The session has ended. A write that was under way may or may not have been done."""
 
 
-class Full(Lost):
+class Full(SessionLost):
     """etcd has no space, and has refused a write. Every inbox is woken once it has space again."""
 
 
-class _Duplicate(Exception):
+class _DuplicateId(Exception):
     """Another controller holds our id."""
 
 
@@ -97,23 +97,23 @@ class Session:
         self.url = url  # of this controller
         self.is_joined = False
         self.is_full = False
-        self.lease = 0  # at first, that of the last run
+        self.lease = 0  # until we join, that of the last run
         self.stored: dict[str, Stored] = {}  # the shared keys, as last seen
         self._context = context
         self._settings = settings
         self._store = store
         self._inboxes: list[Inbox] = []
         self._revision = 0
-        self._failures = 0  # chooses the endpoint
+        self._failures = 0  # each one moves us to the next endpoint
         self._is_own_lease = False
         self._has_left = False
-        self._sure_until = -inf
+        self._lease_valid_until = -inf
         self._ended = Flag(context)
-        self._trouble = _unreachable("it has not answered yet")
+        self._why_ended = _unreachable("it has not answered yet")
         self._full_at = -inf  # when etcd last said so
-        self._refusal: str | None = None
+        self._duplicate_error: str | None = None
         self._lost_at = context.now()
-        self._is_logged = False
+        self._is_outage_logged = False
         self._retry = Retry(_REJOIN)
         self._unreadable: dict[str, str] = {}
         self._watching: Task[None] | None = None
@@ -121,13 +121,15 @@ class Session:
         self._calls: list[Task[Any]] = []
 
     def start(self) -> None:
-        self._context.repeat("keeping in touch with etcd", self._step, lambda: not self._has_left)
+        self._context.repeat(
+            "keeping in touch with etcd", self._run_session, lambda: not self._has_left
+        )
 
     async def leave(self) -> None:
-        """The others need not wait for our lease to expire."""
+        """Revoke our lease, so that the others need not wait for it to expire."""
         self._has_left = True
         if self.is_joined:
-            with suppress(Lost):
+            with suppress(SessionLost):
                 await self.ask(Revoke(self.lease))
         self._end(_unreachable("this controller is stopping"))
 
@@ -136,25 +138,25 @@ class Session:
         return self._inboxes[-1]
 
     def repeat(self, name: str, step: Callable[[], Any]) -> None:
-        """A loop whose step may end with the session. The next session wakes every inbox."""
+        """Start a loop whose step the session's end may cut short. Rejoining wakes its inbox."""
 
         async def attempt() -> None:
-            with suppress(Lost):
+            with suppress(SessionLost):
                 await step()
 
         self._context.repeat(name, attempt)
 
-    def is_sure(self) -> bool:
-        """Whether the others still count us in. After a stall, `is_joined` may be out of date."""
-        return self.is_joined and self._context.now() < self._sure_until
+    def has_live_lease(self) -> bool:
+        """Whether our lease cannot have expired. After a stall, `is_joined` may be stale."""
+        return self.is_joined and self._context.now() < self._lease_valid_until
 
     def was_full_lately(self) -> bool:
         """Whether a live controller may not yet have been able to report."""
-        return self._context.now() < self._full_at + LEASE
+        return self._context.now() < self._full_at + LEASE_SECONDS
 
     @property
     def failed_rounds(self) -> int:
-        """How often every endpoint has failed once more."""
+        """How many times we have gone round all the endpoints."""
         return self._failures // len(self._settings.etcd)
 
     def revision_of(self, key: str) -> int:
@@ -173,34 +175,34 @@ class Session:
     def why_unreadable(self, key: str) -> str | None:
         return self._unreadable.get(key)
 
-    def why_out(self) -> str:
-        return self._refusal or (_FULL if self.is_full else self._trouble)
+    def why_unavailable(self) -> str:
+        return self._duplicate_error or (_FULL if self.is_full else self._why_ended)
 
     def errors(self) -> list[str]:
-        return [*filter(None, [self._refusal]), *self._unreadable.values()]
+        return [*filter(None, [self._duplicate_error]), *self._unreadable.values()]
 
     def warnings(self) -> list[str]:
-        if self._refusal or (self.is_joined and not self.is_full):
+        if self._duplicate_error or (self.is_joined and not self.is_full):
             return []
-        return [f"{self.why_out()}: diagnosis goes on, and shared changes are refused"]
+        return [f"{self.why_unavailable()}: diagnosis goes on, and shared changes are refused"]
 
     async def require(self, needs_space: bool = True) -> None:
         """Raise `Unavailable` unless a shared change can be made."""
-        left = 0.0 if self._refusal else self._lost_at + _ELECTION - self._context.now()
+        left = (
+            0.0
+            if self._duplicate_error
+            else self._lost_at + _ELECTION_SECONDS - self._context.now()
+        )
         await self._context.wait_until(lambda: self.is_joined or self.is_full, left)
         if self.is_full and needs_space:  # the operator may just have made room
             await self.check_space()
         if not self.is_joined or (self.is_full and needs_space):
-            raise Unavailable(f"nothing was changed, since {self.why_out()}")
+            raise Unavailable(f"nothing was changed, since {self.why_unavailable()}")
 
     async def check_space(self) -> None:
         """Bring `is_full` up to date."""
-        with suppress(Lost):
+        with suppress(SessionLost):
             await self.ask(_TRIAL_WRITE)
-            if self.is_full:
-                self.is_full = False
-                self._context.emit(Log("info", "etcd has space again"))
-                self._wake_all()
 
     async def transact(
         self, *operations: Operation, unchanged: Mapping[str, int] = {}, timeout: float = TIMEOUT
@@ -210,7 +212,7 @@ class Session:
 
     async def ask(self, request: Request, timeout: float = TIMEOUT) -> Any:
         if not self.is_joined:
-            raise Lost
+            raise SessionLost
         failures, call = self._failures, self._context.spawn(self._call(request, timeout))
         self._calls.append(call)
         try:
@@ -221,11 +223,16 @@ class Session:
                 raise Full from None
             if failures == self._failures:
                 self._fail(error)
-            raise Lost from None
+            raise SessionLost from None
         finally:
             self._calls.remove(call)
         if not self.is_joined:
-            raise Lost
+            raise SessionLost
+        operations = request.operations if isinstance(request, Transaction) else ()
+        if self.is_full and any(isinstance(each, Put) for each in operations):
+            self.is_full = False
+            self._context.emit(Log("info", "etcd has space again"))
+            self._wake_all()
         return result
 
     async def catch_up(self, revision: int) -> None:
@@ -235,37 +242,37 @@ class Session:
         )
         if self._revision < revision:
             self._end(_unreachable("its watch has fallen behind"))
-            raise Lost
+            raise SessionLost
 
-    def watch_anew(self) -> None:
-        if self.is_joined and self._context.now() - self._watched_at > _RENEW:
+    def restart_watch(self) -> None:
+        if self.is_joined and self._context.now() - self._watched_at > _RENEW_INTERVAL:
             self._start_watch()
 
-    async def _step(self) -> None:
+    async def _run_session(self) -> None:
         failures = self._failures
         try:
             await self._join()
             self._start_watch()
             renewals = count(1)
-            while not await self._ended.wait(_RENEW):
+            while not await self._ended.wait(_RENEW_INTERVAL):
                 if not await self._renew():
                     self._end(_unreachable("this controller's lease has expired"))
-                elif next(renewals) % _RENEWALS_A_CHECK == 0 or self.is_full:
-                    if self._is_logged:
+                elif next(renewals) % _RENEWALS_PER_SPACE_CHECK == 0 or self.is_full:
+                    if self._is_outage_logged:
                         self._context.emit(Log("info", "this controller is in touch with etcd"))
-                    self._is_logged = False
+                    self._is_outage_logged = False  # the session has lasted, so it is over
                     self._retry.reset()
                     await self.check_space()
         except OSError as error:
-            if failures == self._failures:  # or another request has failed first
+            if failures == self._failures:  # unless another request has reported it
                 self._fail(error)
-        except _Duplicate as error:
-            if self._refusal != str(error):
+        except _DuplicateId as error:
+            if self._duplicate_error != str(error):
                 self._context.emit(Log("error", str(error)))
-            self._refusal, self._is_logged = str(error), True
+            self._duplicate_error, self._is_outage_logged = str(error), True
             await self._context.sleep(_REJOIN.longest)
         finally:
-            self._end(self._trouble)
+            self._end(self._why_ended)
         if self._failures % len(self._settings.etcd) == 0:
             await self._context.sleep(self._retry.failed())
 
@@ -273,25 +280,26 @@ class Session:
         key = f"{values.IDS}{self._settings.controller_id}"
         holder = (await self._call(Transaction([Get(key)]))).values.get(key)
         if holder and holder.lease != self.lease:
-            raise _Duplicate(self._name_holder(holder))
-        if holder and not self._is_own_lease:  # what the last run confirmed must go with it
+            raise _DuplicateId(self._describe_duplicate(holder))
+        if holder and not self._is_own_lease:
+            # Revoke the last run's lease, so that its confirmations do not count for this run.
             await self._call(Revoke(self.lease))
         if not (holder and self._is_own_lease and await self._renew()):
             asked_at = self._context.now()
-            self.lease, self._is_own_lease = await self._call(Grant(LEASE)), True
-            self._sure_until, self.is_full = asked_at + LEASE, False
+            self.lease, self._is_own_lease = await self._call(Grant(LEASE_SECONDS)), True
+            self._lease_valid_until, self.is_full = asked_at + LEASE_SECONDS, False
             self._store.mark_dirty()
             await self._store.flush_briefly()
             claim = Put(key, values.encode({"url": self.url}), self.lease)
             if not (await self._call(Transaction([claim], {key: 0}))).succeeded:
                 return await self._join()
         await self._load()
-        self.is_joined, self._refusal = not self._has_left, None
+        self.is_joined, self._duplicate_error = not self._has_left, None
         if self.is_joined:
             self._ended.clear()
         self._wake_all()
 
-    def _name_holder(self, holder: Stored) -> str:
+    def _describe_duplicate(self, holder: Stored) -> str:
         who = "another controller"
         with suppress(Unreadable):
             who = values.decode(holder.value, lambda found: f"the controller at {found['url']}")
@@ -303,7 +311,7 @@ class Session:
     async def _renew(self) -> bool:
         asked_at = self._context.now()
         exists: bool = await self._call(KeepAlive(self.lease))
-        self._sure_until = asked_at + LEASE if exists else -inf
+        self._lease_valid_until = asked_at + LEASE_SECONDS if exists else -inf
         return exists
 
     async def _load(self) -> None:
@@ -320,7 +328,7 @@ class Session:
             while True:
                 with suppress(TimeoutError):
                     watch = Watch(*under(values.SHARED), self._revision)
-                    if changes := await self._call(watch, _WATCH_AGAIN):
+                    if changes := await self._call(watch, _WATCH_TIMEOUT):
                         self._apply(changes)
                     else:
                         await self._load()
@@ -358,9 +366,9 @@ class Session:
             return
         self.is_full, is_setup = False, isinstance(error, SetupError)
         self._end(f"etcd cannot be used ({cause})" if is_setup else _unreachable(cause))
-        if not self._is_logged:
-            self._is_logged = True
-            self._context.emit(Log("warning", self._trouble))
+        if not self._is_outage_logged:
+            self._is_outage_logged = True
+            self._context.emit(Log("warning", self._why_ended))
 
     def _note_full(self) -> None:
         self._full_at = self._context.now()
@@ -368,8 +376,8 @@ class Session:
             self.is_full = True
             self._context.emit(Log("warning", _FULL))
 
-    def _end(self, trouble: str) -> None:
-        self._trouble = trouble
+    def _end(self, why: str) -> None:
+        self._why_ended = why
         self._ended.set()
         for call in self._calls:
             call.cancel()

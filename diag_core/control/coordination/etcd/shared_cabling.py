@@ -19,7 +19,7 @@ from diag_core.control.settings import Settings
 
 Rows = list[list[int]]
 
-_REST = 0.1  # so that cables which are found together are written together
+_MIN_WRITE_INTERVAL = 0.1  # seconds; cables that are found together are written together
 
 
 class SharedCabling:
@@ -56,7 +56,7 @@ class SharedCabling:
                     if (done := await session.transact(*batch, unchanged=seen)).succeeded:
                         await session.catch_up(done.revision)
                 if puts:
-                    await self._context.sleep(_REST)
+                    await self._context.sleep(_MIN_WRITE_INTERVAL)
 
     async def _read(self) -> None:
         session, rows = self._session, []
@@ -74,7 +74,7 @@ class SharedCabling:
 
     async def _write(self) -> None:
         await self._outgoing.take()
-        await self._context.sleep(_REST)
+        await self._context.sleep(_MIN_WRITE_INTERVAL)
         if self._session.is_joined and SECRET not in self._session.stored:
             secret = values.encode({"secret": self._context.random_bytes(32).hex()})
             await self._session.transact(Put(SECRET, secret), unchanged={SECRET: 0})

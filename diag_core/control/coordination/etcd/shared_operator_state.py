@@ -10,7 +10,7 @@ from math import inf
 from diag_core.control.context import Context
 from diag_core.control.coordination.etcd import values
 from diag_core.control.coordination.etcd.follower import Follower
-from diag_core.control.coordination.etcd.session import LEASE, Full, Lost, Session
+from diag_core.control.coordination.etcd.session import LEASE_SECONDS, Full, Session, SessionLost
 from diag_core.control.coordination.etcd.shared_clock import TOLERANCE_SECONDS, SharedClock
 from diag_core.control.coordination.etcd.values import OPERATOR, PLAN, SECRET, Json
 from diag_core.control.etcd_requests import Count, Delete, Put
@@ -36,7 +36,7 @@ class SharedOperatorState:
         operator: OperatorState,
         clock: SharedClock,
     ) -> None:
-        self.cluster = ""  # stands for the data in etcd that we have brought our own entries to
+        self.cluster = ""  # the `_cluster_id` of the etcd to which we have added our own entries
         self._context = context
         self._session = session
         self._follower = follower
@@ -46,7 +46,7 @@ class SharedOperatorState:
         self._has_ended_keys = False
         operator.time = clock.time
         self._inbox = session.inbox(OPERATOR, SECRET, PLAN)
-        self._applied: object = None  # all that the last whole step depended on, but the keys
+        self._applied: object = None  # what the last finished step saw, apart from the keys
 
     def start(self) -> None:
         self._context.start("sharing maintenance and names", self._begin)
@@ -55,10 +55,10 @@ class SharedOperatorState:
         self._inbox.wake()
 
     async def edit(self, edit: Edit) -> None:
-        """A write whose answer was lost is sent again."""
+        """Write one entry. A write whose answer was lost is sent again."""
         session, key = self._session, _key(edit)
         await session.require(needs_space=edit.value is not None)
-        await self._context.wait_until(self._has_contributed, 1.0)
+        await self._context.wait_until(self._has_added_own_entries, 1.0)
         if why := session.why_unreadable(key):
             raise Unavailable(f"nothing was changed, since {why}")
         result = "nothing was changed, since"
@@ -70,14 +70,14 @@ class SharedOperatorState:
                     return
                 except Full:
                     break
-                except Lost:
+                except SessionLost:
                     result = "the change may yet take effect:"
                 await session.require(needs_space=False)
-        raise Unavailable(f"{result} {session.why_out()}")
+        raise Unavailable(f"{result} {session.why_unavailable()}")
 
     async def _begin(self) -> None:
         """Give etcd a moment to tell the time, before our own clock ends any maintenance."""
-        await self._context.wait_until(lambda: self._clock.is_known, LEASE)
+        await self._context.wait_until(lambda: self._clock.is_known, LEASE_SECONDS)
         self._operator.start()
         self._session.repeat("sharing maintenance and names", self._step)
 
@@ -91,8 +91,8 @@ class SharedOperatorState:
         if not (session.is_joined and SECRET in session.stored) or basis == self._applied:
             return
         self._applied = None
-        if not self._has_contributed():
-            await self._contribute()
+        if not self._has_added_own_entries():
+            await self._add_own_entries()
             self._inbox.wake()
             return
         ended = self._apply()
@@ -106,7 +106,7 @@ class SharedOperatorState:
         self._applied = basis
 
     async def _write(self, edit: Edit, unchanged: dict[str, int]) -> None:
-        """Return once our copy shows it. Deleting a key that is absent shows in no watch."""
+        """Write an entry, and wait for our copy to show it, unless it deletes an absent key."""
         session, key = self._session, _key(edit)
         put = Put(key, values.encode({"value": edit.value}))
         write = Delete(key) if edit.value is None else put
@@ -114,16 +114,17 @@ class SharedOperatorState:
         if done.succeeded and (write is put or done.counts[0]):
             await session.catch_up(done.revision)
 
-    def _has_contributed(self) -> bool:
-        return self.cluster == self._cluster()
+    def _has_added_own_entries(self) -> bool:
+        return self.cluster == self._cluster_id()
 
-    def _cluster(self) -> str | None:
+    def _cluster_id(self) -> str | None:
+        """A digest of the shared secret, which changes when etcd loses its data."""
         secret = self._session.stored.get(SECRET)
         return hashlib.sha256(secret.value).hexdigest()[:16] if secret else None
 
-    async def _contribute(self) -> None:
-        """What was set before this controller joined, or before etcd lost its data, is kept."""
-        cluster = self._cluster()
+    async def _add_own_entries(self) -> None:
+        """Write our entries that etcd lacks, as on first joining or after it lost its data."""
+        cluster = self._cluster_id()
         for edit in self._operator.entries():
             await self._write(edit, {_key(edit): 0})
         self.cluster = cluster or ""
@@ -138,7 +139,7 @@ class SharedOperatorState:
         ended = {k: edit for k, edit in entries.items() if self._operator.has_ended(edit, topology)}
         for key in ended:
             del entries[key]
-        if self._has_contributed():
+        if self._has_added_own_entries():
             self._operator.set_entries(entries.values())
         return ended
 

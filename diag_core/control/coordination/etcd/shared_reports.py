@@ -1,4 +1,4 @@
-"""The other controllers' reports, as etcd holds them, and what else etcd lets us doubt."""
+"""The other controllers' reports, as etcd holds them, and the doubts that follow from them."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from diag_core.plan import Plan
 from diag_core.rules.model import plan_key
 from diag_core.search.blame import Rules
 
-_REFRESH = 1.0
-_UNATTENDED = "has no controller that is known to have given it this plan's rules"
+_REFRESH_INTERVAL = 1.0
+_NO_CONTROLLER = "has no controller that is known to have given it this plan's rules"
 _CANNOT_REPORT = "may lack its rules, which its controller cannot say while etcd is full"
 _OUTDATED = "may have given up this plan's rules for those of a newer plan"
 
@@ -53,13 +53,13 @@ class SharedReports(Reports):
         self._record = Record()
         self._seen: dict[str, _Seen] = {}
         self._is_joined = self._is_complete = False
-        self._older: set[int] = set()  # the keys of plans on our switches that are not to come
+        self._leftover_keys: set[int] = set()  # of old plans that our switches still hold
 
     def start(self) -> None:
         self._context.repeat("reading the other controllers' reports", self._step)
 
     def is_complete(self) -> bool:
-        return self._is_complete and self.session.is_sure()
+        return self._is_complete and self.session.has_live_lease()
 
     def plan_keys(self) -> set[int]:
         return super().plan_keys() | set(map(plan_key, self._record.plan_ids()))
@@ -74,7 +74,7 @@ class SharedReports(Reports):
         if self.session.was_full_lately():
             return dict.fromkeys(orphans, _CANNOT_REPORT) | reported
         unseen = [dpid for dpid in orphans if self._foreign.doubt(dpid).rules == Rules.UNSEEN]
-        return dict.fromkeys(unseen, _UNATTENDED) | reported
+        return dict.fromkeys(unseen, _NO_CONTROLLER) | reported
 
     def obstacle(self, plan: Plan) -> str | None:
         orphans = set(self.without_controller(plan))
@@ -87,7 +87,7 @@ class SharedReports(Reports):
         return sorted(report.controller_id for report in self._heard())
 
     def keys_of_replaced(self) -> list[str]:
-        """A dead controller is forgotten once no switch of the plan is the worse for it."""
+        """The keys of dead controllers none of whose switches is left without a controller."""
         orphans = set(self.without_controller(plan)) if (plan := self._plan()) else set()
         dead = (name for name in self._seen if REPORTS + name not in self.session.stored)
         keys = [SEEN + name for name in dead if not orphans & self._seen[name].switches]
@@ -109,16 +109,18 @@ class SharedReports(Reports):
         return next(iter(self._domain.desired.plans), None)
 
     def _may_be_outdated(self, plan: Plan) -> bool:
-        """Without our lease, the others may go on to a new plan and retire ours.
+        """Whether the others may have gone on to a new plan and removed our plan's rules.
 
-        They do that only once our switches hold the new plan's rules too, which we can see.
+        Without etcd, the sign of that is a plan on our own switches that we do not know.
         """
         if (current := self._record.current) and current.plan_id != plan.plan_id:
             return True
-        return not self.is_complete() and bool(self._domain.plans_held() - self._older - {plan.key})
+        return not self.is_complete() and bool(
+            self._domain.plans_held() - self._leftover_keys - {plan.key}
+        )
 
     async def _step(self) -> None:
-        keys, session = await self._inbox.take(_REFRESH), self.session
+        keys, session = await self._inbox.take(_REFRESH_INTERVAL), self.session
         if any(key.startswith(REPORTS) and key not in session.stored for key in keys):
             await session.check_space()  # is that controller dead, or unable to report?
         before = self._record, self._is_complete
@@ -126,7 +128,7 @@ class SharedReports(Reports):
             self._record = session.read(PLAN, Record.from_json) or Record()
         self._is_complete = session.is_joined and not session.why_unreadable(PLAN)
         if self.is_complete():
-            self._older = self._domain.plans_held() - self.plan_keys()
+            self._leftover_keys = self._domain.plans_held() - self.plan_keys()
         names = {key.rpartition("/")[2] for key in keys if key != PLAN}
         if PLAN in keys or self._is_joined != session.is_joined:
             self._is_joined = session.is_joined
@@ -147,7 +149,7 @@ class SharedReports(Reports):
             self.remove(name)
 
     def _report(self, document: Json) -> Report:
-        """One that is in step names no plan, so that a rollout need not change any report."""
+        """A report that is in step names no plan, so that no rollout need change it."""
         if document["in_step"]:
             current = self._record.current
             document["plan_id"] = current.plan_id if current else None

@@ -29,7 +29,7 @@ UNUSED = "unused"  # never written
 
 
 class Unreadable(ValueError):
-    """A value is damaged, or of a later version. The message goes on from its key."""
+    """A value is damaged, or of a later version. The message reads on from the key's name."""
 
 
 def encode(document: Mapping[str, Any]) -> bytes:
@@ -63,7 +63,7 @@ class Proposal(NamedTuple):
 
 
 class Record(NamedTuple):
-    """How far the controllers have come. A rollout takes it through these states:
+    """The shared plan, and how far its change has come. A rollout takes it through these states:
 
     current  next  previous     each controller confirms that it
     A        B                  holds the rules of both; any may refuse B instead
