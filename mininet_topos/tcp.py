@@ -5,6 +5,7 @@ system's Python, so it imports nothing of ringdiag.
 """
 
 import re
+import shutil
 import subprocess
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +21,8 @@ class Mininet(mininet.net.Mininet):
         """Turn the hosts' checksum offload off, since the userspace datapath leaves it undone."""
         super().start()
         if any(getattr(switch, "datapath", None) == "user" for switch in self.switches):
+            if not shutil.which("ethtool"):
+                error("*** Install ethtool: without it, TCP fails on the userspace datapath\n")
             for host in self.hosts:
                 for interface in host.intfNames():
                     host.cmd("ethtool", "-K", interface, "tx", "off")
