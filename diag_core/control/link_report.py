@@ -1,4 +1,4 @@
-"""Links and switches as the operator sees them: with names, maintenance and history."""
+"""Links and switches as the operator sees them, and as routing apps are offered them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,10 @@ from diag_core.control.links.record import STATES
 from diag_core.control.links.states import LinkStates
 from diag_core.control.names import Names
 from diag_core.control.operator_state import OperatorState
+from diag_core.control.planning.discovery import Discovery
+from diag_core.control.planning.rollout import Rollout
+from diag_core.control.planning.topology_source import TopologySource
+from diag_core.link_source import Condition, Findings
 from diag_core.topology import Link, Port, Topology
 
 Json = dict[str, Any]
@@ -19,6 +23,8 @@ Json = dict[str, Any]
 
 @dataclass
 class LinkReport:
+    """Adds names, maintenance and history to the links' states."""
+
     _links: LinkStates
     _operator: OperatorState
     _names: Names
@@ -99,3 +105,25 @@ class LinkReport:
         if self._links.is_under_maintenance(link := Link.between(*ends)):
             entry |= {"maintenance": True, **self._operator.describe(link)}
         return entry
+
+
+@dataclass
+class LinkFindings:
+    """What is known of the links, for `diag_core.link_source` to offer to routing apps."""
+
+    _rollout: Rollout
+    _source: TopologySource
+    _discovery: Discovery
+    _links: LinkStates
+
+    def revision(self) -> int:
+        """It rises whenever `current` may have changed. Not every change is an event."""
+        return self._links.revision + self._discovery.revision
+
+    def current(self) -> Findings:
+        """Include cables that are found or read but not yet planned, which takes seconds."""
+        plan, discovery = self._rollout.plan, self._discovery
+        watched = {k: self._links.condition(k) for k in (plan.topology.links if plan else ())}
+        cables = self._source.awaited_links() or (discovery.links() if discovery.is_on else watched)
+        conditions = {link: watched.get(link, Condition()) for link in cables}
+        return Findings(conditions, self._links.suspects, discovery.miswired())

@@ -7,7 +7,7 @@ from math import inf
 from diag_core.control.context import Context
 from diag_core.control.messages import Log, Overloaded, PacketInsDropped
 
-_WARN_OF_DROPS = 60.0  # seconds after the last one
+_DROP_WARNING_SECONDS = 60.0  # after the last drop
 
 
 class Load:
@@ -35,7 +35,7 @@ class Load:
         self._dropped_at = self._context.now()
 
     def why_stuck(self) -> str | None:
-        """Probes go on meanwhile, but no switch can join, and no app can route round a cut."""
+        """Why the apps' thread is stuck. Probes go on, but no switch joins and no app runs."""
         cause = self._context.overload_cause
         return f"the controller is overloaded: {cause}" if self._is_stuck else None
 
@@ -44,4 +44,4 @@ class Load:
         return [text for text in (self.why_stuck(), dropping) if text]
 
     def _is_dropping(self) -> bool:
-        return self._context.now() - self._dropped_at < _WARN_OF_DROPS
+        return self._context.now() - self._dropped_at < _DROP_WARNING_SECONDS

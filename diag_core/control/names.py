@@ -22,35 +22,35 @@ class Names:
         self._given: Mapping[int, str] = {}
         self._planned: dict[int, str] = {}
         self._own: dict[int, str] = {}
-        self._bearers: Counter[str] = Counter()  # how many switches want each name
+        self._switches_per_name: Counter[str] = Counter()
         self._link_at: Mapping[Port, Link] = {}
         self._ports: dict[int, dict[int, str]] = {}
 
     def on_named(self, given: Mapping[int, str]) -> None:
         self._given = given
-        self._count_bearers()
+        self._count_names()
 
     def on_plan_changed(self, topology: Topology | None) -> None:
         switches = topology.switches if topology else ()
         self._planned = {each.dpid: each.name for each in switches if each.name}
         self._link_at = topology.link_at if topology else {}
-        self._count_bearers()
+        self._count_names()
 
     def on_ports(self, dpid: int, ports: Mapping[int, PortInfo]) -> None:
-        """A link's end keeps its name when the port or the switch has gone: it is needed then."""
+        """Learn the names. A link's end keeps its own when its port goes, for the alarm."""
         known = self._ports.get(dpid, {})
         kept = {port: name for port, name in known.items() if Port(dpid, port) in self._link_at}
         self._ports[dpid] = kept | {port: info.name for port, info in ports.items() if info.name}
         if (local := ports.get(LOCAL)) and _is_a_name(local.name):
-            self._bearers[self._wanted(dpid)] -= 1
+            self._switches_per_name[self._preferred(dpid)] -= 1
             self._own[dpid] = local.name
-            self._bearers[self._wanted(dpid)] += 1
+            self._switches_per_name[self._preferred(dpid)] += 1
 
     def switch(self, dpid: int) -> str | None:
         """A switch's own name serves only if no other has it: many bridges are called br0."""
-        name = self._wanted(dpid)
+        name = self._preferred(dpid)
         is_chosen = dpid in self._given or dpid in self._planned
-        return name if name and (is_chosen or self._bearers[name] == 1) else None
+        return name if name and (is_chosen or self._switches_per_name[name] == 1) else None
 
     def named(self, topology: Topology) -> Topology:
         """The topology, with each switch under the name that it is shown by."""
@@ -63,7 +63,7 @@ class Names:
         return {"name": name} if (name := self.switch(dpid)) else {}
 
     def of_link(self, link: Link | Arc) -> dict[str, str]:
-        """Members to stand beside `src` and `dst`, which programs compare and so hold no more."""
+        """The names, as members beside `src` and `dst`. Programs compare those two whole."""
         found = {}
         for side, (dpid, port) in (("src", link.src), ("dst", link.dst)):
             if name := self.switch(dpid):
@@ -72,15 +72,17 @@ class Names:
                 found[f"{side}_port_name"] = name
         return found
 
-    def _wanted(self, dpid: int) -> str:
+    def _preferred(self, dpid: int) -> str:
         return self._given.get(dpid) or self._planned.get(dpid) or self._own.get(dpid, "")
 
-    def _count_bearers(self) -> None:
-        self._bearers = Counter(map(self._wanted, {*self._given, *self._planned, *self._own}))
+    def _count_names(self) -> None:
+        self._switches_per_name = Counter(
+            map(self._preferred, {*self._given, *self._planned, *self._own})
+        )
 
 
 def _is_a_name(text: str) -> bool:
-    """Hardware often calls the port just "local", and a number would be taken for a dpid."""
+    """False for "local", as hardware often calls the port, and for what reads as a dpid."""
     try:
         parse_dpid(text)
     except TopologyError:

@@ -21,8 +21,7 @@ from diag_core.control.coordination.etcd.shared_source import SharedSource
 from diag_core.control.coordination.peers import Peers
 from diag_core.control.events import Event, EventLog, log_line
 from diag_core.control.incidents import Incidents
-from diag_core.control.link_findings import LinkFindings
-from diag_core.control.link_report import LinkReport
+from diag_core.control.link_report import LinkFindings, LinkReport
 from diag_core.control.links.history import HEARTBEAT
 from diag_core.control.links.states import LinkStates
 from diag_core.control.load import Load

@@ -32,7 +32,7 @@ class DesiredState:
         return [NO_PLAN, *(plan.key for plan in self.plans)]
 
     def rules(self, dpid: int, ports: Iterable[int]) -> dict[int, list[Rule]]:
-        """One switch's rules, by the key of their plan. Guards go on before the ring."""
+        """One switch's rules, by the key of their plan. Guards come before the ring."""
         ports = list(ports)
         makers = (stray_rule, discovery_rule, greeting_rule, answer_rule)
         groups = {NO_PLAN: [make(dpid) for make in makers]}
@@ -74,18 +74,18 @@ class FlowTable:
         return packets
 
     def controllers(self) -> set[int]:
-        """The ids of those that have rules of their own here."""
+        """The ids of the controllers that have rules of their own on this switch."""
         return {model.controller_of(entry.cookie) for entry in self._held} - {0}
 
     def delete_guards_but(self, ports: Iterable[int], plan_key: int) -> list[DeleteFlows]:
-        """Ports come and go with virtual machines, and their guards must not pile up."""
+        """Delete the guards of ports that are gone, or virtual machines would pile them up."""
         guards = model.of_kind(Kind.GUARD, plan_key)
         guarded = {e.in_port for e in self._held if e.in_port and guards.selects(e.cookie)}
         gone = sorted(guarded.difference(ports))
         return [DeleteFlows(guards, (Field("in_port", port),)) for port in gone]
 
     def delete_old_loopbacks(self, controller_id: int) -> list[DeleteFlows]:
-        """Those that an earlier release left under our id. Other controllers may need theirs."""
+        """Delete an earlier release's loopbacks under our id. Other controllers' must stay."""
         old = model.old_loopbacks(controller_id)
         return [DeleteFlows(old)] if any(old.selects(e.cookie) for e in self._held) else []
 

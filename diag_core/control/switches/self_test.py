@@ -1,4 +1,4 @@
-"""Whether a switch takes our packet-outs and hands frames back, and what to use if it does not."""
+"""Whether a switch takes our packet-outs and hands frames back, and how to do without TABLE."""
 
 from __future__ import annotations
 
@@ -20,86 +20,93 @@ from diag_core.wire import NONCE_BYTES
 
 Ask = Callable[[Sequence[Command]], Awaitable[SwitchAnswer]]
 
-_TRIES = 3
-_WAIT = 0.3  # seconds after the barrier, which a packet-in need not precede
+_MAX_TRIES = 3
+_PACKET_IN_TIMEOUT = 0.3  # seconds; a packet-in may come after the barrier's reply
 _EVERY_FLOW = Cookie(0, 0)
-_RULE = greeting_rule(0).cookie
-_SILENCE = "no test frame came back"
+_GREETING_COOKIE = greeting_rule(0).cookie
+_NO_FRAME_BACK = "no test frame came back"
 
 
 class SelfTest:
-    """The test frame is a discovery frame under no controller's key. It crosses no link."""
+    """Sends a discovery frame, signed with an empty key, through the switch but over no link."""
 
     def __init__(self, context: Context, ask: Ask) -> None:
         self.has_run = False
-        self.lack: str | None = None  # why the switch cannot be used
+        self.problem: str | None = None  # why the switch cannot be used
         self._context = context
         self._ask = ask
         self._takes_table = True
         self._gives_cookies = False
-        self._awaited = b""
+        self._expected_frame = b""
         self._cookie = UNKNOWN_COOKIE
         self._is_back = Flag(context)
 
     def packet_out(self, port: int, frame: bytes, in_port: int) -> PacketOut:
-        """Where it cannot go through the table, a control probe goes straight back."""
+        """If the switch takes no packet-out to TABLE, address the frame straight back to us."""
         if port == TABLE and not self._takes_table:
             return PacketOut(CONTROLLER, as_spent(frame), in_port)
         return PacketOut(port, frame, in_port)
 
     def cookie(self, given: int) -> int:
-        """A packet-in's cookie, if this switch's can be believed."""
+        """A packet-in's cookie, or `UNKNOWN_COOKIE` if this switch gives wrong ones."""
         return given if self._gives_cookies else UNKNOWN_COOKIE
 
     def on_packet_in(self, cookie: int, frame: bytes) -> None:
-        if self._awaited and frame.startswith(self._awaited):
+        if self._expected_frame and frame.startswith(self._expected_frame):
             self._cookie = cookie
             self._is_back.set()
 
     async def run(self, ports: Iterable[int]) -> None:
-        """`ports` have been refused before. Nothing is concluded if our rule has gone missing."""
-        lack, takes_table, gives_cookies = None, True, False
+        """Test the switch, and also `ports`, which have refused a packet-out before.
+
+        If our rule has gone missing, `has_run` stays as it was.
+        """
+        problem, takes_table, gives_cookies = None, True, False
         if not (failure := await self._round_trip(TABLE)):
-            gives_cookies = self._cookie == _RULE
+            gives_cookies = self._cookie == _GREETING_COOKIE
         elif direct := await self._round_trip(CONTROLLER):
-            lack = (
+            problem = (
                 f"sends this controller no packet-ins: {direct}"
-                if direct == _SILENCE
+                if direct == _NO_FRAME_BACK
                 else f"refuses packet-outs ({direct}), so no probe can start there"
             )
-        elif failure != _SILENCE:
+        elif failure != _NO_FRAME_BACK:
             takes_table = False
         else:
             entries = [flow.entry for flow in (await self._ask([ListFlows(_EVERY_FLOW)])).flows]
-            if all(entry.cookie != _RULE for entry in entries):
+            if all(entry.cookie != _GREETING_COOKIE for entry in entries):
                 return
-            theirs = [e for e in entries if not ALL_OURS.selects(e.cookie) and e.in_port is None]
-            if (highest := max((e.priority for e in theirs), default=0)) >= Priority.LOOPBACK:
-                lack = (
+            other_apps = [
+                e for e in entries if not ALL_OURS.selects(e.cookie) and e.in_port is None
+            ]
+            if (highest := max((e.priority for e in other_apps), default=0)) >= Priority.LOOPBACK:
+                problem = (
                     f"does not hand back a test frame: another app's rule of priority {highest} "
                     "takes it, or the switch ignores packet-outs to TABLE"
                 )
             else:
                 takes_table = False
-        for port in ports if not lack else ():
+        for port in ports if not problem else ():
             if errors := (await self._ask([PacketOut(port, as_spent(self._frame()))])).errors:
-                lack = f"refuses packet-outs to its port {port} ({errors[0]})"
-        self.lack, self._takes_table, self._gives_cookies = lack, takes_table, gives_cookies
+                problem = f"refuses packet-outs to its port {port} ({errors[0]})"
+        self.problem, self._takes_table, self._gives_cookies = problem, takes_table, gives_cookies
         self.has_run = True
 
     async def _round_trip(self, port: int) -> str | None:
         """Why a frame that is sent to this port does not come back, if it does not."""
         frame = self._frame()
-        self._awaited = as_spent(frame)
+        self._expected_frame = as_spent(frame)
         self._is_back.clear()
-        for _ in range(_TRIES):
-            answer = await self._ask([PacketOut(port, frame if port == TABLE else self._awaited)])
+        for _ in range(_MAX_TRIES):
+            answer = await self._ask(
+                [PacketOut(port, frame if port == TABLE else self._expected_frame)]
+            )
             if answer.errors:
                 return answer.errors[0]
-            await self._is_back.wait_awake(_WAIT)
+            await self._is_back.wait_awake(_PACKET_IN_TIMEOUT)
             if self._is_back.is_set:
                 return None
-        return _SILENCE
+        return _NO_FRAME_BACK
 
     def _frame(self) -> bytes:
         greeting = Greeting(True, self._context.random_bytes(NONCE_BYTES), Port(0, 0))
