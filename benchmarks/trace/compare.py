@@ -63,6 +63,7 @@ def make_bed() -> Testbed:
 def compare(bed: Testbed, packets: int, seed: int) -> Tally:
     bed.run("ovs-vsctl", "set", "Bridge", "s1", "protocols=OpenFlow13,OpenFlow15")
     bed.cut_carrier(bed.topology.link_at[Port(1, DOWN_PORT)])
+    bed.ofctl("del-meters", 1)
     bed.ofctl("add-meter", 1, "meter=1,pktps,band=type=drop,rate=1000")
     listed = re.findall(r"(?m)^\s+s1\S* (\d+)/(\d+):", bed.run("ovs-appctl", "dpif/show"))
     ports = {theirs: LOCAL if ours == "65534" else int(ours) for ours, theirs in listed}

@@ -137,7 +137,7 @@ def parse_fields(text: str, is_ipv6: bool = False) -> Given:
         if given.setdefault(name, value) != value:
             raise InputError(f"the packet has two values for {name}")
 
-    words = [word.partition("=") for word in re.split(r"[,\s]+", text) if word]
+    words = [word.partition("=") for word in re.split(r"[,\s]+", text.lower()) if word]
     is_ipv6 = is_ipv6 or any(key.startswith("ipv6_") for key, _, _ in words)
     for key, equals, value in words:
         if key in PROTOCOLS and not equals:
@@ -150,7 +150,7 @@ def parse_fields(text: str, is_ipv6: bool = False) -> Given:
         elif (name := _SYNONYMS.get(key, key)) not in _SETTABLE:
             advice = "; start the trace at SWITCH:PORT" if key == "in_port" else ""
             raise InputError(f"{show(key)} is no protocol or field of a packet{advice}")
-        elif key == "dl_vlan" and value.lower() in ("0xffff", "65535"):  # that means no tag
+        elif key == "dl_vlan" and value in ("0xffff", "65535"):  # that means no tag
             give(name, 0)
         else:
             give(name, _parse_value(key, name, value))
@@ -263,11 +263,11 @@ def _parse_value(key: str, name: str, text: str) -> int:
             value = parse_mac(text)
         elif field.form in ("ipv4", "ipv6"):
             value = int(IPv4Address(text) if field.form == "ipv4" else IPv6Address(text))
-        elif name == "tcp_flags" and not text[:1].isdigit():
+        elif name == "tcp_flags" and re.fullmatch("[a-z+|-]+", text):
             flags = [flag for flag in re.findall(r"[+-]?\w+", text) if flag[0] != "-"]
             value = sum({1 << TCP_FLAGS.index(flag.lstrip("+")) for flag in flags})
-        elif re.fullmatch("[0-9]{1,10}|0[xX][0-9a-fA-F]{1,8}", text):
-            value = int(text, 16 if text[:2].lower() == "0x" else 10)
+        elif re.fullmatch("[0-9]{1,10}|0x[0-9a-f]{1,8}", text):
+            value = int(text, 16 if text.startswith("0x") else 10)
     most = 0xFFF if key == "dl_vlan" else (1 << field.width) - 1
     if value is None or value > most:
         kinds = {"mac": "a MAC address", "ipv4": "an IPv4 address", "ipv6": "an IPv6 address"}

@@ -96,6 +96,9 @@ class Ends:
         ).host:
             end.host, end.port, end.vlan = found, found.port, answer.vlan
             found.vlan = answer.vlan
+        elif not host.addresses.get(asked):
+            words = f"{end.label} has never answered {_protocol(asked)}, and may be beyond a router"
+            end.trouble = "inconclusive", words
         elif await self._finder.hears_answers(port):
             words = f"{end.label} does not answer {_protocol(asked)} at {wiring.port_name(port)}"
             end.trouble = "host_silent", words

@@ -27,7 +27,8 @@ class Host:
     port: Port
     heard_at: float  # by the monotonic clock
     vlan: int | None = None  # the tag last seen on its frames; a rule may have added that
-    addresses: list[Address] = field(default_factory=list)  # the last claimed comes last
+    # Oldest first, each with whether the host has claimed it or only sent packets from it.
+    addresses: dict[Address, bool] = field(default_factory=dict)
     has_answered: bool = False
 
     @property
@@ -35,7 +36,7 @@ class Host:
         return str(self.address(4) or self.address(6) or show(self.mac, "mac"))
 
     def address(self, version: int, is_link_local: bool = False) -> Address | None:
-        fitting = (each for each in self.addresses if each.version == version)
+        fitting = (each for each in reversed(self.addresses) if each.version == version)
         return min(fitting, key=lambda each: each.is_link_local != is_link_local, default=None)
 
 
@@ -83,11 +84,11 @@ class Hosts:
         host.vlan = host.vlan if sender.is_answer else sender.vlan
         self._by_mac.move_to_end(host.mac)
         self._by_port[port].move_to_end(host.mac)
-        if sender.address and (owner := self._by_address.get(sender.address)) is not host:
-            # A router sends other hosts' packets, so a mere source address only fills a gap.
-            is_gap = not owner and not host.address(sender.address.version)
+        # A router sends other hosts' packets, so a mere source address only fills a gap.
+        if (address := sender.address) and not host.addresses.get(address):
+            is_gap = address not in self._by_address and not host.address(address.version)
             if sender.is_claimed or is_gap:
-                self._give(host, sender.address)
+                self._give(host, address, sender.is_claimed)
         return host
 
     def describe(self, host: Host) -> dict[str, Any]:
@@ -147,12 +148,14 @@ class Hosts:
         self._by_port.setdefault(port, OrderedDict())[mac] = host
         return host
 
-    def _give(self, host: Host, address: Address) -> None:
+    def _give(self, host: Host, address: Address, is_claimed: bool) -> None:
         if owner := self._by_address.get(address):
-            owner.addresses.remove(address)
-        if len(host.addresses) == _MAX_ADDRESSES:
-            del self._by_address[host.addresses.pop(0)]
-        host.addresses.append(address)
+            del owner.addresses[address]
+        for other, was_claimed in list(host.addresses.items()):
+            is_superseded = not was_claimed and other.version == address.version
+            if is_superseded or len(host.addresses) == _MAX_ADDRESSES:
+                del host.addresses[other], self._by_address[other]
+        host.addresses[address] = is_claimed
         self._by_address[address] = host
 
     def _forget(self, host: Host) -> None:
