@@ -11,7 +11,7 @@ install: bed-packages .venv/ready
 unexport PYTHONDONTWRITEBYTECODE
 
 test: lint
-	$(MAKE) --no-print-directory --jobs 2 test-packages .venv-osken3/ready
+	$(MAKE) --no-print-directory --jobs 2 test-packages .venv-osken3/ready .venv-faucet/ready
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 test-kernel: bed-packages .venv/tools
@@ -68,6 +68,12 @@ bed-packages test-packages:
 	@echo "Making $(@D), to test ringdiag on os-ken 3.1. $(PATIENCE)"
 	sh scripts/venv.sh "$(PYTHON)" $(@D) os-ken-3
 	touch $@
+
+.venv-faucet/ready: | test-packages
+	@echo "Making $(@D), to trace packets under Faucet. $(PATIENCE)"
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install -q --disable-pip-version-check --no-compile faucet==1.10.12 && touch $@ \
+		|| echo "Skipped Faucet, which could not be installed: see pip's message above." >&2
 
 # apt takes one lock, and every environment writes ringdiag.egg-info.
 test-packages: | bed-packages

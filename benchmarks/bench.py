@@ -18,6 +18,7 @@ from benchmarks.live import cost, detection, flow_cache, grey, interval, outage,
 from benchmarks.live.setting import NETWORKS, Setting, pick
 from benchmarks.reproduce.page import Page, Section, command_line
 from benchmarks.reproduce.zoo import from_folder, from_topohub
+from benchmarks.trace import speed
 from diag_core.errors import InputError
 from diag_core.topology import Topology
 from mininet_topos.testbed import BedError, unavailable
@@ -32,6 +33,7 @@ PARTS: dict[str, Callable[[Setting, Namespace], Section]] = {
     "soak": lambda setting, args: soak.measure(setting, 60 * args.minutes, os.cpu_count() or 1),
     "grey": lambda setting, args: grey.measure(setting, args.trials),
     "interval": lambda setting, args: interval.measure(setting, args.trials),
+    "trace": lambda setting, args: speed.measure(setting, args.trials),
     "install": lambda setting, args: install.measure(),
 }
 
@@ -86,7 +88,7 @@ def _parser() -> ArgumentParser:
     add("--networks", nargs="+", choices=NETWORKS, default=NETWORKS, help="default: both")
     add("--seed", type=int, default=1, help="for links, moments and faults (default: 1)")
     for flag, kind, default, meaning in [
-        ("--trials", int, 20, "trials in each row of `detection`, `outage`, `grey` and `interval`"),
+        ("--trials", int, 20, "trials in each row of a part that has them"),
         ("--lldp-trials", int, 5, "cuts for LLDP, which needs up to a minute for each"),
         ("--seconds", float, 30, "the length of each row of `cost`"),
         ("--minutes", float, 20, "the length of `soak`"),

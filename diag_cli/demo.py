@@ -1,4 +1,4 @@
-"""`make demo`: cut a link of the paper's network, and watch pings and the search."""
+"""`make demo`: cut a link of the paper's network, find it, and trace a packet."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ from diag_cli.names import Names
 from diag_cli.reports import Answer
 from diag_cli.simulate import search
 from diag_cli.terminal import complain, say
+from diag_cli.tracing import trace_lines
 from diag_core.formats import link_from_json
 from diag_core.plan import Plan, make_plan, plan_from_json
 from diag_core.search.localize import Query
 from diag_core.simulator import Simulator
 from diag_core.topology import Link
 from mininet_topos.networks import paper
-from mininet_topos.testbed import BedError, Testbed, unavailable, wait_for
+from mininet_topos.testbed import BedError, Controller, Testbed, unavailable, wait_for
 from mininet_topos.testbed.pings import INTERVAL
 
 _CUT = "4,7"
@@ -72,7 +73,29 @@ def _on_open_vswitch() -> int:
         def localize(query: Query) -> Any:
             return controller.post("/diag/localize", {"strategy": query.strategy, "steps": True})
 
-        return _perform(_Stage(plan, bed, verify, localize, partial(_cut_under_pings, bed)))
+        stage = _Stage(plan, bed, verify, localize, partial(_cut_under_pings, bed))
+        return _perform(stage) or _trace_a_drop(bed, controller)
+
+
+def _trace_a_drop(bed: Testbed, controller: Controller) -> int:
+    source, target = bed.wiring.address(1), bed.wiring.address(4)
+    say("", "== Every link works, but a rule on s4 now drops SSH. Ask why h1 cannot reach h4:")
+    bed.add_flows(4, ["priority=100,tcp,tp_dst=22,actions=drop"])
+    say(f"$ ringdiag trace {source} {target} --tcp 22")
+    request = {"from": source, "to": target, "packet": "tcp,tp_dst=22"}
+
+    def trace() -> Any:
+        """The router has no flows for the two until they speak, nor just after a link returns."""
+        bed.ping(1, 4)
+        answer = controller.post("/diag/trace", request)
+        return answer if answer["verdict"] != "controller" else None
+
+    answer = wait_for(trace, "the router's flows")
+    say(*trace_lines(answer))
+    if answer["verdict"] != "dropped":
+        complain("the demo went wrong: expected the trace to name the rule")
+        return exits.INCONCLUSIVE
+    return exits.HEALTHY
 
 
 def _cut_under_pings(bed: Testbed, link: Link) -> None:

@@ -29,6 +29,10 @@ test)
     need curl curl
     need etcd-server etcd
     need git git
+    # One of Faucet's dependencies has to be compiled.
+    need gcc gcc
+    python3 -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' \
+        2>/dev/null || missing="$missing python3-dev"
     need prometheus prometheus
     command -v alertmanager >/dev/null || need prometheus-alertmanager prometheus-alertmanager
     need promtool promtool

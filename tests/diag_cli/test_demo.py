@@ -43,4 +43,5 @@ def test_on_open_vswitch(run_demo):
     status, out = run_demo()
     check_story(status, out)
     assert "SIMULATOR" not in out
+    assert "10.0.0.1 cannot reach 10.0.0.4 on TCP port 22: s4 drops it." in out
     assert re.search(r"!\.{2,}!.*\n\nThe pings stopped for \d+ ms", out)
