@@ -104,6 +104,8 @@ def test_an_app_written_for_ryu_follows_the_verdicts(square, with_lldp, manager,
         bed.heal(link)
         await_links(controller, bed.topology.links)
 
+        if lldp:  # Ryu sends it only about once a second
+            wait_for(lambda: "88cc" in controller.get("/spy")["senders"].values(), "LLDP")
         seen = controller.get("/spy")
         assert seen["flag"]
         assert sorted(seen["hosts"]) == MACS
