@@ -143,7 +143,8 @@ class OperatorState:
     def on_plan_changed(self, topology: Topology | None) -> None:
         """End the maintenance of what has left, so that it raises alarms if it returns."""
         rest = {w: each for w, each in self._windows.items() if _links_of(w.target, topology)}
-        self.replace(_assemble(_entries(rest, self.names)), "it has left the topology")
+        if len(rest) < len(self._windows):
+            self.replace(_assemble(_entries(rest, self.names)), "it has left the topology")
 
     def replace(self, document: Mapping[str, Any], reason: str | None = None) -> None:
         """Take a whole new state, less what has run out, with an event for each difference."""
