@@ -1,10 +1,11 @@
 // Draws the network in screen pixels, so that zooming spreads it out and enlarges nothing.
 //
-// What it shows is a scene: { stateOf(link), probed, domain, orphans, suspects, selected }.
+// What it shows is a scene: { stateOf(link), probed, domain, orphans, suspects, selected, traced }.
 // The live view and each step of a replay are scenes.
 
 import { classes, fill, setAttributes, svg } from "./dom.js";
 import { Labels } from "./labels.js";
+import { drawTrace } from "./trace.js";
 import { Viewport, clamp } from "./viewport.js";
 import { linkName, portNames, stateWords, switchName, symptomText } from "./words.js";
 
@@ -115,6 +116,7 @@ export class Drawing {
     const curves = this.#curves(points);
     fill(
       this.#marks,
+      drawTrace(this.#network, this.#scene.traced, points, curves, radius),
       [...curves].map(([link, curve]) => this.#placeLink(link, curve, labels)),
     );
     this.#placeSwitches(points, radius, labels);

@@ -14,6 +14,7 @@ import { Replay } from "./replay.js";
 import { Stage } from "./stage.js";
 import { showSummary } from "./summary.js";
 import { showTimeline } from "./timeline.js";
+import { Trace } from "./trace.js";
 
 const feed = new Feed(show);
 const stage = new Stage(show);
@@ -21,6 +22,7 @@ const replay = new Replay(show);
 const actions = new Actions(feed, replay, show);
 const maintenance = new Maintenance(feed);
 const record = new Record(show);
+const trace = new Trace(feed, show);
 let selection = {}; // the key of a link or of a switch, which outlives a change of topology
 let opener = null; // what was activated to select it, and gets the keyboard back
 
@@ -32,7 +34,8 @@ function show() {
   showSummary(feed);
   actions.show();
   replay.follow(feed.network);
-  stage.show(feed, selected(), replay.scene);
+  trace.show();
+  stage.show(feed, selected(), replay.scene, trace.way);
   if (!feed.status) return;
   showDetails(feed, selected(), record);
   maintenance.show(selected());

@@ -41,8 +41,8 @@ export class Stage {
     this.#isFinding = false;
   }
 
-  /** `replayed` is the part of the scene that a replay overrides, or null. */
-  show({ network, status }, selected, replayed) {
+  /** `replayed` is the part of the scene that a replay overrides, and `traced` a packet's way. */
+  show({ network, status }, selected, replayed, traced) {
     let view = network?.undrawable ? "list" : this.#wanted;
     if (!network?.links.size || (view === "map" && !network.layout)) view = "empty";
     const parts = { map: ["map", "zoom", "legend"], list: ["list"], empty: ["empty"] };
@@ -71,6 +71,7 @@ export class Stage {
       orphans: new Set(status.switches_without_controller),
       suspects: new Set(status.suspect_switches),
       selected,
+      traced: replaying ? null : traced,
       ...replayed,
     });
   }

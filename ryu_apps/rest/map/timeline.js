@@ -22,6 +22,8 @@ const TONES = {
   cable_looped: "lossy",
   switch_disconnected: "lossy",
   link_recovered: "healthy",
+  host_port_down: "failed",
+  host_port_up: "healthy",
 };
 const toneOf = (type) => Object.hasOwn(TONES, type) && TONES[type];
 
