@@ -47,7 +47,8 @@ class Passage:
 
     __slots__ = (
         *("_action_set", "_bits", "_choices", "_depth", "_rule", "_steps", "_tables", "_unknown"),
-        *("doubt", "is_overlap", "met", "missed", "notes", "outputs", "why_dropped"),
+        *("doubt", "has_copied", "is_overlap", "met"),
+        *("missed", "notes", "outputs", "why_dropped"),
     )
 
     def __init__(self, tables: Tables, in_port: int, packet: Packet) -> None:
@@ -57,6 +58,7 @@ class Passage:
         self.missed: int | None = None  # the last table looked at, if it had no rule
         self.why_dropped = ""  # where that is not plain from the rule
         self.doubt = ""
+        self.has_copied = False  # an action has read one of the packet's headers
         self.is_overlap = False  # the doubt is between the last two rules met
         self._tables = tables
         self._bits, self._unknown = packet.bits | in_port << _IN_PORT.shift, packet.unknown
@@ -245,6 +247,7 @@ class Passage:
     def _read(self, field: Field, rule: Rule) -> int:
         if field.mask & self._unknown:
             self._doubt(f"copies {self._not_given(field.mask)}", rule)
+        self.has_copied |= bool(field.mask & _HEADERS)
         return field.get(self._bits)
 
     def _write(self, mask: int, value: int) -> None:

@@ -84,7 +84,6 @@ class Tables:
         self.groups: dict[int, Group] = {}
         self.ports: dict[int, PortState] = {}
         self.has_listed_rules = False  # even if there are none
-        self.matched_bits = 0  # all that any rule looks at
         # By table, mask and value: a lookup costs one step for each mask, however many the rules.
         self._rules: dict[int, dict[int, dict[int, list[Rule]]]] = {}
 
@@ -115,11 +114,15 @@ class Tables:
             found += (r for value in by_value if value & known == wanted for r in by_value[value])
         return found
 
+    def __iter__(self) -> Iterator[Rule]:
+        for by_mask in self._rules.values():
+            for by_value in by_mask.values():
+                for rules in by_value.values():
+                    yield from rules
+
     def _read_rules(self, part: bytes) -> Iterator[None]:
         for count, rule in enumerate(read_rules(part)):
             by_value = self._rules.setdefault(rule.table, {}).setdefault(rule.mask, {})
-            if not by_value:
-                self.matched_bits |= rule.mask
             by_value.setdefault(rule.value, []).append(rule)
             if count % _RULES_A_STEP == 0:
                 yield

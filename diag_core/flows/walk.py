@@ -114,6 +114,7 @@ class Walker:
     """
 
     def __init__(self, network: Network, target: Port | None) -> None:
+        self.has_copied = False  # on some walk, an action has read one of the packet's headers
         self._network = network
         self._target = target
         self._hops: dict[tuple[Port, Packet], Hop] = {}
@@ -156,6 +157,7 @@ class Walker:
             words = f"{network.port_name(at)} is {'blocked' if port.is_up else 'down'}"
             return Hop(at, packet, None, [], Ending("port_down", words, at, packet))
         passage = Passage(tables, at.port, packet)
+        self.has_copied |= passage.has_copied
         self._hops_left -= 1
         self._outputs += 1 + len(passage.outputs)
         if self._outputs > _OUTPUTS_A_STEP:
@@ -169,9 +171,14 @@ class Walker:
             yield unread
         exits: list[Exit] = []
         endings: list[tuple[Choices, Ending]] = []
+        handed_over: list[tuple[Choices, Ending]] = []  # decides only if nothing is forwarded
         self._path[at, packet.bits & _BUT_TTL] = None
         for output, peer in zip(passage.outputs, peers, strict=True):
             out, crossing, onward = Port(at.dpid, output.port), None, None
+            is_idle = output.is_flood and not peer and self._target not in (None, out)
+            if is_idle and endings and not (output.choices or network.doubt_about(out)):
+                exits.append(Exit(output, None, None))  # it cannot change the outcome
+                continue
             if not (ending := self._at_port(tables, out, output, peer)):
                 assert peer
                 arc = Arc(out, peer)
@@ -184,17 +191,12 @@ class Walker:
                 if not ending or crossing.effect != "carries":
                     ending = self._over(arc, crossing, output.packet, ending)
             exits.append(Exit(output, crossing, onward))
-            endings.append((output.choices, ending))
+            is_copy = output.port == CONTROLLER and not output.choices
+            (handed_over if is_copy else endings).append((output.choices, ending))
         self._path.popitem()
-        if len(endings) == 1 and not endings[0][0]:
-            return Hop(at, packet, passage, exits, endings[0][1])
-        # A copy to the controller, beside forwarding, decides nothing.
-        deciding = [
-            each
-            for each, output in zip(endings, passage.outputs, strict=True)
-            if output.port != CONTROLLER or output.choices
-        ]
-        ending = self._combine(deciding or endings, 0, at, packet, passage)
+        endings = endings or handed_over
+        is_plain = len(endings) == 1 and not endings[0][0]
+        ending = endings[0][1] if is_plain else self._combine(endings, 0, at, packet, passage)
         return Hop(at, packet, passage, exits, ending)
 
     def _stop(self, at: Port, packet: Packet, passage: Passage) -> Ending:

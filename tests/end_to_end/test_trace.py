@@ -269,6 +269,17 @@ def test_check_groups_by_cause_and_impact_lists_the_pairs(static, ringdiag):
     assert (code, lines[0]) == (1, "Pings between 3 hosts, each way: 4 reach, 2 fail.")
     assert lines[2::2] == ["dropped: s3 drops it.", f"{H1} > {H4}, {H2} > {H4}"]
     route(bed)
+    bed.add_flows(3, [f"priority=100,ip,nw_src={H2},actions=drop"])
+    bed.add_flows(2, [f"priority=100,arp,arp_spa={H4},arp_tpa={H2},actions=drop"])
+    found = ask(controller, "POST", "/diag/check")["findings"]
+    assert {(each["from"], each["to"]) for each in found} == {(H2, H4), (H4, H2)}
+    route(bed)
+    copy = "move:NXM_OF_IP_SRC[]->NXM_NX_REG0[],resubmit(,1)"
+    onward = f"table=1,reg0=0x0a000001,actions={port_to(bed, 3, 4)}"
+    bed.add_flows(3, [f"priority=100,ip,nw_dst={H4},actions={copy}", onward])
+    [finding] = ask(controller, "POST", "/diag/check")["findings"]
+    assert (finding["from"], finding["to"], finding["verdict"]) == (H2, H4, "no_rule")
+    route(bed)
     for dpid in (1, 2, 3):  # only for a question that nobody asks, so that no storm begins
         bed.add_flows(dpid, ["priority=100,arp,arp_op=1,arp_spa=10.0.0.2,actions=flood"])
     [cause, *_] = ask(controller, "POST", "/diag/check")["causes"]

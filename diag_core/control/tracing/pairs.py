@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from diag_core.control.tracing import answers
@@ -11,7 +12,7 @@ from diag_core.control.tracing.answers import Json
 from diag_core.control.tracing.ends import End, Ends
 from diag_core.control.tracing.survey import Survey
 from diag_core.control.tracing.trace import is_answered_on_the_way
-from diag_core.flows.fields import FIELDS
+from diag_core.flows.fields import ARP, FIELDS, IPV6
 from diag_core.flows.packet import Packet, Party, address_request, make_packet, parse_fields
 from diag_core.flows.tables import Tables
 from diag_core.flows.text import rule_to_json
@@ -20,36 +21,59 @@ from diag_core.topology import Link
 
 MAX_FINDINGS = 50_000  # that are listed; the causes count them all
 _BROADCAST = "broadcast"
-_SOURCE_FIELDS = ("eth_src", "ip_src", "ipv6_src")
-# What tells one host's ARP request, or its neighbour solicitation, from its others.
-_ASKED_FOR = {4: ("arp_tpa",), 6: ("eth_dst", "ipv6_dst", "nd_target")}
+_SOURCE_BITS = sum(FIELDS[name].mask for name in ("eth_src", "ip_src", "ipv6_src"))
+_ETH_TYPE = FIELDS["eth_type"]
+# By IP version: the Ethernet type of a host's question, and the fields that say whom it asks for.
+_QUESTIONS = {4: (ARP, ["arp_tpa"]), 6: (IPV6, ["eth_dst", "ipv6_dst", "nd_target"])}
+_RULES_A_STEP = 128
 
 
 class _Sender(NamedTuple):
     end: End
-    whole: Packet  # its ping to nobody yet
-    shared: Packet  # the same, less those of its addresses that no rule looks at
+    own: Packet  # its ping, to nobody yet
+    alike: Packet  # that of the first sender whom no rule tells from it
 
 
 class Pairs:
     """Pings between the hosts. `ends` has one for each IP version that a host has."""
 
     def __init__(self, survey: Survey, ends: list[End]) -> None:
-        self._survey = survey
         self.ends = ends
-        self.matched_bits = 0
+        self._survey = survey
         self._senders: list[_Sender] = []
+        self._matched_bits = 0
+        self._dropped_types: set[int | None] = set()  # None if a drop rule takes any type
 
     async def read(self) -> None:
         survey = self._survey
         await survey.read(switch.dpid for switch in survey.wiring.domain)
-        for tables in survey.tables.values():
-            self.matched_bits |= tables.matched_bits if isinstance(tables, Tables) else 0
-        unmatched = [name for name in _SOURCE_FIELDS if not FIELDS[name].mask & self.matched_bits]
+        sources: dict[int, set[int]] = {}  # the source addresses that rules match, by mask
+        tables = [each for each in survey.tables.values() if isinstance(each, Tables)]
+        for count, rule in enumerate(chain(*tables)):
+            self._matched_bits |= rule.mask
+            sources.setdefault(rule.mask & _SOURCE_BITS, set()).add(rule.value & _SOURCE_BITS)
+            if rule.mask and len(rule.instructions) <= 8:  # too short to hold an action
+                has_type = rule.mask & _ETH_TYPE.mask
+                self._dropped_types.add(_ETH_TYPE.get(rule.value) if has_type else None)
+            if count % _RULES_A_STEP == 0:
+                await survey.pause()
+        first: dict[object, Packet] = {}
         for end in self.ends:
-            whole = ping(end, None)
-            self._senders.append(_Sender(end, whole, whole.with_fields(**dict.fromkeys(unmatched))))
+            own = ping(end, None)
+            matched = [own.bits & mask for mask in sources]
+            kind = [
+                v if v in known else None
+                for v, known in zip(matched, sources.values(), strict=True)
+            ]
+            alike = first.setdefault((own.bits & ~_SOURCE_BITS, *kind), own)
+            self._senders.append(_Sender(end, own, alike))
             await survey.pause()
+
+    def may_drop_some_questions(self, version: int) -> bool:
+        """Whether a rule may drop a host's ARP for one address, though not for another."""
+        eth_type, names = _QUESTIONS[version]
+        differ = any(FIELDS[name].mask & self._matched_bits for name in names)
+        return differ and bool(self._dropped_types & {None, eth_type})
 
     def sources_for(self, target: End) -> Iterator[_Sender]:
         """Two hosts are tried by IPv4 if both have it. Behind one port, they need no switch."""
@@ -62,18 +86,16 @@ class Pairs:
                 yield sender
 
     async def walks_to(self, target: End) -> list[tuple[End, Hop]]:
-        """Where the sender's addresses make no difference, the walks share their later hops."""
+        """Senders that no rule tells apart send the same packet, and so share their later hops."""
         survey, walker, found = self._survey, Walker(self._survey, target.port), []
         name = "ip_dst" if _version(target) == 4 else "ipv6_dst"
-        bits = (
-            Packet().with_fields(eth_dst=target.party.mac, **{name: int(target.address or 0)}).bits
-        )
+        to = Packet().with_fields(eth_dst=target.party.mac, **{name: int(target.address or 0)})
         kept = ~(FIELDS["eth_dst"].mask | FIELDS[name].mask)
-        for end, whole, shared in self.sources_for(target):
-            for packet in (shared, whole):
-                packet = Packet(packet.bits | bits, packet.unknown & kept)
+        for end, own, alike in self.sources_for(target):
+            for packet in (alike, own)[walker.has_copied :]:
+                packet = Packet(packet.bits | to.bits, packet.unknown & kept)
                 hop = await survey.run(walker.follow(end.port, packet))
-                if hop.ending.verdict != "inconclusive":  # an action may have read an address
+                if not walker.has_copied:
                     break
             found.append((end, hop))
         return found
@@ -164,8 +186,8 @@ async def _broadcast(survey: Survey, pairs: Pairs, findings: Findings) -> set[in
         hop = await survey.run(Walker(survey, None).follow(source.port, request))
         if hop.ending.verdict == "loop":
             await findings.add(hop.ending, source.label, _BROADCAST, " by broadcast")
-        differs = any(FIELDS[n].mask & pairs.matched_bits for n in _ASKED_FOR[_version(source)])
-        if differs or any(_singles_out(each.ending) for each in hop.tree()):
+        is_dropped = any(_singles_out(each.ending) for each in hop.tree())
+        if is_dropped or pairs.may_drop_some_questions(_version(source)):
             doubtful.add(id(source))
     return doubtful
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
+from functools import cache
 from typing import Any, TypeVar
 
 from diag_core.control.context import Context
 from diag_core.control.link_report import LinkReport
 from diag_core.control.messages import CountRules, Dump
 from diag_core.control.scheduler import Lock
+from diag_core.control.switches.session import SwitchSession
 from diag_core.control.tracing.wiring import Wiring
 from diag_core.flows.packet import Packet
 from diag_core.flows.tables import MAX_RULES, Malformed, Tables, read_capacities
@@ -19,6 +22,7 @@ T = TypeVar("T")
 
 MAX_RULES_IN_ALL = 250_000  # of one request; each takes about half a kilobyte
 _SWITCHES_AT_ONCE = 16
+_FEW_RULES = 200  # switches with more are read one at a time
 _COUNT_TIMEOUT, _DUMP_TIMEOUT = 2.0, 10.0  # seconds
 _TURN = 0.0005  # seconds of work after which the monitor gets its turn
 _MOST = 0.5  # the share of such packets that a link must lose to be named as the cause
@@ -29,6 +33,7 @@ class Turns:
     """All requests together work for one short turn at a time, so that none delays a verdict."""
 
     def __init__(self, context: Context) -> None:
+        self.long_listing = Lock(context)  # a software switch forwards nothing while it lists
         self._context = context
         self._queue = Lock(context)
         self._ends_at = 0.0
@@ -52,8 +57,8 @@ class Survey:
         self.wiring = wiring
         self.ignores_faults = False
         self.has_met_unknown_link = False
-        self.peer, self.neighbours = wiring.peer, wiring.neighbours
-        self.doubt_about, self.link_name = wiring.doubt_about, wiring.link_name
+        self.peer, self.neighbours = cache(wiring.peer), wiring.neighbours
+        self.doubt_about, self.link_name = cache(wiring.doubt_about), wiring.link_name
         self.switch_name, self.port_name = wiring.switch_name, wiring.port_name
         self._context = context
         self._turns = turns
@@ -162,9 +167,13 @@ class Survey:
                 f"with {name}, the switches have over {MAX_RULES_IN_ALL:,} rules, too many to read"
             )
         self._rules_left -= count
+        async with self._turns.long_listing if count > _FEW_RULES else nullcontext():
+            return await self._list(switch, name) or silent
+
+    async def _list(self, switch: SwitchSession, name: str) -> Tables | str | None:
         dumps = [Dump("rules"), Dump("groups"), Dump("ports")]
         if not (answer := await switch.ask(dumps, _DUMP_TIMEOUT)):
-            return silent
+            return None
         tables = Tables()
         try:
             for _ in tables.read(answer.dumps):
