@@ -142,7 +142,7 @@ class Ends:
                 return ending._replace(verdict="host_silent", words=words)
         return ending
 
-    def why_unknown(self, name: Name) -> tuple[str, bool]:
+    async def why_unknown(self, name: Name) -> tuple[str, bool]:
         """Why no host was found, and whether every switch could be asked."""
         wiring, label = self._wiring, self.label(name)
         if isinstance(name, int | Port):
@@ -156,6 +156,11 @@ class Ends:
                 return f"{words}, but {wiring.switch_name(dpid)} {switch.reason}", False
         if not any(wiring.domain):
             return f"{words}: no switch is connected", False
+        if (deaf := await self._finder.find_deaf_switch()) is not None:
+            return (
+                f"{words}, but {wiring.switch_name(deaf)} does not hand over a test answer",
+                False,
+            )
         ports = (Port(switch.dpid, number) for switch in wiring.domain for number in switch.ports)
         if why := next(
             filter(None, map(wiring.why_unaskable, filter(wiring.is_edge, ports))), None

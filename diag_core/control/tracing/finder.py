@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from diag_core.control.backoff import Backoff
 from diag_core.control.context import Context
 from diag_core.control.scheduler import Flag
+from diag_core.control.switches.session import SwitchSession
 from diag_core.control.tracing.hosts import Host, Hosts
 from diag_core.control.tracing.wiring import Wiring
 from diag_core.discovery import host_frames
@@ -61,7 +62,7 @@ class Finder:
         frames = [host_frames.question(address, vlan) for vlan in vlans]
         with self._awaiting(address, vlans) as answer:
             for tries in range(1, _TRIES + 1):
-                for each in [port] if port else self.askable_ports():
+                for each in [port] if port else self._askable_ports(self._wiring.domain):
                     if answer.host:
                         return answer
                     await self._send(each.dpid, each.port, frames)
@@ -80,9 +81,18 @@ class Finder:
                     return tries == 1  # where ours get lost, the host's may have been
         return False
 
-    def askable_ports(self) -> Iterator[Port]:
+    async def find_deaf_switch(self) -> int | None:
+        """One from which no answer would reach us, as when another app's rule takes all ARP."""
+        firsts = (next(self._askable_ports([switch]), None) for switch in self._wiring.domain)
+        tests = []
+        for port in filter(None, firsts):
+            tests.append((port.dpid, self._context.spawn(self.hears_answers(port))))
+            await self._context.sleep(0)
+        return next(iter([dpid for dpid, test in tests if not await test]), None)
+
+    def _askable_ports(self, switches: Iterable[SwitchSession]) -> Iterator[Port]:
         wiring = self._wiring
-        for switch in wiring.domain:
+        for switch in switches:
             ports = (Port(switch.dpid, number) for number in sorted(switch.ports))
             yield from [
                 each for each in ports if wiring.is_edge(each) and not wiring.why_unaskable(each)

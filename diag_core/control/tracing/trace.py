@@ -52,7 +52,7 @@ class Trace:
     async def answer(self) -> Json:
         source, target, names = self._source, self._target, self._names
         if not source:
-            return self._unknown(names[0])
+            return await self._unknown(names[0])
         if names[1:] and not target:
             return await self._towards_unknown(source, names[1])
         packet = self._packet(source, target.party if target else Party())
@@ -153,10 +153,10 @@ class Trace:
             if is_foreign or (is_routed and ending.verdict in ("host_silent", "port_down")):
                 target = End(str(name), ending.at, address=name)
                 return await self._document(hop, ending, source, target) | self._heading(packet)
-        return self._unknown(name)
+        return await self._unknown(name)
 
-    def _unknown(self, name: Name) -> Json:
-        words, is_sure = self._ends.why_unknown(name)
+    async def _unknown(self, name: Name) -> Json:
+        words, is_sure = await self._ends.why_unknown(name)
         if is_sure:
             raise InputError(words)
         return self._undecided(words)

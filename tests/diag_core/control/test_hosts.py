@@ -124,6 +124,12 @@ def test_silence_is_blamed_on_a_host_only_if_it_should_answer_and_we_would_hear(
     assert end.trouble[0] == verdict
 
 
+def test_a_host_is_not_called_unknown_if_its_answer_may_have_been_taken():
+    world = World()
+    world.hands_back = False
+    assert "does not hand over a test answer" in world.trace("10.0.0.1", None)["reason"]
+
+
 def test_only_a_port_with_a_known_host_raises_events():
     world = World()
     world.hear(1, 10, arp(1, "10.0.0.1"))
