@@ -90,6 +90,8 @@ def _plain_errors() -> Iterator[None]:
             text = " ".join((error.strerror or str(error)).split())[:_MAX_MESSAGE]
         elif isinstance(error, http.client.BadStatusLine):
             raise NotHttp("its answer is not HTTP/1") from None
+        elif isinstance(wrapped, urllib3.exceptions.ProtocolError):
+            text = "its answer breaks off"
         else:
             text = f"the exchange failed ({type(error).__name__})"
         is_proxys = isinstance(wrapped, urllib3.exceptions.ProxyError)
