@@ -37,8 +37,9 @@ class SelfTest:
         self._ask = ask
         self._takes_table = True
         self._gives_cookies = False
-        self._expected_frame = b""
-        self._cookie = UNKNOWN_COOKIE
+        self._frames: dict[int, bytes] = {}  # by the port that each is sent to
+        self._returned: dict[int, int] = {}  # by that port, the cookie that each came back with
+        self._is_overdue = False  # no frame of the last test came back in time
         self._is_back = Flag(context)
 
     def packet_out(self, port: int, frame: bytes, in_port: int) -> PacketOut:
@@ -52,19 +53,26 @@ class SelfTest:
         return given if self._gives_cookies else UNKNOWN_COOKIE
 
     def on_packet_in(self, cookie: int, frame: bytes) -> None:
-        if self._expected_frame and frame.startswith(self._expected_frame):
-            self._cookie = cookie
-            self._is_back.set()
+        for port, sent in self._frames.items():
+            if frame.startswith(as_spent(sent)):
+                self._returned[port] = cookie
+                self._is_back.set()
 
     async def run(self, ports: Iterable[int]) -> None:
         """Test the switch, and also `ports`, which have refused a packet-out before.
 
-        If our rule has gone missing, `has_run` stays as it was.
+        If our rule has gone missing, `has_run` stays as it was. A frame that was too late for
+        the last test counts for this one, or a slow switch would never pass.
         """
         problem, takes_table, gives_cookies = None, True, False
-        if not (failure := await self._round_trip(TABLE)):
-            gives_cookies = self._cookie == _GREETING_COOKIE
-        elif direct := await self._round_trip(CONTROLLER):
+        if not self._is_overdue:
+            self._frames, self._returned = {TABLE: self._frame(), CONTROLLER: self._frame()}, {}
+        failure = await self._round_trip(TABLE)
+        direct = failure and await self._round_trip(CONTROLLER)
+        self._is_overdue = direct == _NO_FRAME_BACK and not self._returned
+        if TABLE in self._returned and failure in (None, _NO_FRAME_BACK):
+            gives_cookies = self._returned[TABLE] == _GREETING_COOKIE
+        elif direct:
             problem = (
                 f"sends this controller no packet-ins: {direct}"
                 if direct == _NO_FRAME_BACK
@@ -94,17 +102,14 @@ class SelfTest:
 
     async def _round_trip(self, port: int) -> str | None:
         """Why a frame that is sent to this port does not come back, if it does not."""
-        frame = self._frame()
-        self._expected_frame = as_spent(frame)
-        self._is_back.clear()
+        frame = self._frames[port] if port == TABLE else as_spent(self._frames[port])
         for _ in range(_MAX_TRIES):
-            answer = await self._ask(
-                [PacketOut(port, frame if port == TABLE else self._expected_frame)]
-            )
-            if answer.errors:
-                return answer.errors[0]
-            await self._is_back.wait_awake(_PACKET_IN_TIMEOUT)
-            if self._is_back.is_set:
+            self._is_back.clear()
+            if errors := (await self._ask([PacketOut(port, frame)])).errors:
+                return errors[0]
+            if port not in self._returned:
+                await self._is_back.wait_awake(_PACKET_IN_TIMEOUT)
+            if port in self._returned:
                 return None
         return _NO_FRAME_BACK
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Literal, Protocol
 
-from diag_core.control.backoff import Backoff
+from diag_core.control.backoff import Backoff, Retry
 from diag_core.control.context import Context
 from diag_core.control.messages import (
     TABLE_FULL,
@@ -45,6 +45,8 @@ _FLOW_MODS_PER_BATCH = 256
 _RETRY_REFUSED = Backoff(30.0, 960.0)
 # For rules that were accepted but are not listed. Sooner, as they may just have been lost again.
 _RETRY_UNLISTED = Backoff(0.5, 960.0)
+# For a switch that is silent or fails its self-test, where the periodic check would come later.
+_RECHECK = Backoff(1.0, 8.0)
 _REFUSAL_MEMORY_SECONDS = 60.0  # for which a port counts as refusing packet-outs
 
 
@@ -101,6 +103,7 @@ class SwitchSession:
         self._cleaned_for: DesiredState | None = None  # old rules were deleted for this one
         self._listed_count: int | None = None  # how many of our flows it last listed
         self._retry_at, self._retries = 0.0, 0
+        self._recheck = Retry(_RECHECK)
         self._lock = Lock(context)
         self._sync_wanted = Flag(context)
         self._sync_wanted.set()
@@ -171,8 +174,7 @@ class SwitchSession:
     async def sync(self) -> None:
         """Compare the table with the desired state, and mend it."""
         async with self._lock:
-            if self._listed_count is not None:  # a switch that has just connected skips the queue
-                await self._owner.wait_turn()
+            await self._owner.wait_turn()
             desired = self._owner.desired
             try:
                 await self._reconcile(desired)
@@ -227,7 +229,7 @@ class SwitchSession:
         )
 
     async def _step(self) -> None:
-        is_wanted = await self._sync_wanted.wait(self._owner.check_interval)
+        is_wanted = await self._sync_wanted.wait(self._next_check())
         self._sync_wanted.clear()
         if self.is_open and (is_wanted or not await self._seems_unchanged()):
             await self.sync()
@@ -236,6 +238,16 @@ class SwitchSession:
             # A second connection with its dpid means that the switch has restarted.
             if is_dead or self._owner.rivals(self):
                 self._connection.hang_up()
+
+    def _next_check(self) -> float:
+        """Seconds. Checks are rare in a large network, but a switch in trouble cannot wait."""
+        interval = self._owner.check_interval
+        if self._silent_since is not None or self.self_test.problem:
+            return min(interval, self._recheck.failed())
+        self._recheck.reset()
+        if self._retry_at:
+            return min(interval, max(_RECHECK.first, self._retry_at - self._context.now()))
+        return interval
 
     async def _seems_unchanged(self) -> bool:
         """The cheap, periodic check: our role, the ports, and the number of our flows."""
@@ -260,6 +272,7 @@ class SwitchSession:
         if desired.purged:
             await self._purge(desired, table)
             return
+        await self._owner.wait_turn()  # many replies may come at once, and compiling takes long
         groups = desired.rules(self.dpid, self.ports)
         deletions = [m for key in groups for m in table.delete_guards_but(self.ports, key)]
         # Delete old rules only once, or we would fight a controller that puts them back.

@@ -2,6 +2,7 @@
 
 import pytest
 
+from diag_core.control.switches.domain import Domain
 from diag_core.rules.model import CONTROLLER, TABLE, Rule
 from tests.diag_core.control.rig import (
     KITE,
@@ -62,3 +63,31 @@ def test_a_rule_above_ours_is_named_and_not_worked_around():
     cluster.run(10)
     [error] = controller.api.status()["errors"]
     assert "another app's rule of priority 65535" in error and not blamed(controller)
+
+
+def test_a_switch_whose_packet_ins_are_slow_passes_its_self_test():
+    cluster = Cluster(KITE)
+    slow = cluster.network.switches[5]
+    hand_over = slow._hand_over
+    slow._hand_over = lambda *packet: cluster.timeline.after(2.5, hand_over, *packet)
+    controller = cluster.add()
+    assert cluster.run_until(lambda: events(controller, "switch_error"), 5)
+    assert cluster.run_until(lambda: controller.api.status()["ready"], 5, 0.1)
+
+
+@pytest.mark.parametrize("trouble", ["silent", "refused"])
+def test_a_switch_in_trouble_is_soon_tried_again_however_rare_the_checks(trouble, monkeypatch):
+    """Among 5,000 switches, each is checked every 100 s."""
+    monkeypatch.setattr(Domain, "check_interval", 100.0)
+    cluster = Cluster(KITE)
+    switch = cluster.network.switches[5]
+    if trouble == "silent":
+        switch._obey = lambda *_: None
+    else:
+        switch.refused_ports = {TABLE, CONTROLLER}
+    controller = cluster.add()
+    cluster.run(5)
+    assert controller.api.status()["switches"][-1]["state"] == trouble
+    vars(switch).pop("_obey", None)
+    switch.refused_ports = set()
+    assert cluster.run_until(lambda: controller.api.status()["ready"], 10, 0.1)
