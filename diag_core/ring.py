@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator, Sequence
+import weakref
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property
 
 from diag_core.topology import Arc, Link
@@ -22,18 +23,19 @@ class Lane:
     def __len__(self) -> int:
         return len(self.arcs)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Ring.lane, (self.ring, self.is_reverse)
+
     def __repr__(self) -> str:
         return f"<{'reverse' if self.is_reverse else 'forward'} lane of ring {self.ring.index}>"
 
     @property
     def opposite(self) -> Lane:
-        return self.ring.forward if self.is_reverse else self.ring.reverse
+        return self.ring.lane(not self.is_reverse)
 
-    @cached_property
+    @property
     def links(self) -> list[Link]:
-        if self.is_reverse:
-            return self.opposite.links[::-1]
-        return [arc.link for arc in self.arcs]
+        return self.ring.links[self.is_reverse]
 
     def mirror(self, position: int) -> int:
         """The number that the opposite lane has for this position."""
@@ -54,16 +56,43 @@ class Lane:
 
 
 class Ring:
-    """The ring of one component. `offset` counts the positions of the plan's earlier rings."""
+    """The ring of one component. `offset` counts the positions of the plan's earlier rings.
+
+    It holds its lanes weakly, and makes one again if nothing has kept it. With no cycle, a large
+    plan is freed without a pass of the garbage collector, which would hold up the monitor.
+    """
 
     def __init__(self, arcs: Sequence[Arc], index: int = 0, offset: int = 0) -> None:
         self.index = index
         self.offset = offset
-        self.forward = Lane(self, arcs, is_reverse=False)
-        self.reverse = Lane(self, [arc.reverse for arc in reversed(arcs)], is_reverse=True)
+        self._arcs = arcs, [arc.reverse for arc in reversed(arcs)]
+        self._lanes: list[Callable[[], Lane | None]] = [lambda: None] * 2
 
     def __len__(self) -> int:
-        return len(self.forward)
+        return len(self._arcs[0])
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Ring, (self._arcs[0], self.index, self.offset)
+
+    @property
+    def forward(self) -> Lane:
+        return self.lane(is_reverse=False)
+
+    @property
+    def reverse(self) -> Lane:
+        return self.lane(is_reverse=True)
+
+    def lane(self, is_reverse: bool) -> Lane:
+        if (lane := self._lanes[is_reverse]()) is None:
+            lane = Lane(self, self._arcs[is_reverse], is_reverse)
+            self._lanes[is_reverse] = weakref.ref(lane)
+        return lane
+
+    @cached_property
+    def links(self) -> tuple[list[Link], list[Link]]:
+        """Those of the forward lane, and of the reverse lane."""
+        links = [arc.link for arc in self._arcs[0]]
+        return links, links[::-1]
 
     @property
     def lanes(self) -> tuple[Lane, Lane]:

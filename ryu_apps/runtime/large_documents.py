@@ -1,7 +1,7 @@
 """Work on large documents that leaves the event loop its turns.
 
-A real thread is not enough: a call of `json`'s C code, a full pass of the garbage collector, or
-the freeing of a plan keeps the interpreter's lock to its end.
+A real thread is not enough: a call of `json`'s C code, or a full pass of the garbage collector,
+keeps the interpreter's lock to its end.
 """
 
 from __future__ import annotations
@@ -10,25 +10,25 @@ import gc
 import json
 import sys
 from typing import Any
+from weakref import WeakSet
 
 from diag_core.plan import Plan
 
 PIECE = 1024  # items
 _NEVER = 2**30
-_ONE_NAME = 2  # `getrefcount` counts its own argument too
 _GROWTH = 3
 _BLOCKS_A_LINK = 60  # of memory; about twice what a link takes
 
 
 class Collector:
-    """Keeps plans from the garbage collector, and frees those that are done with in small steps.
+    """Keeps plans from the garbage collector. They have no cycles, and so are freed without it.
 
     What else lives when a plan is made is kept from it too. So that cycles among that cannot pile
     up, a full pass is still made once far more memory is in use than the plans account for.
     """
 
     def __init__(self) -> None:
-        self._plans: set[Plan] = set()
+        self._plans: WeakSet[Plan] = WeakSet()
         self._has_new_plan = False
         self._usual = gc.get_threshold()
         self._needed = sys.getallocatedblocks()  # as of the last full pass
@@ -52,30 +52,6 @@ class Collector:
         if is_replaced or self._has_new_plan:
             self._has_new_plan = False
             gc.freeze()
-
-    def take_unused(self) -> list[Plan]:
-        """The plans to which nothing else refers, for `free`."""
-        unused = [plan for plan in self._plans if sys.getrefcount(plan) == _ONE_NAME + 1]
-        self._plans.difference_update(unused)
-        return unused
-
-
-def free(plans: list[Plan]) -> None:
-    """Empty the list, and free an object at a time. What is in use elsewhere stays whole."""
-    rings = [ring for plan in plans for ring in plan.rings]
-    _let_go(plans)
-    while rings:
-        ring = rings.pop()
-        lanes = sys.getrefcount(ring.forward), sys.getrefcount(ring.reverse)
-        if lanes == (_ONE_NAME, _ONE_NAME) and sys.getrefcount(ring) == _ONE_NAME + len(lanes):
-            _let_go([vars(ring).pop("forward"), vars(ring).pop("reverse")])  # the one cycle
-
-
-def _let_go(objects: list[Any]) -> None:
-    while objects:
-        last = objects.pop()
-        if sys.getrefcount(last) == _ONE_NAME:
-            objects += gc.get_referents(last)  # so that they do not all go with it
 
 
 def encode(document: object) -> bytes:

@@ -26,7 +26,7 @@ from ryu_apps.runtime.connection import Connection
 from ryu_apps.runtime.etcd_client import EtcdClient
 from ryu_apps.runtime.folder import DiskFolder
 from ryu_apps.runtime.http_client import post
-from ryu_apps.runtime.large_documents import Collector, free
+from ryu_apps.runtime.large_documents import Collector
 from ryu_apps.runtime.load_meter import LoadMeter
 from ryu_apps.runtime.switches import Switches
 from ryu_apps.runtime.threads import LOG, OURS, Alarm, off_loop, spawn
@@ -138,8 +138,6 @@ class Runtime:
                     tell()
             case messages.Replanning("begun"):
                 self._collector.pause()
-                if unused := self._collector.take_unused():
-                    spawn(off_loop, free, unused)
             case messages.Replanning(stage):
                 self._collector.resume(is_replaced=stage == "replaced")
 

@@ -5,7 +5,7 @@ import weakref
 import pytest
 
 from diag_core.plan import make_plan
-from ryu_apps.runtime.large_documents import PIECE, Collector, decode, encode, free
+from ryu_apps.runtime.large_documents import PIECE, Collector, decode, encode
 from tests.networks import paper
 
 
@@ -26,7 +26,6 @@ def collector():
 
 def replan(collector):
     collector.pause()
-    free(collector.take_unused())
     collector.hold(plan := make_plan(paper()))
     collector.resume(is_replaced=True)
     return plan
@@ -39,7 +38,7 @@ def test_replaced_plans_go_with_no_full_pass(collector):
     for _ in range(4):
         in_use = replan(collector)
         rings.append(weakref.ref(in_use.rings[0]))
-    assert [ring() is None for ring in rings] == [True, True, False, False]
+    assert [ring() is None for ring in rings] == [True, True, True, False]
     assert gc.get_stats()[2]["collections"] == passes
     assert gc.get_freeze_count() > 0
     assert gc.get_threshold() == usual
@@ -56,6 +55,7 @@ def test_a_part_of_an_old_plan_that_is_still_in_use_stays_whole(collector, part)
 
 def test_other_cycles_are_collected_once_they_pile_up(collector, monkeypatch):
     ring = weakref.ref(held := make_plan(paper()).rings[0])
+    held.cycle = held
     replan(collector)
     del held
     replan(collector)
