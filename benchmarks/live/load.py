@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -24,7 +25,7 @@ from benchmarks.reproduce.page import Section, Target, table
 from benchmarks.reproduce.plot import Plot
 from diag_core.discovery.frames import Greeting, seal_greeting
 from diag_core.topology import Port
-from mininet_topos.testbed import Controller, Testbed
+from mininet_topos.testbed import Controller, RestError, Testbed, wait_for
 
 _SOURCE = Path(__file__).with_name("load_source.py")
 _ALONE, _ROUTER = ("ryu_apps.diagnoser",), ("ryu_apps.router",)
@@ -81,13 +82,20 @@ def measure(setting: Setting, trials: int, loads: Mapping[str, Load] = LOADS) ->
                     contender = _contender(controller)
                     with _running(bed, controller, load):
                         cpu = psutil.Process(controller.pid).cpu_percent(_WARM_UP) / 100
-                        status = controller.get("/diag/status")["status"]
+                        status = wait_for(partial(_status, controller), "an answer")
                         chosen = islice(links, trials)
                         cuts = detection.time_cuts(bed, contender, chosen, setting.random(name))
                 results[name] = Result(cuts, cpu, status)
         finally:
             faults += setting.keep_logs(bed, "load")
     return summarize(f"{network} from {setting.source}; seed {setting.seed}", results, faults)
+
+
+def _status(controller: Controller) -> str:
+    try:
+        return str(controller.get("/diag/status")["status"])
+    except RestError:  # refused, among so many
+        return ""
 
 
 def _contender(controller: Controller) -> Contender:

@@ -14,7 +14,8 @@ import eventlet
 from ryu_apps.runtime.threads import Alarm
 
 MAX_CONNECTIONS = 512
-MAX_WAIT = 0.5  # seconds for which requests may have been waiting, before new ones are refused
+# A request is refused while more than so many wait, the first of them for over so many seconds.
+MAX_WAITING, MAX_WAIT = 64, 0.5
 _SHORTEST_REST = 0.002  # seconds; less is saved up, so that a lone request never waits
 
 
@@ -25,9 +26,10 @@ class Turns:
         self._spent = spent
         self._waiting: deque[tuple[float, Alarm]] = deque()
         self._news = Alarm()
+        self._began = 0.0  # the present turn, by the thread's processor time
 
     def is_full(self) -> bool:
-        return bool(self._waiting) and monotonic() - self._waiting[0][0] > MAX_WAIT
+        return len(self._waiting) > MAX_WAITING and monotonic() - self._waiting[0][0] > MAX_WAIT
 
     def wait(self, goes_first: bool = False) -> None:
         turn = Alarm()
@@ -37,16 +39,16 @@ class Turns:
             self._waiting.append((monotonic(), turn))
         self._news.ring()
         turn.sleep(None)
+        self._began = thread_time()
 
     def run(self) -> None:
         owed = 0.0
         while True:
             if not self._waiting:
                 self._news.sleep(None)
-            began = thread_time()
             self._waiting.popleft()[1].ring()
             eventlet.sleep(0)  # the request runs, up to its first wait
-            used = thread_time() - began
+            used = thread_time() - self._began
             self._spent["REST requests"] += used
             owed += used
             if owed >= _SHORTEST_REST:

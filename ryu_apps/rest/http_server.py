@@ -14,7 +14,7 @@ import eventlet
 import eventlet.wsgi
 
 from diag_core.control.coordination import peers
-from ryu_apps.rest.admission import MAX_CONNECTIONS, MAX_WAIT, ClientReader, Clients, Turns
+from ryu_apps.rest.admission import MAX_CONNECTIONS, MAX_WAITING, ClientReader, Clients, Turns
 from ryu_apps.runtime.threads import APPS, LOG, serves_requests, spawn
 
 _IDLE_TIMEOUT = 30  # seconds
@@ -90,7 +90,7 @@ class _Conversation(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
         if not self._has_room:
             return self._refuse(f"{MAX_CONNECTIONS} connections are already open")
         if self._owner.turns.is_full() and not is_peer:
-            return self._refuse(f"other requests have been waiting for over {MAX_WAIT:g} s")
+            return self._refuse(f"over {MAX_WAITING} requests are waiting")
         self._owner.turns.wait(goes_first=is_peer)
         return bool(super().parse_request())
 
