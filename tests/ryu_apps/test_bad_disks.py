@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ from mininet_topos.mock.controller import MANAGER
 from mininet_topos.testbed import wait_for
 from ryu_apps.runtime.folder import DiskFolder
 from tests.ryu_apps.rig import PAPER, Controller, manager_from
+from tests.ryu_apps.runtime.test_webhook_client import receiver
 
 STORED = Path(__file__).with_name("state-v1")  # its fifth link has failed
 
@@ -57,7 +59,14 @@ def test_ids_go_on_after_a_stop_and_jump_after_one_that_could_not_save(tmp_path)
 
 
 def test_a_hung_disk_withholds_no_alarm_and_does_not_hold_up_the_stop(tmp_path):
-    with MockNetwork(PAPER) as mocks, Controller(tmp_path, topology=PAPER) as controller:
+    with ExitStack() as stack:
+        mocks, hook = stack.enter_context(MockNetwork(PAPER)), stack.enter_context(receiver())
+        hook.is_awake.set()
+        posting = {
+            "webhook": f"http://127.0.0.1:{hook.server_port}",
+            "webhook_events": "link_failed",
+        }
+        controller = stack.enter_context(Controller(tmp_path, topology=PAPER, **posting))
         controller.attach(mocks)
         wait_for(lambda: controller.status()["status"] == "healthy", "every link", 60)
         controller.last_event()
@@ -65,6 +74,8 @@ def test_a_hung_disk_withholds_no_alarm_and_does_not_hold_up_the_stop(tmp_path):
         (tmp_path / "pipe").replace(tmp_path / "state/controller-1/state.json")
         mocks.cut = {PAPER.links[0]}
         wait_for(lambda: controller.events("link_failed"), "the alarm", 60)
+        [(_, _, body)] = wait_for(lambda: hook.posts, "its post", 60)
+        assert json.loads(body)["text"].startswith(f"The link {PAPER.links[0]} ")
         [error] = wait_for(lambda: controller.status()["errors"], "an error", 60)
         assert "the disk has not written state.json" in error
         assert controller.kill(signal.SIGTERM) == 0

@@ -71,7 +71,7 @@ def test_a_change_that_fills_etcd_is_refused_at_once_and_can_be_made_later():
 
 @pytest.mark.parametrize("restarted", [None, 0, 1])
 def test_a_switch_that_restarts_while_etcd_is_full_is_not_taken_for_a_cut(restarted):
-    cluster, first, _ = started(KITE, [1, 2, 3], [4, 5], etcd=True)
+    cluster, first, owner = started(KITE, [1, 2, 3], [4, 5], etcd=True)
     cluster.run(2)
     cluster.etcd.is_full = True
     if restarted is not None:
@@ -81,7 +81,10 @@ def test_a_switch_that_restarts_while_etcd_is_full_is_not_taken_for_a_cut(restar
     cluster.run(8)
     assert "etcd is full" in entry(first, TO_THE_LEAF)["reason"]
     cluster.etcd.is_full = False
-    cluster.run(8)
+    owner.freeze()  # so that the other learns of the space first
+    cluster.run(3)
+    owner.thaw()
+    cluster.run(5)
     assert (blamed(first), entry(first, TO_THE_LEAF)["state"]) == ([], "unknown")
 
 
