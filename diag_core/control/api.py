@@ -31,7 +31,7 @@ from diag_core.topology import Link, Port, Topology
 
 Json = dict[str, Any]
 
-_PIECE = 1024  # links that are described before other work gets a turn
+_LINKS_PER_TURN = 1024  # are described before other work gets a turn
 
 
 class NotFound(InputError):
@@ -64,19 +64,19 @@ class Api:
         return plan
 
     def topology(self) -> Topology:
-        """The plan's, with the operator's names."""
+        """The plan's topology, with the operator's names."""
         return self._report.named(self.plan().topology)
 
     def link_summary(self, most: int) -> Json:
         return self._report.summary(self._topology(), most)
 
     async def links(self) -> list[Json]:
-        """A piece at a time, and anew if the plan is replaced meanwhile."""
+        """Describe every link, a batch at a time. Start again if the plan changes meanwhile."""
         plan = self._rollout.plan
         found: list[Json] = []
-        while plan and (piece := plan.topology.links[len(found) : len(found) + _PIECE]):
+        while plan and (piece := plan.topology.links[len(found) : len(found) + _LINKS_PER_TURN]):
             found += map(self._report.link, piece)
-            if len(piece) == _PIECE:
+            if len(piece) == _LINKS_PER_TURN:
                 await self._context.sleep(0)
             if self._rollout.plan is not plan:
                 plan, found = self._rollout.plan, []
@@ -93,14 +93,14 @@ class Api:
         if until is not None and until <= oldest:
             raise InputError(f"until is over {KEPT_DAYS} days ago, and no more history is kept")
         since = oldest if since is None else max(since, oldest)
-        # With no end given, a clock that has been set back hides nothing.
+        # With no end given, include the future too, in case the clock has been set back.
         row = self._report.rows(
             since, now + KEPT_DAYS * 86400 if until is None else min(until, now)
         )
         topology = self._topology()
         links, rows = [*(topology.links if topology else ()), *self._report.former_links()], []
-        for start in range(0, len(links), _PIECE):
-            piece = map(row, links[start : start + _PIECE])
+        for start in range(0, len(links), _LINKS_PER_TURN):
+            piece = map(row, links[start : start + _LINKS_PER_TURN])
             rows += [each for each in piece if each["in_topology"] or each["observed_s"]]
             await self._context.sleep(0)
         return {"since": since, "until": now if until is None else min(until, now), "links": rows}
@@ -109,7 +109,7 @@ class Api:
         return self._events.last_id
 
     async def events(self, after: int) -> list[Event]:
-        """They are on the disk before anyone sees them, unless the disk is failing."""
+        """The events after an id. They are saved before anyone sees them, if the disk works."""
         events = self._events.after(after)
         await self._store.flush_briefly()
         return events
@@ -149,7 +149,7 @@ class Api:
         return await self._replanned()
 
     async def history(self, end: Port) -> Json:
-        """What has been told is on the disk, so no crash makes a figure go back."""
+        """A link's history. It is saved first, so that no crash makes a figure go back."""
         answer = self._report.history(self._link(end))
         self._store.mark_dirty()
         await self._store.flush()
@@ -166,7 +166,7 @@ class Api:
         note: object = None,
         at: object = None,
     ) -> Json:
-        """Of the link on a port, or of the switch with a dpid."""
+        """Start or end the maintenance of the link on a port, or of the switch with a dpid."""
         target = self._link(end) if isinstance(end, Port) else end
         if isinstance(target, int) and target not in self.plan().topology.arcs_from:
             raise NotFound(f"the topology has no link on switch {target}")

@@ -1,4 +1,4 @@
-"""What every part of a controller is given: time, tasks, randomness, and the way out."""
+"""What every part of a controller is given: time, tasks, randomness, jobs and outputs."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from diag_core.control.scheduler import Clock, Flag, Scheduler
 
 T = TypeVar("T")
 
-_REST_AFTER_FAULT = 1.0
+_RESTART_DELAY_SECONDS = 1.0  # after an exception in a loop
 
 
 class Busy(Exception):
@@ -49,7 +49,7 @@ class Context(Scheduler):
         return outputs
 
     async def call(self, job: Job, timeout: float | None = None) -> Any:
-        """A job's result. It raises the job's error, or `TimeoutError`."""
+        """Have the runtime do a job, and return its result. Raise its error, or `TimeoutError`."""
         job_id = next(self._job_ids)
         call = self._calls[job_id] = _Call(self)
         self.emit(Start(job_id, job))
@@ -80,7 +80,7 @@ class Context(Scheduler):
         step: Callable[[], Awaitable[None]],
         running: Callable[[], bool] = lambda: True,
     ) -> None:
-        """Start a loop that a fault in one step does not end. `faults` lists it meanwhile."""
+        """Run `step` in a loop. After an exception it goes on, and `faults` lists the error."""
 
         async def loop() -> None:
             while running():
@@ -89,13 +89,13 @@ class Context(Scheduler):
                     self._faults.pop(name, None)
                 except Exception as error:
                     self._on_fault(name, error)
-                    await self.sleep(_REST_AFTER_FAULT)
+                    await self.sleep(_RESTART_DELAY_SECONDS)
             self._faults.pop(name, None)
 
         self.spawn(loop())
 
     def start(self, name: str, work: Callable[[], Awaitable[None]]) -> None:
-        """Start work that nobody waits for. If it fails, `faults` lists it until such work ends."""
+        """Run work in the background. `faults` lists an exception until such work succeeds."""
 
         async def run() -> None:
             try:

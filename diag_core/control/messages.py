@@ -43,7 +43,7 @@ class CountFlows:
 
 @dataclass(frozen=True)
 class ListPorts:
-    """Open vSwitch does not announce a port's change to the connection that ordered it."""
+    """List the ports. Open vSwitch announces no change to the connection that ordered it."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class CountRules:
 
 @dataclass(frozen=True)
 class Dump:
-    """List these in full. A question with a dump gets all its replies unparsed, as `dumps`."""
+    """List these. An `AskSwitch` with a dump gets all its replies unparsed, as `dumps`."""
 
     what: Literal["rules", "first table", "groups", "ports", "table sizes"]
 
 
 @dataclass(frozen=True)
 class AskRole:
-    """The reply is the input `RoleChanged`."""
+    """Ask for our role. The reply is the input `RoleChanged`."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class Post:
 
 @dataclass(frozen=True)
 class AskEtcd:
-    """Each kind of request says what its result is. The error is an `OSError`."""
+    """Send etcd a request, whose class says what the result is. The error is an `OSError`."""
 
     url: str
     request: Request
@@ -234,7 +234,7 @@ class LinksChanged:
 
 @dataclass(frozen=True)
 class Replanning:
-    """Work on a plan, which may be very many objects, begins or ends."""
+    """Work on a plan begins or ends, so that the runtime can pause garbage collection."""
 
     stage: Literal["begun", "kept", "replaced"]
 
@@ -280,7 +280,7 @@ class PortChanged:
 
 @dataclass(frozen=True)
 class RoleChanged:
-    """Any app's role request, and any refusal for being a slave, tells us our role."""
+    """Our role, as shown by any app's role request or by a refusal for being a slave."""
 
     connection: int
     is_slave: bool
@@ -288,7 +288,7 @@ class RoleChanged:
 
 @dataclass(frozen=True)
 class PacketOutRefused:
-    """For one that was sent alone, and not as part of a question."""
+    """A switch has refused a packet-out that was sent alone, outside an `AskSwitch`."""
 
     connection: int
     port: int
@@ -297,7 +297,7 @@ class PacketOutRefused:
 
 @dataclass(frozen=True)
 class TableFull:
-    """A switch has refused another app's flow for want of room."""
+    """A switch has refused another app's flow because a table is full."""
 
     connection: int
     table: int | None
@@ -321,7 +321,7 @@ class Overloaded:
 
 @dataclass(frozen=True)
 class PacketInsDropped:
-    """Other apps' packet-ins, since the last such input."""
+    """How many packet-ins for other apps were dropped since the last such input."""
 
     by_port: Mapping[Port, int]
 

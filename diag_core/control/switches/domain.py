@@ -23,16 +23,16 @@ NO_SWITCH = (
     "no switch is connected; point the switches at this controller's OpenFlow port "
     "(6653 by default), with OpenFlow 1.3"
 )
-_CHECK_INTERVAL = 1.0
-_CHECKS_A_SECOND = 50  # over all switches
-_OUTSIDE: tuple[State, ...] = ("slave", "conflict")
+_CHECK_INTERVAL = 1.0  # seconds between checks of one switch, in a small network
+_MAX_CHECKS_PER_SECOND = 50  # over all switches
+_NOT_OURS: tuple[State, ...] = ("slave", "conflict")
 _FAULTY: tuple[State, ...] = ("refused", "conflict", "silent")
-_REMEMBER_REJECTION = 60.0
-# An app that unblocks a port may take a moment more to delete its own rule that drops all frames.
-_UNBLOCKING = 0.5
-_FORGET = 600.0  # seconds; no search lasts so long
-_CHECKS_A_TURN = 8  # switches
-_UNSTABLE_CONNECTS, _UNSTABLE_WINDOW = 4, 10.0
+_REJECTION_ERROR_SECONDS = 60.0
+# A port counts as blocked for this much longer: an app may still have a rule that drops its frames.
+_UNBLOCK_DELAY_SECONDS = 0.5
+_BLOCK_MEMORY_SECONDS = 600.0  # longer than any search
+_CHECKS_PER_TURN = 8  # switches that are checked before other work gets a turn
+_UNSTABLE_CONNECTS, _UNSTABLE_SECONDS = 4, 10.0  # so many in this time raise a warning
 
 
 class Domain:
@@ -47,7 +47,7 @@ class Domain:
         self._by_connection: dict[int, SwitchSession] = {}
         self._turn, self._checks = Lock(context), 0
         self._by_dpid: dict[int, list[SwitchSession]] = {}
-        self._changes: dict[int, tuple[float, str]] = {}
+        self._last_change: dict[int, tuple[float, str]] = {}
         self._connects: dict[int, deque[float]] = {}
         self._rejections: dict[str, float] = {}
         self._blocked_until: dict[Port, float] = {}  # it outlasts a switch's connection
@@ -77,7 +77,7 @@ class Domain:
 
     def dpids(self) -> list[int]:
         """The switches that this controller may program."""
-        return sorted({switch.dpid for switch in self if switch.state not in _OUTSIDE})
+        return sorted({switch.dpid for switch in self if switch.state not in _NOT_OURS})
 
     def in_state(self, *states: State) -> list[SwitchSession]:
         return [switch for switch in self._by_connection.values() if switch.state in states]
@@ -91,7 +91,7 @@ class Domain:
         return sorted(faults) + [text for text, until in self._rejections.items() if now < until]
 
     def warnings(self) -> list[str]:
-        since = self._context.now() - _UNSTABLE_WINDOW
+        since = self._context.now() - _UNSTABLE_SECONDS
         return [text for switch in self for text in switch.others.warnings()] + [
             f"switch {dpid} keeps reconnecting: check its connection to this controller"
             for dpid, times in sorted(self._connects.items())
@@ -116,12 +116,12 @@ class Domain:
         return {link: reason for link in sorted(ours) if (reason := self.why_down(link))}
 
     def blocked_ports(self, since: float) -> list[Port]:
-        """Those blocked at any time since then, or just before. Those still blocked come last."""
+        """The ports blocked at any time since then, or just before. Those still so come last."""
         ends = self._blocked_until
         return sorted((port for port in ends if ends[port] > since), key=ends.__getitem__)
 
     def why_blocked(self, port: Port) -> str:
-        """For one of `blocked_ports`, or a port that another controller says is blocked."""
+        """Why one of `blocked_ports`, or a port that another controller reports, is blocked."""
         switch = self.get(port.dpid)
         if switch and (rule := switch.others.interceptors.by_port.get(port.port)):
             return (
@@ -141,7 +141,7 @@ class Domain:
 
     def plans_held(self) -> set[int]:
         """The keys of the plans that have rules on any switch that we may program."""
-        return {key for each in self if each.state not in _OUTSIDE for key in each.plans_held}
+        return {key for each in self if each.state not in _NOT_OURS for key in each.plans_held}
 
     def is_shared(self) -> bool:
         """Whether another controller has put its loopback rules on one of our switches."""
@@ -176,10 +176,10 @@ class Domain:
         await self._context.wait_until(is_applied, timeout)
 
     async def wait_turn(self) -> None:
-        """Switches are checked a few at a time, and other work has its turn in between."""
+        """Wait to check a switch. Only a few are checked at a time, so other work goes on."""
         async with self._turn:
             self._checks += 1
-            if self._checks % _CHECKS_A_TURN == 0:
+            if self._checks % _CHECKS_PER_TURN == 0:
                 await self._context.sleep(0)
 
     def request_sync(self) -> None:
@@ -202,8 +202,8 @@ class Domain:
                 problems[switch.dpid] = "was given its rules anew during the search"
                 await self._context.sleep(max(0.0, settled_at - self._context.now()))
         for dpid in dpids:
-            if dpid in self._changes and self._changes[dpid][0] >= since:
-                problems[dpid] = self._changes[dpid][1]
+            if dpid in self._last_change and self._last_change[dpid][0] >= since:
+                problems[dpid] = self._last_change[dpid][1]
         return problems
 
     # Inputs
@@ -216,9 +216,9 @@ class Domain:
         times.append(switch.connected_at)
         before = [port.port for port in self._blocked_until if port.dpid == switch.dpid]
         for number in (*before, *switch.ports):
-            self._note_blocking(switch, number)
-        self._tell("switch_connected", switch, f"connected from {switch.address}")
-        self._note(switch.dpid, "connected during the search")
+            self._record_blocking(switch, number)
+        self._add_event("switch_connected", switch, f"connected from {switch.address}")
+        self._record_change(switch.dpid, "connected during the search")
         for rival in self.rivals(switch):
             rival.update()
             rival.request_sync()  # if it no longer answers, it was this switch before a restart
@@ -235,11 +235,11 @@ class Domain:
             each.request_sync()
         if switch.state != "slave":
             self._foreign.on_left(switch.dpid, self._context.now())
-        self._tell("switch_disconnected", switch, "closed its connection")
-        self._note(switch.dpid, "disconnected during the search")
+        self._add_event("switch_disconnected", switch, "closed its connection")
+        self._record_change(switch.dpid, "disconnected during the search")
 
     def on_port_changed(self, change: PortChanged) -> None:
-        """This disturbs no search, or one flapping port would keep every other cut unnamed."""
+        """Update the port, but void no search: a flapping port would hide every other cut."""
         if not (switch := self.of(change.connection)):
             return
         switch.ports.pop(change.number, None)
@@ -251,14 +251,14 @@ class Domain:
         self.on_port_updated(switch, change.number)
 
     def on_packet_out_refused(self, refusal: PacketOutRefused) -> None:
-        """A probe that never left is no evidence. A refused hello disturbs no search."""
+        """Void the searches whose probe may never have left. A refused hello voids none."""
         if not (switch := self.of(refusal.connection)):
             return
         port, plans = Port(switch.dpid, refusal.port), self.desired.plans
         is_needed = port.port > MAX_PORT or any(port in plan.topology.link_at for plan in plans)
         if switch.on_packet_out_refused(port.port, is_needed):
             change = f"refused a packet-out during the search ({refusal.reason})"
-            self._changes[switch.dpid] = self._context.now(), change
+            self._last_change[switch.dpid] = self._context.now(), change
 
     def on_table_full(self, refusal: TableFull) -> None:
         if switch := self.of(refusal.connection):
@@ -270,19 +270,20 @@ class Domain:
         self._rejections = {text: until for text, until in self._rejections.items() if now < until}
         if reason not in self._rejections:
             self._events.add("switch_error", reason)
-        self._rejections[reason] = now + _REMEMBER_REJECTION
+        self._rejections[reason] = now + _REJECTION_ERROR_SECONDS
 
     # For the sessions
 
     @property
     def check_interval(self) -> float:
-        return max(_CHECK_INTERVAL, len(self._by_connection) / _CHECKS_A_SECOND)
+        return max(_CHECK_INTERVAL, len(self._by_connection) / _MAX_CHECKS_PER_SECOND)
 
     def rivals(self, switch: SwitchSession) -> list[SwitchSession]:
+        """The other connections that claim this switch's dpid."""
         return [other for other in self._by_dpid.get(switch.dpid, ()) if other is not switch]
 
     def on_first_listing(self, switch: SwitchSession) -> None:
-        """If our own switch is not as we left it, the foreign ones may not be either."""
+        """Distrust the stored state of foreign switches if our own is not as we left it."""
         held, in_use = switch.plans_held.keys(), self.desired.plans[:1]
         for plan in (each for each in in_use if switch.dpid in each.topology.arcs_from):
             if held - self.desired.protected != {plan.key}:
@@ -297,33 +298,37 @@ class Domain:
         elif switch.state == "slave" and before == "ready":
             self._foreign.on_left(switch.dpid, self._context.now())
         if switch.state in _FAULTY:
-            self._tell("switch_error", switch, str(switch.reason))
+            self._add_event("switch_error", switch, str(switch.reason))
         elif "slave" in (before, switch.state):
             role = switch.reason if switch.state == "slave" else "may be programmed again"
-            self._tell("role_changed", switch, str(role))
-        self._note(switch.dpid, switch.reason or "was given its rules during the search")
+            self._add_event("role_changed", switch, str(role))
+        self._record_change(switch.dpid, switch.reason or "was given its rules during the search")
 
     def on_port_updated(self, switch: SwitchSession, number: int) -> None:
-        self._note_blocking(switch, number)
+        self._record_blocking(switch, number)
         self._context.notify(PortUpdated(Port(switch.dpid, number)))
 
     def on_repaired(self, switch: SwitchSession, rules: int) -> None:
         self.repairs += 1
-        self._tell("rules_repaired", switch, f"had lost {rules} of our rules, which are back")
+        self._add_event("rules_repaired", switch, f"had lost {rules} of our rules, which are back")
 
-    def _note_blocking(self, switch: SwitchSession, number: int) -> None:
+    def _record_blocking(self, switch: SwitchSession, number: int) -> None:
         port, info, now = Port(switch.dpid, number), switch.ports.get(number), self._context.now()
         is_blocked = bool(
             info and (info.is_blocked or number in switch.others.interceptors.by_port)
         )
         if is_blocked != (self._blocked_until.get(port) == inf):
-            kept = {k: when for k, when in self._blocked_until.items() if when > now - _FORGET}
-            self._blocked_until = kept | {port: inf if is_blocked else now + _UNBLOCKING}
+            kept = {
+                k: when
+                for k, when in self._blocked_until.items()
+                if when > now - _BLOCK_MEMORY_SECONDS
+            }
+            self._blocked_until = kept | {port: inf if is_blocked else now + _UNBLOCK_DELAY_SECONDS}
             self._context.notify(SearchWanted())
 
-    def _tell(self, kind: str, switch: SwitchSession, what: str) -> None:
+    def _add_event(self, kind: str, switch: SwitchSession, what: str) -> None:
         self._events.add(kind, f"switch {switch.dpid} {what}", dpid=switch.dpid)
 
-    def _note(self, dpid: int, change: str) -> None:
-        self._changes[dpid] = self._context.now(), change
+    def _record_change(self, dpid: int, change: str) -> None:
+        self._last_change[dpid] = self._context.now(), change
         self._context.notify(SwitchChanged(dpid))
