@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+from selenium.webdriver import Keys
 
 from diag_cli.main import main
 from diag_core.flows.tables import MAX_RULES
@@ -23,6 +24,7 @@ from tests.end_to_end.checks import (
     status,
 )
 from tests.networks import network as topology_of
+from tests.ryu_apps.rest.browser import chromium
 
 pytestmark = pytest.mark.ovs
 
@@ -284,6 +286,28 @@ def test_check_groups_by_cause_and_impact_lists_the_pairs(static, ringdiag):
         bed.add_flows(dpid, ["priority=100,arp,arp_op=1,arp_spa=10.0.0.2,actions=flood"])
     [cause, *_] = ask(controller, "POST", "/diag/check")["causes"]
     assert cause["verdict"] == "loop" and "broadcast" in cause["reason"]
+
+
+def test_the_map_draws_a_trace_and_where_it_ends(static, tmp_path):
+    bed, controller = static
+    controller.put("/diag/switches/3/name", {"name": "<b>s3</b>"})
+    bed.add_flows(3, ["priority=100,tcp,tp_dst=22,actions=drop"])
+    with chromium(tmp_path) as page:
+        page.open(controller.url)
+        page.wait("#map .link.healthy")
+        page.click("#trace-open")
+        page.press(H1, Keys.TAB, H4, Keys.TAB, "tcp,tp_dst=22", Keys.ENTER)
+        page.wait("#trace-answer p", "<b>s3</b> drops it")
+        page.wait("#trace-answer code", "tcp,tp_dst=22 actions=drop")
+        page.wait("#map .trace .end.failed")
+        assert page.each("#map .trace .leg", "it.dataset.leg") == ["1:1", "2:2"]
+        page.click("[data-way=reply]")
+        page.wait("#map .trace .end.healthy")
+        assert page.each("#map .trace .leg", "it.dataset.leg") == ["4:1", "3:2", "2:1"]
+        page.element("#trace-packet").send_keys(",colour=red", Keys.ENTER)
+        page.wait("#trace-answer", "no protocol or field")
+        assert page.each("#map .trace, main b", "it.outerHTML") == page.faults() == []
+    controller.delete("/diag/switches/3/name")
 
 
 @pytest.mark.parametrize("match", ["in_port=1", "udp"])

@@ -9,5 +9,5 @@ def test_the_model_agrees_with_open_vswitch_and_a_wrong_one_would_not(monkeypatc
     with compare.make_bed() as bed:
         tally = compare.compare(bed, packets=400, seed=1)
         assert tally.differences == [] and tally.agreed >= 360
-        monkeypatch.setattr(pipeline, "_SET_ENDS", ("output", "group"))
+        monkeypatch.setattr(pipeline, "_SET_ENDS", ("group",))  # forgets an action set's output
         assert compare.compare(bed, packets=100, seed=1).differences
