@@ -20,7 +20,7 @@ from itertools import product
 from random import Random
 
 from benchmarks.trace.pipelines import DOWN_PORT, PORTS, Pipeline, random_packet
-from diag_core.control.messages import Dump
+from diag_core.control.tracing.survey import DUMPS
 from diag_core.flows.fields import FIELDS
 from diag_core.flows.packet import Packet, Party, make_packet, parse_fields, parse_mac
 from diag_core.flows.pipeline import Passage
@@ -94,8 +94,7 @@ def compare(bed: Testbed, packets: int, seed: int) -> Tally:
 
 def dump(bed: Testbed, bridge: str) -> list[bytes]:
     """A bridge's rules, groups and ports, asked for as the controller does."""
-    dumps = (Dump("rules"), Dump("groups"), Dump("ports"))
-    asked = (openflow.Message(_HELLO), *map(openflow.encode, dumps), openflow.BARRIER)
+    asked = (openflow.Message(_HELLO), *map(openflow.encode, DUMPS), openflow.BARRIER)
     parts = []
     with socket.socket(socket.AF_UNIX) as channel, channel.makefile("rb") as replies:
         channel.settimeout(30)

@@ -47,7 +47,7 @@ class Pipeline:
             priorities = random.sample(range(1, 200), random.randint(4, 24))
             priorities += [priorities[0]] * self._chance(0.2)
             self.flows += [self._flow(table, priority) for priority in priorities]
-            self.flows += [self._flow(table, 0)] * self._chance(0.9)
+            self.flows += [self._flow(table, 0)] * self._chance(0.7)
         self.flows = [f"cookie={n},{flow}" for n, flow in enumerate(self.flows, 1)]
 
     def _chance(self, share: float) -> bool:

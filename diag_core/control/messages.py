@@ -60,7 +60,7 @@ class CountRules:
 class Dump:
     """List these. An `AskSwitch` with a dump gets all its replies unparsed, as `dumps`."""
 
-    what: Literal["rules", "first table", "groups", "ports", "table sizes"]
+    what: Literal["rules", "first table", "groups", "ports", "table sizes", "description"]
 
 
 @dataclass(frozen=True)

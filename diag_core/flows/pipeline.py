@@ -120,11 +120,8 @@ class Passage:
                 case "set":
                     self._write(action.mask, action.value)
                 case "goto":
-                    if not self._enter(action.number, self._bits) and self._has_end():
-                        raise _CannotTell(
-                            f"has no rule for it in table {action.number}, and switches differ in "
-                            "whether they then perform the action set"
-                        )
+                    if not self._enter(action.number, self._bits):
+                        self._break_off(f"has no rule for it in table {action.number}")
                 case "resubmit":
                     bits = self._bits
                     bits = bits if action.value == IN_PORT else _IN_PORT.put(bits, action.value)
@@ -138,7 +135,7 @@ class Passage:
                 case "pop_vlan":
                     self._write(_TCI.mask, 0)
                 case "dec_ttl":
-                    if not self._decrement_ttl(rule):
+                    if not self._decrement_ttl():
                         return
                 case "move":
                     assert action.source and action.target
@@ -175,6 +172,11 @@ class Passage:
             first = [last[kind] for kind in _SET_ORDER if kind in last]
             writes = [action for action in actions if action.kind in ("set", "move")]
             self._perform([*first, *writes, end], rule)
+
+    def _break_off(self, why: str) -> None:
+        """OpenFlow drops the packet here, but Open vSwitch still performs the action set."""
+        if self._has_end() and not self._tables.is_open_vswitch:
+            raise _CannotTell(f"{why}, and switches differ in whether the action set then runs")
 
     def _has_end(self) -> bool:
         return any(action.kind in (*_SET_ENDS, "unknown") for action in self._action_set)
@@ -233,14 +235,13 @@ class Passage:
         elif port != ANY:
             self.outputs.append(Output(port, packet, rule, False, self._choices))
 
-    def _decrement_ttl(self, rule: Rule) -> bool:
+    def _decrement_ttl(self) -> bool:
         if _TYPE.get(self._bits) not in (IPV4, IPV6):
             return True
         if (ttl := _TTL.get(self._bits)) > 1:
             self._bits = _TTL.put(self._bits, ttl - 1)
             return True
-        if self._action_set:
-            self._doubt("lets its TTL run out, and switches differ in what they do then", rule)
+        self._break_off("lets its TTL run out")
         self.why_dropped = "its TTL runs out"
         return False
 

@@ -15,7 +15,7 @@ from diag_core.rules.model import ALL_OURS
 
 MAX_RULES = 50_000  # of one switch; a larger table is not read
 
-_FLOWS, _GROUPS, _TABLE_FEATURES, _PORTS = 1, 7, 12, 13  # the kinds of reply
+_DESCRIPTION, _FLOWS, _GROUPS, _TABLE_FEATURES, _PORTS = 0, 1, 7, 12, 13  # the kinds of reply
 _PART_HEAD = 8
 _RULE = struct.Struct("!HB9xH10xQ18xH")  # size, table, priority, cookie, the match's size
 _COUNTERS = struct.Struct("!4xI24xQ")  # age in seconds, packets
@@ -83,6 +83,7 @@ class Tables:
     def __init__(self) -> None:
         self.groups: dict[int, Group] = {}
         self.ports: dict[int, PortState] = {}
+        self.is_open_vswitch = False
         self.has_listed_rules = False  # even if there are none
         # By table, mask and value: a lookup costs one step for each mask, however many the rules.
         self._rules: dict[int, dict[int, dict[int, list[Rule]]]] = {}
@@ -92,7 +93,9 @@ class Tables:
         try:
             for part in parts:
                 kind = int.from_bytes(part[:2], "big")
-                if kind == _GROUPS:
+                if kind == _DESCRIPTION:
+                    self.is_open_vswitch = b"Open vSwitch" in part
+                elif kind == _GROUPS:
                     yield from self._read_groups(part)
                 elif kind == _PORTS:
                     self._read_ports(part)

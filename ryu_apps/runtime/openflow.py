@@ -34,6 +34,7 @@ _OXM = {
 }
 _ANY_COOKIE = Cookie(0, 0)
 _DUMPS = {
+    "description": ofproto.OFPMP_DESC,
     "groups": ofproto.OFPMP_GROUP_DESC,
     "ports": ofproto.OFPMP_PORT_DESC,
     "table sizes": ofproto.OFPMP_TABLE_FEATURES,

@@ -20,6 +20,7 @@ from diag_core.topology import Arc, Link, Port
 
 T = TypeVar("T")
 
+DUMPS = (Dump("description"), Dump("rules"), Dump("groups"), Dump("ports"))
 MAX_RULES_IN_ALL = 250_000  # of one request; each takes about half a kilobyte
 _SWITCHES_AT_ONCE = 16
 _FEW_RULES = 200  # switches with more are read one at a time
@@ -171,8 +172,7 @@ class Survey:
             return await self._list(switch, name) or silent
 
     async def _list(self, switch: SwitchSession, name: str) -> Tables | str | None:
-        dumps = [Dump("rules"), Dump("groups"), Dump("ports")]
-        if not (answer := await switch.ask(dumps, _DUMP_TIMEOUT)):
+        if not (answer := await switch.ask(DUMPS, _DUMP_TIMEOUT)):
             return None
         tables = Tables()
         try:
