@@ -1,13 +1,13 @@
-"""The four kinds of probe, each described by the path that it takes."""
+"""The kinds of probe, each described by the path that it takes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from diag_core.ring import Lane
-from diag_core.topology import Arc
+from diag_core.topology import Arc, Link
 
 
 class Traffic(NamedTuple):
@@ -117,7 +117,25 @@ class Control(_Probe):
         return iter(())
 
 
+@dataclass(frozen=True)
+class Reflection(Control):
+    """Leaves by `in_port`, and comes back only if that port is looped back to itself."""
+
+
 Probe = Direct | Bounce | Routed | Control
+
+
+def shaped(probe: Probe, traffic: Traffic) -> Probe:
+    """The same path, with another size, class or flow."""
+    return replace(probe, traffic=traffic)
+
+
+def links_of(probe: Probe) -> frozenset[Link]:
+    if isinstance(probe, Direct | Bounce):
+        hops = probe.depth if isinstance(probe, Bounce) else probe.hops
+        links, start = probe.lane.links, probe.start % len(probe.lane)
+        return frozenset(links[start : start + hops] + links[: max(0, start + hops - len(links))])
+    return frozenset(arc.link for arc in probe.arcs())
 
 
 def one_link_short(probe: Bounce | Routed) -> Probe:

@@ -34,6 +34,22 @@ class Failure(NamedTuple):
         return {**ends, "direction": self.direction, "reason": self.reason}
 
 
+class Ruling(NamedTuple):
+    """Whether a silent link is to blame. `search/blame.py` defines the outcomes."""
+
+    outcome: Literal["failed", "awaiting_grace", "provisional", "unconfirmed", "blocked"]
+    reason: str = ""
+    dpid: int | None = None  # the switch that may be at fault instead
+
+
+class Stop(NamedTuple):
+    """A link at which probes stop."""
+
+    ruling: Ruling
+    failure: Failure  # what is reported if the link is blamed
+    probes: tuple[Probe, ...] = ()  # that it stops, and that would return if it were sound
+
+
 class Step(NamedTuple):
     """The distinct probes of one round, or of one confirmation, and which of them returned."""
 
@@ -71,18 +87,31 @@ class Verdict:
     failures: tuple[Failure, ...] = ()
     healthy: frozenset[Link] = frozenset()
     unobserved: tuple[Link, ...] = ()
-    # Unobserved links where probes are lost, and why that is not blamed on the link.
-    unconfirmed: Mapping[Link, str] = field(default_factory=dict)
-    # Two kinds of those; `search/blame.py` defines them.
-    provisional: Mapping[Link, Failure] = field(default_factory=dict)
-    awaiting_grace: tuple[Link, ...] = ()
+    stops: Mapping[Link, Stop] = field(default_factory=dict)
     suspect_switches: tuple[int, ...] = ()
     probes: int = 0  # every packet, with the retries and control probes
     steps: tuple[Step, ...] = ()
     watch: Watch = field(default_factory=Watch)
-    blocked: frozenset[Link] = frozenset()  # the third kind of unconfirmed link
     lossy: tuple[Symptom, ...] = ()
-    intermittent: frozenset[Link] = frozenset()  # failed links that carry a few probes again
+    intermittent: frozenset[Link] = frozenset()  # links that carried some tries and lost most
+
+    @property
+    def unconfirmed(self) -> dict[Link, str]:
+        """The unobserved links where probes stop, and why that is not blamed on the link."""
+        rulings = ((link, stop.ruling) for link, stop in self.stops.items())
+        return {link: each.reason for link, each in rulings if each.outcome != "failed"}
+
+    @property
+    def provisional(self) -> dict[Link, Failure]:
+        return {link: self.stops[link].failure for link in self._ruled("provisional")}
+
+    @property
+    def awaiting_grace(self) -> tuple[Link, ...]:
+        return self._ruled("awaiting_grace")
+
+    @property
+    def blocked(self) -> frozenset[Link]:
+        return frozenset(self._ruled("blocked"))
 
     @property
     def rounds(self) -> int:
@@ -95,18 +124,18 @@ class Verdict:
 
     def naming_provisional(self, topology: Topology) -> Verdict:
         """The answer to a request, which names the provisional links too, each with its doubt."""
-        if not self.provisional:
+        if not (provisional := self.provisional):
             return self
         failures = [*self.failures]
-        for link, failure in self.provisional.items():
-            reason = f"{failure.reason}; but {self.unconfirmed[link]}"
+        for link, failure in provisional.items():
+            reason = f"{failure.reason}; but {self.stops[link].ruling.reason}"
             failures.append(failure._replace(reason=reason))
         isolated = cut_off({failure.link for failure in failures}, topology)
         return replace(
             self,
             status="failed",
             failures=tuple(sorted(failures, key=lambda failure: failure.link)),
-            unobserved=tuple(link for link in self.unobserved if link not in self.provisional),
+            unobserved=tuple(link for link in self.unobserved if link not in provisional),
             suspect_switches=tuple(sorted(isolated.union(self.suspect_switches))),
         )
 
@@ -122,6 +151,9 @@ class Verdict:
             "search_probes": self.search_probes,
             "rounds": self.rounds,
         }
+
+    def _ruled(self, outcome: str) -> tuple[Link, ...]:
+        return tuple(link for link, stop in self.stops.items() if stop.ruling.outcome == outcome)
 
 
 def cut_off(failed: Collection[Link], topology: Topology) -> set[int]:

@@ -45,8 +45,7 @@ def seal(packet: Packet, nonce: bytes, key: bytes, traffic: Traffic = PLAIN) -> 
             ip,
             udp,
             nonce,
-            sign(key, eth_dst + ip[12:] + udp[:4] + nonce),
-            bytes(padding),
+            _repeated(sign(key, eth_dst + ip[12:] + udp[:4] + nonce), MAC_BYTES + padding),
         ]
     )
 
@@ -59,13 +58,24 @@ def unseal(frame: bytes, key: bytes) -> bytes | None:
     """The nonce of a whole probe that we sealed and that a loopback handed back, else None."""
     if len(frame) < _FRAME_BYTES or frame[6:12] != _SPENT or frame[12:15] != b"\x08\x00\x45":
         return None
-    if len(frame) < 14 + int.from_bytes(frame[16:18], "big"):
+    if not _FRAME_BYTES <= (end := 14 + int.from_bytes(frame[16:18], "big")) <= len(frame):
         return None
     nonce = frame[_PAYLOAD_AT : _PAYLOAD_AT + NONCE_BYTES]
     # The MAC covers what no rule rewrites: the plan, both positions, the sender, flow and nonce.
     expected = sign(key, frame[:6] + frame[26:38] + nonce)
-    given = frame[_PAYLOAD_AT + NONCE_BYTES : _FRAME_BYTES]
-    return nonce if hmac.compare_digest(given, expected) else None
+    given = frame[_PAYLOAD_AT + NONCE_BYTES : end]
+    return nonce if hmac.compare_digest(given, _repeated(expected, len(given))) else None
+
+
+def without_priority_tag(frame: bytes) -> bytes:
+    """Some equipment adds a tag of VLAN 0, which hosts ignore."""
+    is_tagged = frame[12:14] == b"\x81\x00" and not int.from_bytes(frame[14:16], "big") & 0xFFF
+    return frame[:12] + frame[16:] if is_tagged else frame
+
+
+def _repeated(mac: bytes, length: int) -> bytes:
+    """The MAC fills the whole probe, so that a link which corrupts any byte of it loses it."""
+    return (mac * (length // len(mac) + 1))[:length]
 
 
 def sign(key: bytes, message: bytes) -> bytes:

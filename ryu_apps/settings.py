@@ -84,6 +84,11 @@ def _flag(text: str) -> bool:
     return text.lower() in ("true", "yes", "on", "1")
 
 
+def _monitor_probes(text: str) -> int:
+    """0 leaves the choice to the monitor."""
+    return 0 if text.strip() == "0" else int(_number(int, 2, 1000)(text))
+
+
 def _classes(text: str) -> tuple[int, ...]:
     if not (words := text.replace(",", " ").split()):
         raise ValueError(f"expected DSCP values such as 0, 46, not {text!r}")
@@ -179,7 +184,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "etcd_key": _path,
     "restart_grace": _number(float, 0, 3600),
     "min_timeout": _number(float, 0.001, 60),
-    "monitor_probes": _number(int, 2, 1000),
+    "monitor_probes": _monitor_probes,
     "probe_rate": _number(float, 10, 1_000_000),
     "mtu": _number(int, 576, 65000),
     "classes": _classes,

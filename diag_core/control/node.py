@@ -35,15 +35,7 @@ from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.retirement import Retirement
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.planning.topology_source import TopologySource
-from diag_core.control.probing.bursts import Bursts
-from diag_core.control.probing.inspector import Inspector
-from diag_core.control.probing.monitor import Monitor
-from diag_core.control.probing.ports import PortWatcher
-from diag_core.control.probing.prober import Prober
-from diag_core.control.probing.searches import Searches
-from diag_core.control.probing.slow_links import SlowLinks
-from diag_core.control.probing.variety import Variety
-from diag_core.control.probing.views import Views
+from diag_core.control.probing.parts import Probing
 from diag_core.control.scheduler import Clock, Task
 from diag_core.control.settings import Settings
 from diag_core.control.status import StatusReport
@@ -56,13 +48,13 @@ from diag_core.control.webhook import Webhook
 from diag_core.discovery.frames import looks_like_greeting
 from diag_core.search.localize import Query
 from diag_core.topology import Port
-from diag_core.wire import looks_like_probe
+from diag_core.wire import looks_like_probe, without_priority_tag
 
 T = TypeVar("T")
 
 _ALARMING = (
-    *("link_failed", "link_lossy", "link_slow", "link_flapping", "switch_error"),
-    *("miswiring", "shared_segment", "cable_looped", "host_port_down"),
+    *("link_failed", "link_failure_widened", "link_lossy", "link_slow", "link_flapping"),
+    *("switch_error", "miswiring", "shared_segment", "cable_looped", "host_port_down"),
 )
 _LOCAL_CHANGES = notices.SwitchChanged | notices.PlanChanged | notices.StateChanged
 _SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
@@ -89,7 +81,7 @@ class Node:
         events = self._events = EventLog(context.time, self._route, names)
         operator = self._operator = OperatorState(context, events)
         store = self._store = Store(context, folder, self._snapshot)
-        links = self._links = LinkStates(events, clock)
+        links = self._links = LinkStates(context, events, clock)
         foreign = self._foreign = ForeignSwitches()
         domain = self._domain = Domain(context, settings.controller_id, events, foreign)
         reports = Reports(context, domain, foreign)
@@ -112,15 +104,10 @@ class Node:
             context, settings, topology_file, rollout, discovery, links, events, coordinator
         )
 
-        prober = self._prober = Prober(context, settings, domain)
-        views = self._views = Views(context, settings, domain, foreign, reports, links)
-        searches = self._searches = Searches(context, settings, rollout, prober, views, links)
-        variety = self._variety = Variety(context, settings, links)
-        bursts = Bursts(context, settings, rollout, prober, views, links, searches)
-        monitor = self._monitor = Monitor(
-            context, settings, rollout, domain, prober, views, searches, links, variety
+        probing = self._probing = Probing(
+            context, settings, rollout, domain, foreign, reports, links
         )
-        self._ports = PortWatcher(context, rollout, domain, links)
+        monitor, searches = probing.monitor, probing.searches
         webhook = self._webhook = Webhook(context, settings, events, store)
 
         incidents = self._incidents = Incidents(context, rollout, domain, reports)
@@ -128,7 +115,7 @@ class Node:
 
         load = self._load = Load(context)
         status = StatusReport(
-            *(context, settings, build, rollout, domain, links, monitor, searches, prober),
+            *(context, settings, build, rollout, domain, links, probing),
             *(discovery, events, store, coordinator, load),
             more_warnings=[part.warnings for part in warners],
         )
@@ -146,10 +133,8 @@ class Node:
         )
         self.findings, self._revision = LinkFindings(rollout, source, discovery, links), 0
         self._restore()
-        Inspector(context, settings, bursts, variety, links).start()
-        SlowLinks(context, bursts, variety.lap_times, links).start()
         context.repeat("saving the links' history", self._save_history)
-        for part in (store, source, retirement, discovery, auto_replan, coordinator, monitor):
+        for part in (store, source, retirement, discovery, auto_replan, coordinator, probing):
             part.start()
         webhook.start()
 
@@ -160,11 +145,12 @@ class Node:
                 if not (switch := domain.of(connection)):
                     return
                 at, self_test = Port(switch.dpid, in_port), switch.self_test
+                frame = without_priority_tag(frame)
                 if looks_like_greeting(frame):
                     self_test.on_packet_in(cookie, frame)
                     self._discovery.on_packet_in(at, frame)
                 elif looks_like_probe(frame):
-                    self._prober.on_packet_in(at, self_test.cookie(cookie), frame)
+                    self._probing.prober.on_packet_in(at, self_test.cookie(cookie), frame)
                 else:
                     self._tracer.finder.on_packet_in(at, frame)
             case messages.TableFull():
@@ -215,43 +201,42 @@ class Node:
         self._context.close()
 
     def _route(self, notice: notices.Notice) -> None:
-        if isinstance(notice, _LOCAL_CHANGES | notices.OperatorStateChanged):
+        if isinstance(
+            notice, _LOCAL_CHANGES | notices.OperatorStateChanged | notices.ChecksChanged
+        ):
             self._coordinator.on_local_change()
         match notice:
             case notices.EventAdded(event):
                 self._announce(event)
-                if event["type"] == "link_lossy":
-                    self._monitor.on_link_lossy()
                 self._discovery.on_event(event)
                 self._incidents.on_event(event)
                 self._webhook.on_event(event)
             case notices.SwitchChanged(dpid):
                 self._learn_port_names(dpid)
                 self._incidents.on_switch_changed(dpid)
-                self._ports.on_switch_changed(dpid)
+                self._probing.on_switch_changed(dpid)
                 self._discovery.on_switch_changed(dpid)
                 self._tracer.hosts.on_switch_changed(dpid)
                 self._retirement.reconsider()
-                self._monitor.request_search()
             case notices.RulesWritten(dpid):
                 self._discovery.on_rules_written(dpid)
             case notices.PortUpdated(port):
                 self._learn_port_names(port.dpid)
-                self._ports.on_port_updated(port)
+                self._probing.on_port_updated(port)
                 self._discovery.on_port_updated(port)
                 self._tracer.hosts.on_port_updated(port)
             case notices.PlanChanged(erased):
+                # The links follow the new topology first, since the parts after them read their
+                # states. The topology's source comes last, since it may begin the next change.
                 self._discovery.erase(erased)
                 topology = plan.topology if (plan := self._rollout.plan) else None
                 self._names.on_plan_changed(topology)
                 self._links.cover(topology.links if topology else ())
                 self._operator.on_plan_changed(topology)
                 self._apply_operator_state()
-                for part in (self._views, self._searches, self._ports, self._discovery):
-                    part.on_plan_changed()
+                self._probing.on_plan_changed()
+                self._discovery.on_plan_changed()
                 self._source.on_plan_changed()
-                self._variety.on_plan_changed()
-                self._monitor.request_search()
             case notices.Proved() | notices.ReportChanged():
                 self._retirement.reconsider()
                 self._store.mark_dirty()
@@ -260,10 +245,8 @@ class Node:
             case notices.OperatorStateChanged():
                 self._apply_operator_state()
                 self._store.mark_dirty()
-            case notices.SearchWanted():
-                self._monitor.request_search()
-            case notices.PatrolSent():
-                self._monitor.on_patrol_sent()
+            case notices.SearchWanted(links):
+                self._probing.monitor.request_search(links)
             case notices.ReportsWanted():
                 self._coordinator.poll_now()
 
@@ -318,7 +301,7 @@ class Node:
         read(lambda state: self._retirement.restore(dict(state.get("kept_plans", {}))))
         read(lambda state: self._incidents.restore(state.get("switches", ())))
         read(self._coordinator.restore)
-        read(lambda state: self._foreign.restore(state["foreign"]) if "foreign" in state else None)
+        read(lambda state: self._foreign.restore(state.get("foreign"), self._context.now()))
 
         def read_source(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
             self._discovery.restore(state["cabling"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from diag_core.discovery.cabling import Rows
-from diag_core.topology import Port
+from diag_core.topology import Link, Port
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class OperatorStateChanged:
 class SearchWanted:
     """Something has changed that the monitor's probes may not show."""
 
+    links: frozenset[Link] | None = None  # None for all
+
 
 @dataclass(frozen=True)
 class Proved:
@@ -59,8 +61,8 @@ class Proved:
 
 
 @dataclass(frozen=True)
-class PatrolSent:
-    """Discovery has sent one of its steady frames, which the probe budget covers."""
+class ChecksChanged:
+    """We have a question for the other controllers about their switches, or an answer for them."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ Notice = (
     | OperatorStateChanged
     | SearchWanted
     | Proved
-    | PatrolSent
+    | ChecksChanged
     | ReportChanged
     | ReportsWanted
 )

@@ -14,11 +14,11 @@ from typing import Any, Generic, Protocol, TypeVar
 
 T = TypeVar("T")
 
-_LATE = 0.005  # a timer that fires later than this has met a stall
-_SLICES = 4
-_SHORTEST_SLICE = 0.02
-_SHORTEST_WAIT = 0.0005
-_POLL = 0.01
+_LATE = 0.005  # seconds; a timer that fires later than this has met a stall
+_RECENT = 1.0  # seconds for which a stall explains why evidence is old
+_SLICES, _SHORTEST_SLICE = 4, 0.02  # a wait is cut into slices, so that a stall costs only one
+_SHORTEST_WAIT = 0.0005  # seconds; timers are no finer
+_POLL = 0.01  # seconds between looks at a condition
 
 
 class Clock(Protocol):
@@ -81,6 +81,7 @@ class Scheduler:
         self.now = clock.monotonic
         self.time = clock.time
         self.stalled = 0.0  # seconds, in all
+        self._stalled_at = float("-inf")
         self._ran_at = self.now()
         self._ready: deque[Task[Any]] = deque()
         self._tasks: dict[Task[Any], None] = {}
@@ -90,6 +91,11 @@ class Scheduler:
     def awake_time(self) -> float:
         """A clock that stands still while the process is stalled."""
         return self.now() - self.stalled
+
+    def is_overloaded(self) -> bool:
+        """Whether a timer is late now, or was a moment ago."""
+        due, now = self._next_timer(), self.now()
+        return now - self._stalled_at < _RECENT or (due is not None and now - due > _LATE)
 
     def future(self, timeout: float | None = None) -> Future[Any]:
         """With a timeout, it finishes with None if nothing has finished it by then."""
@@ -121,7 +127,8 @@ class Scheduler:
         now, timers, ready = self.now(), self._timers, self._ready
         if (due := self._next_timer()) is not None:
             late = now - max(due, self._ran_at)
-            self.stalled += late if late > _LATE else 0.0
+            if late > _LATE:
+                self.stalled, self._stalled_at = self.stalled + late, now
         while timers and timers[0][0] <= now:
             heapq.heappop(timers)[2].finish()
         while ready:

@@ -29,7 +29,7 @@ class Settings:
     min_timeout: float = 0.01
     probe_rate: float = 4000
     mtu: int = 1500
-    monitor_probes: int = 2
+    monitor_probes: int = 0  # chosen from the domain and the measured delays
     classes: tuple[int, ...] = (0, 46)
     withdraw_lossy: bool = False
     withdraw_maintenance: bool = False

@@ -14,9 +14,8 @@ from diag_core.control.persistence import Store
 from diag_core.control.planning.coordinator import Coordinator
 from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
-from diag_core.control.probing.monitor import Monitor
-from diag_core.control.probing.prober import Prober
-from diag_core.control.probing.searches import Searches
+from diag_core.control.probing.parts import Probing
+from diag_core.control.probing.searches import Running
 from diag_core.control.settings import Settings
 from diag_core.control.switches.domain import NO_SWITCH, Domain
 from diag_core.rules.model import ALL_OURS, RING_KINDS, Kind, of_kind
@@ -30,9 +29,7 @@ class StatusReport:
     rollout: Rollout
     domain: Domain
     links: LinkStates
-    monitor: Monitor
-    searches: Searches
-    prober: Prober
+    probing: Probing
     discovery: Discovery
     events: EventLog
     store: Store
@@ -42,11 +39,13 @@ class StatusReport:
 
     def to_json(self) -> dict[str, Any]:
         rollout, domain = self.rollout, self.domain
-        plan, hop = rollout.plan, rollout.current.timing.hop if rollout.current else None
+        plan, hop = rollout.plan, self.probing.timing.hop
         status, reason = self.links.status()
         if not plan:
             status, reason = "inconclusive", rollout.why_no_plan()
-        elif status == "healthy" and (stale := self.load.why_stuck() or self.monitor.why_stale()):
+        elif status == "healthy" and (
+            stale := self.load.why_stuck() or self.probing.monitor.why_stale()
+        ):
             status, reason = "inconclusive", stale
         elif status == "inconclusive" and not any(domain):
             reason = NO_SWITCH
@@ -78,14 +77,14 @@ class StatusReport:
             "monitor_interval": self.settings.monitor_interval,
             "hop_ms": round(1000 * hop, 4) if hop else None,
             "counters": {
-                "probes_sent": self.prober.sent,
-                "probes_returned": self.prober.returned,
-                "probes_rejected": self.prober.rejected,
+                "probes_sent": self.probing.prober.sent,
+                "probes_returned": self.probing.prober.returned,
+                "probes_rejected": self.probing.prober.rejected,
                 "discovery_frames": self.discovery.sent,
                 "packet_ins_dropped": self.load.packet_ins_dropped,
                 "repairs": domain.repairs,
-                "searches": dict(self.searches.counts),
-                "search_seconds": round(self.searches.seconds, 6),
+                "searches": dict(self.probing.searches.counts),
+                "search_seconds": round(self.probing.searches.seconds, 6),
                 "events": dict(self.events.counts),
             },
         }
@@ -110,10 +109,11 @@ class StatusReport:
         return found + [text for warnings in self.more_warnings for text in warnings()]
 
     def _running(self) -> list[dict[str, Any]]:
-        work, now = self.searches.running(), self.context.now()
+        work, now = self.probing.searches.running(), self.context.now()
         if (since := self.rollout.working_since) is not None:
-            work.append(("plan", 0, since))
+            work.append(Running("plan", 0, since))
         return [
             {"kind": kind, "probes": probes, "elapsed_ms": round(1000 * (now - began), 1)}
-            for kind, probes, began in work
+            | ({} if progress is None else {"progress": round(progress, 3)})
+            for kind, probes, began, progress in work
         ]

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from diag_core.probe import Bounce, Control, Direct, Probe, Routed
+from diag_core.probe import Bounce, Control, Direct, Probe, Reflection, Routed
 from diag_core.ring import Lane, Ring
 from diag_core.rules import header
 from diag_core.rules.header import Header, Stage
@@ -152,6 +152,11 @@ class Compiler:
         blank = Header(
             self._eth_dst.value, 0, source, header.NOWHERE, controller_id, self.udp_dst, 1
         )
+        if isinstance(probe, Reflection) and probe.in_port:
+            head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))
+            return Packet(
+                head, Port(probe.origin, probe.in_port), Port(probe.origin, probe.in_port)
+            )
         if isinstance(probe, Control):
             head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))
             in_port = CONTROLLER if probe.in_port is None else probe.in_port

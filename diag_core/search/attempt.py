@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from diag_core.plan import Plan
 from diag_core.probe import Control, Probe
@@ -13,11 +13,9 @@ from diag_core.search.timing import Timing
 from diag_core.symptom import copies_for
 from diag_core.verdict import Step, StepKind
 
-_UNLUCKY = 0.1  # the chance that a known lossy link misleads a step of the search
-_CROWD = 32  # probes in one batch, which hold each other up
-_ONE_LINK = 2  # the stretches that a cut link stops
+_ALL_COPIES_LOST = 0.1  # the accepted chance that a known lossy link misleads a step of the search
 _CONTROL_TIMEOUT = 1.0  # seconds, once a switch has shown that it holds its rules
-_ANSWER_TIMEOUT = 0.25  # after which we do without a switch, if another has answered
+ANSWER_TIMEOUT = 0.25  # seconds after which we do without a switch, if another has answered
 
 
 class NetworkChanged(Exception):
@@ -36,22 +34,21 @@ class Tally:
     steps: list[Step] = field(default_factory=list)
 
 
+@dataclass
 class SearchAttempt:
-    def __init__(
-        self, plan: Plan, view: View, timing: Timing, tally: Tally, hasty: bool = False
-    ) -> None:
-        self.plan = plan
-        self.view = view
-        self.timing = timing
-        self.tally = tally
-        self.evidence = Evidence()
-        self._hasty = hasty
-        self._crowd: set[Probe] = set()
+    plan: Plan
+    view: View
+    timing: Timing
+    tally: Tally = field(default_factory=Tally)
+    short_timeouts: bool = False
+    blame_not_before: float = 0.0  # by the clock of `GetTime`
+    evidence: Evidence = field(default_factory=Evidence)
 
-    def round(self, kind: StepKind, probes: Sequence[Probe], spread: float = 0.0) -> Search[None]:
-        copies = [p for p in probes for _ in range(1, copies_for(p, self.view.symptoms, _UNLUCKY))]
-        batch = self.timing.batch([*probes, *copies], self._hasty)
-        yield from self.exchange(replace(batch, spread=spread))
+    def round(self, kind: StepKind, probes: Sequence[Probe]) -> Search[None]:
+        """Send probes that steer the search, in several copies over a lossy link."""
+        symptoms = self.view.symptoms
+        copies = [p for p in probes for _ in range(1, copies_for(p, symptoms, _ALL_COPIES_LOST))]
+        yield from self.exchange(self.timing.batch([*probes, *copies], self.short_timeouts))
         self.log(kind, probes)
 
     def log(self, kind: StepKind, probes: Iterable[Probe]) -> None:
@@ -67,7 +64,8 @@ class SearchAttempt:
         arrivals = yield from self._send(batch)
         missing = set(batch.probes) - {arrival.probe for arrival in arrivals}
         ends = _ends(missing)
-        if self._hasty and batch.steers and len(missing) <= _ONE_LINK:  # a stall would take more
+        # A cut stops one probe each way, and a stall would have taken more.
+        if self.short_timeouts and batch.steers and len(missing) <= 2:
             ends -= _ends(arrival.probe for arrival in arrivals)
         if ends:
             for _ in range(controls):
@@ -83,10 +81,8 @@ class SearchAttempt:
 
     def _send(self, batch: SendProbes) -> Search[list[Arrival]]:
         self.tally.probes += len(batch.probes)
-        if len(batch.probes) > _CROWD and batch.steers:
-            self._crowd = set(batch.probes)
         arrivals: list[Arrival] = yield batch
-        self.timing.observe(arrivals, self._crowd)
+        self.timing.observe(arrivals)
         return arrivals
 
     def _control(self, dpids: set[int]) -> Search[list[Arrival]]:
@@ -104,10 +100,10 @@ class SearchAttempt:
         raise NetworkChanged(f"switch {min(silent)} does not hand back our control probes", silent)
 
     def _leave_out_the_unreachable(self, dpids: set[int]) -> Search[None]:
-        """One dead connection must not hold up the search. If all are silent, it is a stall."""
+        """Start again without switches that do not answer, unless none does, as in a stall."""
         asked = [*dpids, *sorted(self.view.domain - dpids)[:2]]
         ports = frozenset(self.plan.topology.arcs_from[dpid][0].src for dpid in asked)
-        answers = yield ReadCounters(ports, timeout=_ANSWER_TIMEOUT + self.timing.timeout(0))
+        answers = yield ReadCounters(ports, timeout=ANSWER_TIMEOUT + self.timing.timeout(0))
         if answers and (unreachable := dpids - {port.dpid for port in answers}):
             raise NetworkChanged(f"switch {min(unreachable)} does not answer", unreachable)
 

@@ -1,11 +1,11 @@
-"""When silence convicts a link. The monitor and requests both end here.
+"""When a silent link is blamed. The monitor and requests both end here.
 
 A search has lost every try of a probe that only this link can have stopped. But a switch that
 lacks its rules stops probes just as a cut does, and we cannot read the table of a foreign one. The
 first row that applies decides; an end is *mute* if no probe passes through its switch at all.
 
     one of its ports is blocked, or was a moment ago          blocked
-    an end is ours, and its rules are incomplete              unconfirmed
+    an end lacks rules, by its controller's word              unconfirmed
     fewer than 10 witnesses came back from just before it     unconfirmed
     there is a sign of another cause, such as a rate limit    unconfirmed
     no end is both foreign and mute                           failed
@@ -21,7 +21,9 @@ Only `failed` raises an alarm. A request names a `provisional` link, with the do
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import Literal, NamedTuple
+from typing import NamedTuple
+
+from diag_core.verdict import Ruling
 
 # A link that loses 5% each way drops ten round trips in a row about once in 10^10.
 MIN_WITNESSES = 10
@@ -33,7 +35,7 @@ class Rules(IntEnum):
     SEEN = 1  # foreign, and it has forwarded this plan's probes
     UNSEEN = 2  # foreign, and it never has
     DOUBTED = 3  # foreign, and there is a sign that it has lost them
-    INCOMPLETE = 4  # ours, and some are missing
+    INCOMPLETE = 4  # its controller has found some missing, or gets no answer from it
 
 
 class Doubt(NamedTuple):
@@ -56,17 +58,12 @@ class Silence(NamedTuple):
     other_cause: str | None = None
 
 
-class Ruling(NamedTuple):
-    outcome: Literal["failed", "awaiting_grace", "provisional", "unconfirmed", "blocked"]
-    reason: str = ""
-
-
 def judge(silence: Silence, grace: float) -> Ruling:
     if silence.why_blocked:
         return Ruling("blocked", silence.why_blocked)
     for dpid, doubt, _ in silence.ends:
         if doubt and doubt.rules == Rules.INCOMPLETE:
-            return Ruling("unconfirmed", f"switch {dpid} {doubt.reason}")
+            return Ruling("unconfirmed", f"switch {dpid} {doubt.reason}", dpid)
     if silence.witnesses < MIN_WITNESSES:
         return Ruling("unconfirmed", "the path to it loses probes too")
     if silence.other_cause:
@@ -77,9 +74,9 @@ def judge(silence: Silence, grace: float) -> Ruling:
     worst, dpid = max(mute)
     reason = f"switch {dpid} {worst.reason}, and no probe passes through it"
     if worst.rules == Rules.DOUBTED:
-        return Ruling("unconfirmed", reason)
+        return Ruling("unconfirmed", reason, dpid)
     if worst.rules == Rules.UNSEEN:
         return Ruling("provisional", reason)
     if silence.seconds < grace:
-        return Ruling("awaiting_grace", f"{reason}; `restart_grace` gives it {grace:g} s")
+        return Ruling("awaiting_grace", f"{reason}; `restart_grace` gives it {grace:g} s", dpid)
     return Ruling("failed")

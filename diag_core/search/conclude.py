@@ -2,58 +2,87 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
+
+from diag_core.probe import Direct, one_link_short
 from diag_core.search.attempt import SearchAttempt
-from diag_core.search.blame import Rules
+from diag_core.search.gauges import gauges
+from diag_core.search.requests import Search, SendProbes
 from diag_core.search.watch import watch_for
-from diag_core.verdict import Failure, Status, Verdict, cut_off, explain
+from diag_core.topology import Link
+from diag_core.verdict import Failure, Ruling, Status, Stop, Verdict, cut_off, explain
+
+_RECOVERY_TRIES = 10
+_RECOVERY_SPREAD = 0.005  # seconds; a switch that drops one packet of a batch may drop the rest
 
 
-def conclude(attempt: SearchAttempt, note: str | None, stretches: int) -> Verdict:
+def conclude(
+    attempt: SearchAttempt, note: str | None, stretches: Iterable[Direct]
+) -> Search[Verdict]:
+    """`note` says what limited the search, and `stretches` would watch a sound network."""
     evidence, view, topology = attempt.evidence, attempt.view, attempt.plan.topology
-    # A link that was settled and then carried a probe after all has no verdict.
-    healthy = frozenset(evidence.healthy - evidence.stopped.keys())
-    failed = {link: each for link, each in evidence.failed.items() if link not in evidence.healthy}
-    for link, reason in view.down.items():
-        if link not in evidence.healthy:
-            failed[link] = Failure(link.arcs[0], "both", reason)
-    rulings = {link: each for link, each in evidence.unconfirmed.items() if link not in failed}
-    unconfirmed = {link: ruling.reason for link, ruling in rulings.items()}
-    still_silent = {link: each for link, each in rulings.items() if link not in evidence.healthy}
-    unobserved = tuple(
-        link for link in topology.links if link not in healthy and link not in failed
-    )
+    stops = dict(evidence.stops)
+    for link in stops.keys() & evidence.healthy:
+        came_back = Ruling("unconfirmed", "it came back during the search")
+        stops[link] = stops[link]._replace(ruling=came_back)
+    for link in (yield from _barely_back(attempt, evidence.healthy - stops.keys())):
+        evidence.intermittent.add(link)
+        failure = Failure(link.arcs[0], "unknown", "")
+        stops[link] = Stop(Ruling("unconfirmed", "a few cross it"), failure)
+    healthy = frozenset(evidence.healthy - stops.keys())
+    failed = {link: each.failure for link, each in stops.items() if each.ruling.outcome == "failed"}
+    for link in view.down.keys() - evidence.healthy:
+        failed[link] = Failure(link.arcs[0], "both", view.down[link])
+    unobserved = tuple(k for k in topology.links if k not in healthy and k not in failed)
+    lossy = [view.symptoms[link] for link in sorted(view.symptoms.keys() - failed.keys())]
 
-    suspects = cut_off(failed, topology)
-    blocked = frozenset(link for link, ruling in rulings.items() if ruling.outcome == "blocked")
-    for dpid in {d for link in unconfirmed.keys() - blocked for d, _ in link} & view.doubts.keys():
-        rules = view.doubts[dpid].rules
-        passes_probes = any(map(evidence.is_proved, topology.arcs_from[dpid]))
-        # One that has never forwarded may simply not have connected yet.
-        if rules == Rules.INCOMPLETE or (rules != Rules.UNSEEN and not passes_probes):
-            suspects.add(dpid)
-
-    reasons = explain(unconfirmed)
+    reasons = explain({k: each.ruling.reason for k, each in stops.items() if k not in failed})
     if unobserved and note:
         reasons.append(note)
-    status: Status = "failed" if failed else "inconclusive" if unobserved else "healthy"
+    status: Status = "failed" if failed else "inconclusive" if unobserved or lossy else "healthy"
     if status == "inconclusive" and not reasons:
-        reasons.append(
-            "a link came back during the search"
-            if evidence.stopped
-            else f"no probe from this domain can reach {len(unobserved)} of the links"
-        )
+        unreachable = [f"no probe from this domain can reach {len(unobserved)} of the links"]
+        reasons = unreachable if unobserved else [f"the link {s.link} {s.text}" for s in lossy[:3]]
     return Verdict(
         status=status,
         reason="; ".join(reasons) or None,
         failures=tuple(failed[link] for link in sorted(failed)),
         healthy=healthy,
         unobserved=unobserved,
-        unconfirmed=unconfirmed,
-        provisional={k: each for k, each in evidence.provisional.items() if k in still_silent},
-        awaiting_grace=tuple(k for k in still_silent if rulings[k].outcome == "awaiting_grace"),
-        blocked=blocked,
-        suspect_switches=tuple(sorted(suspects)),
+        stops=stops,
+        suspect_switches=tuple(sorted(cut_off(failed, topology) | _mute(attempt, stops.values()))),
         probes=attempt.tally.probes,
         steps=tuple(attempt.tally.steps),
-        watch=watch_for(attempt, stretches),
+        watch=watch_for(evidence, stretches, view.domain),
+        lossy=tuple(lossy),
+        intermittent=frozenset(evidence.intermittent),
     )
+
+
+def _mute(attempt: SearchAttempt, stops: Iterable[Stop]) -> set[int]:
+    """The switches that kept a link from being blamed, and that no probe passes through."""
+    arcs_from, is_proved = attempt.plan.topology.arcs_from, attempt.evidence.is_proved
+    doubted = {stop.ruling.dpid for stop in stops}
+    return {d for d in doubted if d is not None and not any(map(is_proved, arcs_from[d]))}
+
+
+def _barely_back(attempt: SearchAttempt, proved: set[Link]) -> Search[list[Link]]:
+    """The failed links that a probe has crossed again, but that still lose most of them.
+
+    Calling those healthy would make a link with heavy loss fail and recover in turn.
+    """
+    if not (revived := [link for link in proved if link in attempt.view.failed]):
+        return []
+    found = gauges(attempt.plan, attempt.view.domain, proved)
+    pairs = {k: (found[k], one_link_short(found[k])) for k in sorted(revived) if k in found}
+    if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
+        return []
+    timeout = max(map(attempt.timing.longest_wait, probes))
+    arrivals = yield SendProbes(probes * _RECOVERY_TRIES, timeout, _RECOVERY_SPREAD, steers=True)
+    back = Counter(arrival.probe for arrival in arrivals)
+    return [
+        link
+        for link, (gauge, baseline) in pairs.items()
+        if 2 * back[gauge] <= back[baseline] >= _RECOVERY_TRIES / 2
+    ]

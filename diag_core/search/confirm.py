@@ -1,42 +1,41 @@
 """Gathers the evidence against a suspect link, for `blame.judge`. Silence alone is none.
 
 1. A probe whose other arcs are proved is tried many times, spread in time.
-2. *Witnesses*, which cross those other arcs, follow each try and are counted.
+2. *Witnesses*, which cross those other arcs and come home by the same port, follow each try.
 3. Control probes, sent after the wait, must come back.
-4. Every other way across the link is lost too, and while frames still come in over it, the tries
-   go on. See `other_causes`.
-5. Our switches beside the link must hold their rules, and not have changed during the search. They
+4. Every other way across the link is lost too, and while a port on it is busy, the tries go on.
+   See `other_causes`.
+5. The switches beside the link must hold their rules, and not have changed during the search. Ours
    are asked a question before the tries as well, so that a stalled one has time to wake and a
-   blocked port shows.
+   blocked port shows. For the others, their own controllers are asked.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from diag_core.probe import PLAIN, Bounce, Control, Probe, Routed, one_link_short
 from diag_core.search.attempt import NetworkChanged, SearchAttempt
-from diag_core.search.blame import MIN_WITNESSES, End, Silence, judge
-from diag_core.search.other_causes import Arrivals, other_ways, why_too_long
+from diag_core.search.blame import MIN_WITNESSES, Doubt, End, Rules, Silence, judge
+from diag_core.search.other_causes import Receivers, other_ways, why_too_long
 from diag_core.search.ray import Ray
-from diag_core.search.requests import Search, SendProbes, Straggler
+from diag_core.search.requests import Announce, AskOwners, GetTime, Search, SendProbes, Straggler
 from diag_core.symptom import survival
-from diag_core.topology import Arc, Link
-from diag_core.verdict import Direction, Failure
+from diag_core.topology import Arc, Link, Port
+from diag_core.verdict import Direction, Failure, Ruling, Stop
 
-_TRIES = 12
-# A link that loses 60% passes 2 frames in 5, but only 1 round trip in 6. It must not look cut.
-_COPIES_FOR_ONE_ARC, _COPIES_FOR_BOTH = 2, 4
-# Those copies leave about a millisecond apart, or the loss of one batch would take several.
-_SPREAD_FOR_COPIES = {_COPIES_FOR_ONE_ARC: 0.015, _COPIES_FOR_BOTH: 0.045}
-# A busy switch forwards in batches, and may lose a batch whole; the tries must not share one.
-_PARTS = 6
-_WAVES = 3
-_MARGIN, _MOST_COPIES = 1.5, 16  # for the tries that a known lossy link will lose
-# A stalled software switch may hand back a control probe two hops ahead of a slower probe.
-_CONTROLS = 3
+_TRIES = 12  # in one wave
+_LOTS = 6  # of a wave; a busy switch may lose a batch whole, so the tries must not share one
+_MAX_WAVES = 3  # to get enough witnesses back
+# A link that loses 60% passes 2 frames in 5, but only 1 round trip in 6. It must not look cut, so
+# where its arcs cannot be tried apart, each try goes in copies that leave a millisecond apart.
+_COPIES_FOR_ONE_ARC, _COPIES_FOR_BOTH, _COPY_GAP = 2, 4, 0.00125
+_MAX_COPIES = 16  # for the tries that a known lossy link will lose
+_EXPECTED_RETURNS = 16  # over a link that is itself lossy; none comes, by chance, once in 10^7
+_MAX_TRIES = 4000  # however lossy it is
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,11 @@ class _Suspect:
     link: Link
     test: _LossTest
     one_way: tuple[_LossTest, ...]  # against each arc alone, if both can be singled out
-    confirm_timeout: float
+    timeout: float
     copies: int  # of the test's probe in each try
+    waves: int  # at least
     ends: tuple[End, ...]  # as they were before the tries, which show them so again
+    proved: tuple[bool, ...]  # each arc, before the tries
 
     @property
     def tests(self) -> tuple[_LossTest, ...]:
@@ -67,56 +68,46 @@ class _Suspect:
 def confirm(
     attempt: SearchAttempt, found: Iterable[tuple[Link, Bounce | Routed]], last_attempt: bool
 ) -> Search[None]:
-    """Settle each suspect as failed or unconfirmed, or prove it healthy after all."""
-    evidence = attempt.evidence
-    shortest_last = sorted(found, key=lambda each: -each[1].hops)
-    singled_out = _singled_out(attempt)
-    suspects = [_open(attempt, *each, singled_out) for each in dict(shortest_last).items()]
-    proved_before = {
-        arc for suspect in suspects for arc in suspect.link.arcs if evidence.is_proved(arc)
-    }
-
-    # A blocked port counts the frames that it drops, and waiting on it would delay every verdict.
-    unblocked = (suspect for suspect in suspects if suspect.link not in attempt.view.blocked)
-    arrivals = Arrivals(attempt, {suspect.link: suspect.test.probe for suspect in unblocked})
-    yield from arrivals.begin()
-    returns: Counter[Probe] = Counter()
-    pending = suspects
-    for _ in range(_WAVES):
-        returns += yield from _wave(attempt, pending)
-        pending = [
-            suspect
-            for suspect in pending
-            if suspect.link not in evidence.healthy
-            and 0 < suspect.test.witnessed(returns) < MIN_WITNESSES
-        ]
-        if not pending:
-            break
-
-    unheard = yield from arrivals.wait_out()
-
-    # A suspect is let go if an arc of its link has just been proved; the search may find it again.
-    suspects = [
-        suspect
-        for suspect in suspects
-        if all(evidence.is_proved(arc) == (arc in proved_before) for arc in suspect.link.arcs)
-    ]
+    """Rule on each suspect, or prove it healthy after all."""
+    view, singled_out, suspects = attempt.view, _singled_out(attempt), []
+    for link, probe in dict(sorted(found, key=lambda each: -each[1].hops)).items():
+        if link in view.down:
+            failure = Failure(link.arcs[0], "both", view.down[link])
+            attempt.evidence.stops[link] = Stop(Ruling("failed"), failure, (probe,))
+        else:
+            suspects.append(_open(attempt, link, probe, singled_out))
     if not suspects:
         return
-    yield from _check_rules(attempt, suspects)
-    for suspect in suspects:
-        link, witnessed = suspect.link, suspect.test.witnessed(returns)
-        if not witnessed and not last_attempt:
-            raise NetworkChanged(f"the path to the link {link} failed during the search")
-        evidence.stopped[link] = suspect.test.probe
-        other_cause = unheard.get(link) or why_too_long(attempt, suspect.test.probe)
-        ruling = judge(_silence(attempt, suspect, witnessed, other_cause), attempt.view.grace)
-        if ruling.outcome == "failed":
-            evidence.failed[link] = _failure(attempt, suspect, returns)
-        else:
-            evidence.unconfirmed[link] = ruling
-        if ruling.outcome == "provisional":
-            evidence.provisional[link] = _failure(attempt, suspect, returns)
+
+    # A blocked port counts the frames that it drops, so its counters mean nothing.
+    receivers = Receivers(attempt, (s.link for s in suspects if s.link not in view.blocked))
+    yield from receivers.read_before()
+    returns = yield from _try(attempt, suspects)
+    if not (suspects := _still_silent(attempt, suspects)):
+        return
+    lacking = {
+        witness: Port(witness.origin, witness.in_port)
+        for suspect in suspects
+        for test in suspect.tests
+        for witness in test.witnesses
+        if isinstance(witness, Control) and witness.in_port and returns[witness] < MIN_WITNESSES
+    }
+    yield from receivers.read_after(dropping=set(lacking.values()))
+
+    # Rule on the quiet links first, since the wait for a busy one can take over a second.
+    quiet = [each for each in suspects if not receivers.is_busy(each.link)]
+    yield from _rule(attempt, quiet, returns, receivers, last_attempt)
+    if busy := [each for each in suspects if each not in quiet]:
+        yield from _check_rules(attempt, busy)
+        tries = yield from receivers.wait_out({each.link: each.test.probe for each in busy})
+        returns.update(dict.fromkeys(lacking, tries))  # the counters have stood in for these
+        yield from _rule(attempt, busy, returns, receivers, last_attempt)
+
+
+def _still_silent(attempt: SearchAttempt, suspects: Iterable[_Suspect]) -> list[_Suspect]:
+    """A suspect is let go if one of its arcs has just been proved. The search may find it again."""
+    is_proved = attempt.evidence.is_proved
+    return [each for each in suspects if tuple(map(is_proved, each.link.arcs)) == each.proved]
 
 
 def _check_rules(attempt: SearchAttempt, suspects: Iterable[_Suspect]) -> Search[None]:
@@ -125,6 +116,64 @@ def _check_rules(attempt: SearchAttempt, suspects: Iterable[_Suspect]) -> Search
         for suspect in suspects
         for dpid in (suspect.link.src.dpid, suspect.link.dst.dpid, suspect.test.probe.origin)
     )
+
+
+def _rule(
+    attempt: SearchAttempt,
+    suspects: list[_Suspect],
+    returns: Counter[Probe],
+    receivers: Receivers,
+    last_attempt: bool,
+) -> Search[None]:
+    view = attempt.view
+    if not (suspects := _still_silent(attempt, suspects)):
+        return
+    at_stake = (each.link for each in suspects if each.link not in view.failed)
+    foreign = frozenset(dpid for link in at_stake for dpid, _ in link) - view.domain
+    doubted: Mapping[int, str] = yield AskOwners(foreign)
+    yield from _check_rules(attempt, suspects)
+    # Take in the tries that have come back meanwhile, and give a delay that has risen its time.
+    time_left = max(0.0, attempt.blame_not_before - (yield GetTime()))
+    yield from attempt.exchange(SendProbes([], time_left, drain=True))
+
+    for suspect in _still_silent(attempt, suspects):
+        link, witnessed = suspect.link, suspect.test.witnessed(returns)
+        if not witnessed and not last_attempt:
+            raise NetworkChanged(f"the path to the link {link} failed during the search")
+        ends = tuple(
+            end._replace(doubt=Doubt(Rules.INCOMPLETE, doubted[end.dpid]))
+            if end.dpid in doubted
+            else end
+            for end in suspect.ends
+        )
+        silence = Silence(
+            ends,
+            witnessed,
+            seconds=view.silent_for.get(link, 0.0),
+            is_failed_already=link in view.failed,
+            why_blocked=view.blocked.get(link),
+            other_cause=receivers.causes.get(link) or why_too_long(attempt, suspect.test.probe),
+        )
+        failure = _failure(attempt, suspect, returns, receivers.looped.get(link))
+        probes = tuple(test.probe for test in suspect.one_way or [suspect.test])
+        stop = attempt.evidence.stops[link] = Stop(judge(silence, view.grace), failure, probes)
+        if stop.ruling.outcome == "failed":
+            yield Announce(stop)
+
+
+def _failure(
+    attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe], looped: Port | None
+) -> Failure:
+    unproved = [arc for arc in suspect.link.arcs if not attempt.evidence.is_proved(arc)]
+    direction: Direction = "unknown"
+    if len(unproved) == 1:
+        direction = "src_to_dst"
+    elif suspect.one_way and all(c.witnessed(returns) >= MIN_WITNESSES for c in suspect.one_way):
+        direction = "both"
+    reason = "probes stop at this link, and return from just before"
+    if looped:
+        reason = f"port {looped.port} of switch {looped.dpid} is looped back to itself"
+    return Failure(unproved[0], direction, reason)
 
 
 def _singled_out(attempt: SearchAttempt) -> dict[Arc, Probe]:
@@ -139,27 +188,43 @@ def _singled_out(attempt: SearchAttempt) -> dict[Arc, Probe]:
 def _open(
     attempt: SearchAttempt, link: Link, probe: Bounce | Routed, singled_out: dict[Arc, Probe]
 ) -> _Suspect:
-    evidence = attempt.evidence
+    evidence, view = attempt.evidence, attempt.view
     # Whatever the verdict will lean on must be shown again: it may predate the failure.
     relied_on = [arc for arc in link.arcs if evidence.is_proved(arc)]
     for end in link:
-        if end.dpid in attempt.view.doubts and end.dpid != _near_end(probe):
+        if end.dpid in view.doubts and end.dpid != _near_end(probe):
             relied_on += _sign_of_life(attempt, end.dpid)
-    test = _LossTest(probe, (one_link_short(probe), *map(evidence.shortest_prover, relied_on)))
+    before = one_link_short(probe) if probe.hops > 2 else _control_beside(attempt, probe, link)
+    test = _LossTest(probe, (before, *map(evidence.shortest_prover, relied_on)))
 
     one_way = []
     if all(arc in singled_out for arc in link.arcs):
         for arc in link.arcs:
             lost = singled_out[arc]
             others = dict.fromkeys(evidence.prover(each) for each in lost.arcs() if each != arc)
-            one_way.append(_LossTest(lost, (Control(lost.origin), Control(lost.home), *others)))
-    copies = _COPIES_FOR_ONE_ARC if any(map(evidence.is_proved, link.arcs)) else _COPIES_FOR_BOTH
-    if one_way or link in attempt.view.failed:
+            sender = [] if lost.hops == 1 else [Control(lost.origin)]  # else the other arc's home
+            witnesses = (*sender, _control_beside(attempt, lost, link), *others)
+            one_way.append(_LossTest(lost, witnesses))
+
+    proved = tuple(map(evidence.is_proved, link.arcs))
+    copies = _COPIES_FOR_ONE_ARC if any(proved) else _COPIES_FOR_BOTH
+    if one_way or link in view.failed:
         copies = 1
-    ends = (End(d, attempt.view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
-    is_direct = bool(one_way) and all(each.probe.hops == 1 for each in one_way)
-    timeout = _confirm_timeout(attempt, link, probe, is_direct)
-    return _Suspect(link, test, tuple(one_way), timeout, copies, tuple(ends))
+    # A link that is known to be lossy fails only after as many tries as its loss calls for.
+    chance = survival(probe, PLAIN, {link: view.symptoms[link]} if link in view.symptoms else {})
+    tries = _EXPECTED_RETURNS / max(chance, _EXPECTED_RETURNS / _MAX_TRIES) if chance < 1 else 1
+    copies = max(copies, min(_MAX_COPIES, ceil(tries / _TRIES)))
+
+    ends = tuple(End(d, view.doubts.get(d), bool(_sign_of_life(attempt, d))) for d, _ in link)
+    timeout = _timeout(attempt, probe, [each.probe for each in one_way])
+    waves = ceil(tries / (copies * _TRIES))
+    return _Suspect(link, test, tuple(one_way), timeout, copies, waves, ends, proved)
+
+
+def _control_beside(attempt: SearchAttempt, probe: Probe, link: Link) -> Control:
+    """A control probe that shares the queue of packet-ins in which `probe` would come home."""
+    home = attempt.plan.compiler.packet(probe, 0).home
+    return Control(home.dpid, None if link in attempt.view.blocked else home.port)
 
 
 def _near_end(probe: Bounce | Routed) -> int:
@@ -175,22 +240,35 @@ def _sign_of_life(attempt: SearchAttempt, dpid: int) -> list[Arc]:
     return sorted(proved, key=lambda arc: evidence.shortest_prover(arc).hops)[:1]
 
 
-def _confirm_timeout(
-    attempt: SearchAttempt, link: Link, probe: Bounce | Routed, one_way: bool
-) -> float:
+def _timeout(attempt: SearchAttempt, probe: Bounce | Routed, one_way: Sequence[Probe]) -> float:
     timing, elsewhere = attempt.timing, 0.0
+    if one_way and all(each.hops == 1 for each in one_way):
+        return max(map(timing.longest_wait, one_way))
     if isinstance(probe, Bounce):
         other_way = Ray(probe.lane, probe.start, len(probe.lane)).opposite
         if arrival := attempt.evidence.deepest(other_way.lane, other_way.start):
             elsewhere = timing.spent(arrival)
-    ring = attempt.plan.compiler.ring_of(probe.origin)
-    # The bound for one link says nothing of a slow link on the way to it.
-    alone = link if probe.hops == 2 else None
-    usual = timing.confirm_timeout(probe.hops, ring, elsewhere, alone, one_way)
-    return usual + timing.queueing(probe)
+    return max([timing.longest_wait(probe, elsewhere), *(timing.timeout(p.hops) for p in one_way)])
+
+
+def _try(attempt: SearchAttempt, suspects: list[_Suspect]) -> Search[Counter[Probe]]:
+    """Send waves of tries until each suspect has had enough, and count the probes that return."""
+    returns: Counter[Probe] = Counter()
+    waves = 0
+    while suspects:
+        returns += yield from _wave(attempt, suspects)
+        waves += 1
+        suspects = [
+            each
+            for each in _still_silent(attempt, suspects)
+            if (witnessed := each.test.witnessed(returns))
+            and waves < max(each.waves, _MAX_WAVES * (witnessed < MIN_WITNESSES))
+        ]
+    return returns
 
 
 def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counter[Probe]]:
+    evidence, timing = attempt.evidence, attempt.timing
     tests = [test for suspect in suspects for test in suspect.tests]
     silent = [test.probe for test in tests]
     probes = list(dict.fromkeys(silent + [w for test in tests for w in test.witnesses]))
@@ -198,55 +276,37 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     copies += _copies_for_loss(attempt, suspects)
     ways = {suspect: other_ways(attempt, suspect.link) for suspect in suspects}
     others = list(dict.fromkeys(way for each in ways.values() for way in each if way not in probes))
-    timing = attempt.timing
-    confirm_timeout = max(
-        timing.batch(silent).timeout, *(suspect.confirm_timeout for suspect in suspects)
-    )
-    rest = timing.batch(probes + others)
+    timeout, usual = max(suspect.timeout for suspect in suspects), timing.batch(probes + others)
+    extra_copies = min(_COPIES_FOR_BOTH, max(suspect.copies for suspect in suspects)) - 1
     spread = min(timing.floor, (timing.timeout(_TRIES) - timing.timeout(0)) / 2)
     batch = SendProbes(
         others + (copies + probes) * _TRIES + others,
-        timeout=max(confirm_timeout, rest.timeout),
-        spread=max(_SPREAD_FOR_COPIES.get(suspect.copies, spread) for suspect in suspects),
-        parts=_PARTS,
-        allowances={way: rest.allowances[way] for way in others}
-        | dict.fromkeys(silent, confirm_timeout),
+        timeout=max(timeout, usual.timeout),
+        spread=_TRIES * _COPY_GAP * extra_copies or spread,
+        parts=_LOTS,
+        allowances={way: usual.allowances[way] for way in others} | dict.fromkeys(silent, timeout),
     )
-    # Reading the counters afterwards is such a round trip too, where the link's ends are ours.
+    # A stalled software switch may hand back a control probe two hops ahead of a slower probe, so
+    # three round trips follow the wait. Reading the counters is one, where both ends are ours.
     is_ours = all(end.dpid in attempt.view.domain for each in suspects for end in each.link)
-    arrivals = yield from attempt.exchange(batch, _CONTROLS - is_ours)
+    arrivals = yield from attempt.exchange(batch, controls=3 - is_ours)
     attempt.log("confirm", probes + others)
-    returns = Counter(arrival.probe for arrival in arrivals)
+    returns = Counter(each.probe for each in arrivals if not isinstance(each, Straggler))
     for suspect in suspects:
-        is_crossed = suspect.link in attempt.evidence.healthy and not returns[suspect.test.probe]
-        attempt.evidence.misled |= is_crossed and any(returns[way] == 2 for way in ways[suspect])
-    return Counter(each.probe for each in arrivals if not isinstance(each, Straggler))
+        crossed = returns[suspect.test.probe]
+        if suspect.link in evidence.healthy and not crossed:
+            evidence.route_unusable |= any(returns[way] == 2 for way in ways[suspect])
+        elif 0 < crossed < suspect.copies * suspect.test.witnessed(returns) * 3 / 4:
+            evidence.intermittent.add(suspect.link)
+    return returns
 
 
 def _copies_for_loss(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> list[Probe]:
-    """A lossy link on the way takes its share of the tries and witnesses, so more are sent."""
+    """A lossy link on the way takes its share of the tries and witnesses, so send more of them."""
     extra: dict[Probe, int] = {}
     for suspect in suspects if attempt.view.symptoms else ():
         others = {k: each for k, each in attempt.view.symptoms.items() if k != suspect.link}
         for probe in (suspect.test.probe, *suspect.test.witnesses):
-            chance = max(survival(probe, PLAIN, others), 1 / _MOST_COPIES)
-            extra[probe] = round(_MARGIN / chance) - 1 if chance < 1 else 0
+            chance = max(survival(probe, PLAIN, others), 1 / _MAX_COPIES)
+            extra[probe] = round(1.5 / chance) - 1 if chance < 1 else 0  # half as many again cross
     return [probe for probe, count in extra.items() for _ in range(count)]
-
-
-def _silence(
-    attempt: SearchAttempt, suspect: _Suspect, witnessed: int, other_cause: str | None
-) -> Silence:
-    view, link = attempt.view, suspect.link
-    seconds, why_blocked = view.silent_for.get(link, 0.0), view.blocked.get(link)
-    return Silence(suspect.ends, witnessed, seconds, link in view.failed, why_blocked, other_cause)
-
-
-def _failure(attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe]) -> Failure:
-    unproved = [arc for arc in suspect.link.arcs if not attempt.evidence.is_proved(arc)]
-    direction: Direction = "unknown"
-    if len(unproved) == 1:
-        direction = "src_to_dst"
-    elif suspect.one_way and all(c.witnessed(returns) >= MIN_WITNESSES for c in suspect.one_way):
-        direction = "both"
-    return Failure(unproved[0], direction, "probes stop at this link, and return from just before")

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from diag_core.probe import Bounce, Probe
+from diag_core.probe import Bounce, Probe, links_of
 from diag_core.ring import Lane
-from diag_core.search.blame import Ruling
 from diag_core.search.requests import Arrival
 from diag_core.topology import Arc, Link
-from diag_core.verdict import Failure
+from diag_core.verdict import Stop
 
 
 class Evidence:
     def __init__(self) -> None:
         self.healthy: set[Link] = set()  # proved in both directions
-        self.failed: dict[Link, Failure] = {}
-        self.unconfirmed: dict[Link, Ruling] = {}
-        self.provisional: dict[Link, Failure] = {}
-        self.stopped: dict[Link, Probe] = {}  # the probe that each failed or unconfirmed link stops
-        self.misled = False  # one probe kept failing on a link that another crossed
+        self.stops: dict[Link, Stop] = {}
+        self.intermittent: set[Link] = set()  # suspects that carried some tries and lost most
+        self.route_unusable = False  # one kind of probe kept failing on a link that another crossed
         self.returned: set[Probe] = set()
         self.lost: dict[Probe, None] = {}  # in order; one loss is a hint, never a verdict
         self._provers: dict[Arc, Probe] = {}
@@ -42,6 +39,13 @@ class Evidence:
                 self.lost[probe] = None
                 if isinstance(probe, Bounce):
                     self._lost_depths.setdefault((probe.lane, probe.start), set()).add(probe.depth)
+
+    def has_failure(self) -> bool:
+        return any(stop.ruling.outcome == "failed" for stop in self.stops.values())
+
+    def is_settled(self, probe: Probe) -> bool:
+        """Whether each of its links is proved, or is known to stop probes."""
+        return (links_of(probe) - self.healthy) <= self.stops.keys()
 
     def is_proved(self, arc: Arc) -> bool:
         return arc in self._provers

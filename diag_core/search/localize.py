@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 from diag_core.errors import InputError
@@ -14,14 +14,14 @@ from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.blame import Doubt, Rules
 from diag_core.search.conclude import conclude
 from diag_core.search.confirm import confirm
-from diag_core.search.partial.review import review
-from diag_core.search.requests import GetView, Search, View
+from diag_core.search.requests import Arrival, GetTime, GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
-from diag_core.search.stretches import Narrowing, survey
+from diag_core.search.stretches import Narrowing
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
-from diag_core.verdict import StepKind, Verdict
+from diag_core.topology import Link
+from diag_core.verdict import StepKind, Stop, Verdict
 from diag_core.wire import max_vlan_tags
 
 StrategyName = Literal["binary", "parallel", "exhaustive"]
@@ -30,7 +30,7 @@ MAX_M = 65535
 NO_DOMAIN = "this controller may program no switch of the plan"
 
 _NO_CONTROL = Doubt(Rules.INCOMPLETE, "does not hand back our control probes")
-_ATTEMPTS = 4
+_MAX_ATTEMPTS = 4
 _LONG_RING = 4096  # positions; a lap then costs more than the first step's probes, so both go
 
 
@@ -42,9 +42,6 @@ class Query:
     both_ways: bool = True  # False trusts that failures are symmetric, and verifies with one probe
     mtu: int = 1500
     skip_laps: bool = False  # the caller expects a failure, and would not wait for a lap's timeout
-    hasty: bool = False  # narrow by stretches first, and steer by shorter timeouts
-    surveys: bool = False  # before that, learn the delay of links between our own switches
-    stretches: int = 1  # into how many the watch divides each lane
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:
@@ -75,7 +72,22 @@ class Query:
         return (max_vlan_tags(self.mtu) + 1) // 2
 
 
-def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
+@dataclass(frozen=True)
+class FollowUp:
+    """Makes a search the monitor's. It takes over what the last verdict left beyond doubt.
+
+    It narrows by stretches before it sends bounces, and steers by short timeouts.
+    """
+
+    stretches: Callable[[frozenset[int]], Sequence[Direct]]  # that would watch a sound network
+    returning: Sequence[Probe] = ()  # taken to have returned
+    stops: Mapping[Link, Stop] = field(default_factory=dict)  # taken to stand
+    min_silence: float = 0.0  # seconds from the start of the search before any link is blamed
+
+
+def localize(
+    plan: Plan, timing: Timing, query: Query, follow_up: FollowUp | None = None
+) -> Search[Verdict]:
     """Verify each ring that the domain touches, and search those that lose the probe.
 
     If the network changes under a search, it starts again with fresh evidence, a few times.
@@ -87,23 +99,29 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
         )
     tally, reason = Tally(), NO_DOMAIN
     silent: dict[int, Doubt] = {}
-    for number in range(1, _ATTEMPTS + 1):
+    for number in range(1, _MAX_ATTEMPTS + 1):
         view: View = yield GetView()
         domain = (view.domain - silent.keys()) & plan.topology.arcs_from.keys()
         view = replace(view, domain=frozenset(domain), doubts={**view.doubts, **silent})
-        attempt = SearchAttempt(plan, view, timing, tally, query.hasty)
+        attempt = SearchAttempt(plan, view, timing, tally, short_timeouts=bool(follow_up))
+        if follow_up:
+            attempt.blame_not_before = (yield GetTime()) + follow_up.min_silence
+            if number == 1:
+                _take_over(attempt, follow_up)
         if not domain:
             ours = [dpid for dpid, doubt in view.doubts.items() if doubt.rules == Rules.INCOMPLETE]
             if ours and reason == NO_DOMAIN:
                 reason += f": switch {min(ours)} {view.doubts[min(ours)].reason}"
             break
         try:
-            note = yield from _gather(attempt, query, last=number == _ATTEMPTS)
+            note = yield from _gather(attempt, query, last=number == _MAX_ATTEMPTS)
         except NetworkChanged as change:
             reason = str(change)
             silent |= dict.fromkeys(change.silent, _NO_CONTROL)
         else:
-            return (yield from review(attempt, conclude(attempt, note, query.stretches), query.mtu))
+            whole = [lap for each in laps(plan, view.domain).values() for lap in each]
+            stretches = follow_up.stretches(view.domain) if follow_up else whole
+            return (yield from conclude(attempt, note, stretches))
     return Verdict(
         "inconclusive",
         reason,
@@ -111,6 +129,16 @@ def localize(plan: Plan, timing: Timing, query: Query) -> Search[Verdict]:
         probes=tally.probes,
         steps=tuple(tally.steps),
     )
+
+
+def _take_over(attempt: SearchAttempt, follow_up: FollowUp) -> None:
+    def is_ours(probe: Probe) -> bool:
+        return {probe.origin, probe.home} <= attempt.view.domain
+
+    attempt.evidence.record([], [Arrival(p, 0.0) for p in follow_up.returning if is_ours(p)])
+    for link, stop in follow_up.stops.items():
+        if all(map(is_ours, stop.probes)):
+            attempt.evidence.stops[link] = stop
 
 
 def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | None]:
@@ -141,9 +169,8 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
     kind: StepKind = "search"
     if query.strategy == "exhaustive":
         exhaustive = Exhaustive(attempt, query.max_hops)
-        yield from _pursue(attempt, [exhaustive], last, until_misled=True)
-        if evidence.misled:
-            attempt.timing.routes_fail = True
+        yield from _pursue(attempt, [exhaustive], last, has_fallback=True)
+        if evidence.route_unusable:
             note = "source-routed probes do not cross a link that others do, so the ring was used"
         elif exhaustive.out_of_reach():
             note = (
@@ -152,19 +179,14 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
         else:
             return None
     elif query.stops_early:
-        yield from _pursue(attempt, list(map(first_failure, broken)), last, until_misled=True)
-        if evidence.failed or not (evidence.unconfirmed or evidence.misled):
+        yield from _pursue(attempt, list(map(first_failure, broken)), last, has_fallback=True)
+        if evidence.has_failure() or not (evidence.stops or evidence.route_unusable):
             return None
         # The full search may find the sign of life that this one lacked, or another failure.
-        evidence.unconfirmed.clear()
-        evidence.provisional.clear()
-        evidence.stopped.clear()
+        evidence.stops.clear()
         kind = "confirm"
-    elif query.hasty:
-        for ring in broken if query.surveys else ():
-            yield from survey(attempt, ring)
-        narrowings = [Narrowing(attempt, r, lapping[r][0].start, query.stretches) for r in broken]
-        yield from _pursue(attempt, narrowings, last)
+    elif attempt.short_timeouts:
+        yield from _pursue(attempt, [Narrowing(attempt, ring) for ring in broken], last)
     yield from _pursue(attempt, [EveryPosition(attempt, r, m_for(r)) for r in broken], last, kind)
     return note
 
@@ -178,10 +200,13 @@ def _pursue(
     strategies: Sequence[Strategy],
     last: bool,
     kind: StepKind = "search",
-    until_misled: bool = False,
+    has_fallback: bool = False,
 ) -> Search[None]:
-    """This ends, since each pass proves an arc, narrows a ray or settles a link."""
-    while not (until_misled and attempt.evidence.misled):
+    """Send the strategies' probes and confirm their suspects, until they have none left.
+
+    That ends, since each pass proves an arc, narrows a ray or settles a link.
+    """
+    while not (has_fallback and attempt.evidence.route_unusable):
         if probes := [probe for strategy in strategies for probe in strategy.step()]:
             yield from attempt.round(kind, probes)
         elif suspects := [suspect for strategy in strategies for suspect in strategy.suspects()]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 
-from diag_core.probe import Bounce, Direct, Probe
+from diag_core.probe import Bounce, Direct, Probe, Reflection
 from diag_core.search.attempt import SearchAttempt
 from diag_core.search.requests import Counters, ReadCounters, Search, SendProbes
 from diag_core.topology import Link, Port
 
-_OTHER_WAYS = 6
-_PATCH_PORTS = 64  # Open vSwitch follows no more in a row
-# Open vSwitch brings a flow's counters up to date twice a second; each half must be longer.
-_SLICE, _SLICES = 0.05, 28
+_MAX_OTHER_WAYS = 6
+_MAX_PATCH_PORTS = 64  # Open vSwitch follows no more in a row
+# The tries go on for so many slices of so many seconds. Open vSwitch updates a flow's counters
+# twice a second, so each half of that time must be longer.
+_SLICES, _SLICE = 28, 0.05
 
 
 def other_ways(attempt: SearchAttempt, link: Link) -> list[Probe]:
@@ -33,59 +34,82 @@ def other_ways(attempt: SearchAttempt, link: Link) -> list[Probe]:
         probe
         for probe in ways
         if probe not in evidence.lost and probe not in evidence.returned
-        if not any(arc.link in evidence.stopped for arc in probe.arcs())
+        if not any(arc.link in evidence.stops for arc in probe.arcs())
     )
-    return sorted(untried, key=lambda probe: probe.hops)[:_OTHER_WAYS]
+    return sorted(untried, key=lambda probe: probe.hops)[:_MAX_OTHER_WAYS]
 
 
 def why_too_long(attempt: SearchAttempt, lost: Probe) -> str | None:
-    if lost.hops == _PATCH_PORTS + 2 and attempt.timing.longest <= _PATCH_PORTS:
-        return (
-            f"no probe of over {_PATCH_PORTS} hops has come back, which is a limit of patch ports"
-        )
+    limit = _MAX_PATCH_PORTS
+    if lost.hops == limit + 2 and attempt.timing.longest <= limit:
+        return f"no probe of over {limit} hops has come back, which is a limit of patch ports"
     return None
 
 
-class Arrivals:
-    """Watches our ports on suspect links. Where frames still come in, ours may only be waiting."""
+class Receivers:
+    """Our ports on suspect links. Where one is busy, the tries may only be waiting or dropped.
 
-    def __init__(self, attempt: SearchAttempt, tests: Mapping[Link, Probe]) -> None:
+    A port is busy while other frames come in over its link, or if it drops packet-ins.
+    """
+
+    def __init__(self, attempt: SearchAttempt, links: Iterable[Link]) -> None:
+        self.looped: dict[Link, Port] = {}  # a port that receives its own frames
+        self.causes: dict[Link, str] = {}  # why a link is not to blame
         self._attempt = attempt
-        self._tests = tests
+        self._arcs = {a.dst: a for k in links for a in k.arcs if a.dst.dpid in attempt.view.domain}
         self._counters: Mapping[Port, Counters] = {}
+        self._dropping: Set[Port] = frozenset()
+        self._busy: set[Port] = set()
 
-    def begin(self) -> Search[None]:
-        ports = (
-            end for link in self._tests for end in link if end.dpid in self._attempt.view.domain
-        )
-        self._counters = yield ReadCounters(frozenset(ports))
+    def read_before(self) -> Search[None]:
+        self._counters = yield ReadCounters(frozenset(self._arcs))
 
-    def wait_out(self) -> Search[dict[Link, str]]:
-        """Go on trying while they do. Return the links over which our own probes come home."""
-        busy = yield from self._still_receiving(set(self._counters))
+    def read_after(self, dropping: Set[Port]) -> Search[None]:
+        self._dropping = dropping
+        # Waiting on a link that has failed already could only confirm that, so skip it.
+        failed = self._attempt.view.failed
+        ports = {p for p in self._counters if p in dropping or self._arcs[p].link not in failed}
+        yield from self._keep_busy(ports)
+        if self._busy:
+            probes = {Reflection(*port): port for port in sorted(self._busy)}
+            timeout = self._attempt.timing.timeout(2)
+            for probe, _ in (yield from self._attempt.exchange(SendProbes([*probes], timeout))):
+                if isinstance(probe, Reflection) and probe in probes:
+                    self.looped[self._arcs[probes[probe]].link] = probes[probe]
+            self._busy = {port for port in self._busy if self._arcs[port].link not in self.looped}
+
+    def is_busy(self, link: Link) -> bool:
+        return not self._busy.isdisjoint(link)
+
+    def wait_out(self, tries: Mapping[Link, Probe]) -> Search[int]:
+        """Go on trying while a port is busy, and return how many tries that made.
+
+        A control probe has come back behind each. Our loopback rules count those that reach a port.
+        """
         halfway: Mapping[Port, Counters] = {}
         for number in range(_SLICES):
-            if not busy:
-                return {}
+            if not self._busy:
+                return number
             if number == _SLICES // 2:
-                halfway = yield ReadCounters(frozenset(busy), loopbacks=True)
-            tries = [probe for link, probe in self._tests.items() if busy.intersection(link)]
-            yield from self._attempt.exchange(SendProbes(tries, _SLICE))
-            busy = yield from self._still_receiving(busy)
-        last: Mapping[Port, Counters] = yield ReadCounters(frozenset(busy), loopbacks=True)
-        return {
-            link: f"they do reach switch {end.dpid}, which drops packet-ins: see its rate limit"
-            for link in self._tests
-            for end in link
-            if end in last and end in halfway and last[end].handed_back > halfway[end].handed_back
-        }
+                halfway = yield ReadCounters(frozenset(self._busy), loopbacks=True)
+            probes = [probe for link, probe in tries.items() if self.is_busy(link)]
+            yield from self._attempt.exchange(SendProbes(probes, _SLICE))
+            yield from self._keep_busy(self._busy)
+        last: Mapping[Port, Counters] = yield ReadCounters(frozenset(self._busy), loopbacks=True)
+        for port in sorted(last.keys() & halfway.keys()):
+            if last[port].handed_back > halfway[port].handed_back:
+                self.causes[self._arcs[port].link] = (
+                    f"they do reach switch {port.dpid}, which drops packet-ins: see its rate limit"
+                )
+        return _SLICES
 
-    def _still_receiving(self, ports: set[Port]) -> Search[set[Port]]:
-        """Those that have taken in frames since the last look, over an arc that is not proved."""
-        arcs = (arc for link in self._tests for arc in link.arcs if arc.dst in ports)
-        asked = frozenset(arc.dst for arc in arcs if not self._attempt.evidence.is_proved(arc))
-        before = self._counters
+    def _keep_busy(self, ports: Set[Port]) -> Search[None]:
+        """Keep those that are still busy. Frames on an arc that is proved explain nothing."""
+        is_proved, before = self._attempt.evidence.is_proved, self._counters
+        asked = frozenset(port for port in ports if not is_proved(self._arcs[port]))
         self._counters = yield ReadCounters(asked)
-        return {
-            port for port, now in self._counters.items() if now.received > before[port].received
+        self._busy = {
+            port
+            for port, now in self._counters.items()
+            if now.received > before[port].received or port in self._dropping
         }

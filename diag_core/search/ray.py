@@ -68,7 +68,7 @@ class Ray(NamedTuple):
         met = set()
         for depth in range(evidence.reach(self.lane, self.start) + 1, self.length + 1):
             link = self.link(depth)
-            if link in evidence.stopped:
+            if link in evidence.stops:
                 return Frontier(depths, closed=False)
             if link not in evidence.healthy and link not in met:
                 met.add(link)

@@ -3,9 +3,12 @@
 A search is a generator. It yields a request, is sent the answer, and returns its result:
 
     GetView       ->  View                  which switches may be used, and which not to trust
+    GetTime       ->  float                 seconds, by a clock that stops while we are stalled
     SendProbes    ->  list[Arrival]         the probes that came back, earlier batches' too
     CheckRules    ->  dict[int, str]        the switches that lack rules or have changed, and how
     ReadCounters  ->  dict[Port, Counters]  for each of the ports whose switch answers in time
+    AskOwners     ->  dict[int, str]        the foreign switches that their controllers doubt
+    Announce      ->  None                  a failure is passed on before the search has ended
 """
 
 from __future__ import annotations
@@ -18,11 +21,11 @@ from diag_core.probe import Bounce, Probe
 from diag_core.search.blame import Doubt
 from diag_core.symptom import Symptom
 from diag_core.topology import Link, Port
+from diag_core.verdict import Stop
 
 T = TypeVar("T")
 
-_CHECKS = 32  # how often in a timeout to ask whether the rest of it is needed
-_SHORTEST_CHECK = 0.004
+_CHECK_INTERVAL = 0.002  # seconds between looks at whether the rest of a timeout is needed
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class View:
     doubts: Mapping[int, Doubt] = field(default_factory=dict)
     # Links with a port that its switch reports down.
     down: Mapping[Link, str] = field(default_factory=dict)
-    failed: Container[Link] = ()
+    failed: Container[Link] = ()  # no new alarm is at stake for these
     # The lossy links. Unlike the rest, this stays up to date during a search.
     symptoms: Mapping[Link, Symptom] = field(default_factory=dict, kw_only=True)
     # For how many seconds each link has been awaiting the grace.
@@ -44,6 +47,11 @@ class View:
 
 @dataclass(frozen=True)
 class GetView:
+    pass
+
+
+@dataclass(frozen=True)
+class GetTime:
     pass
 
 
@@ -63,7 +71,7 @@ class SendProbes:
         """The pauses to make after the last probe is sent, given those missing before each."""
         waited = 0.0
         while (left := self._time_for(missing()) - waited) > self.timeout / 1000:
-            check = max(self.timeout / _CHECKS, _SHORTEST_CHECK)
+            check = max(self.timeout / 32, _CHECK_INTERVAL)
             step = min(left, check) if self.allowances else left
             yield step
             waited += step
@@ -95,6 +103,16 @@ class CheckRules:
 
 
 @dataclass(frozen=True)
+class AskOwners:
+    dpids: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Announce:
+    stop: Stop
+
+
+@dataclass(frozen=True)
 class ReadCounters:
     ports: frozenset[Port]
     loopbacks: bool = False
@@ -115,11 +133,13 @@ class Straggler(Arrival):
     """It left before the latest batch that crosses a link, so it is no witness for that batch."""
 
 
-Request = GetView | SendProbes | CheckRules | ReadCounters
+Request = GetView | GetTime | SendProbes | CheckRules | ReadCounters | AskOwners | Announce
 Search = Generator[Request, Any, T]
 
 
 class Driver(Protocol):
+    now: float
+
     def get_view(self) -> View: ...
 
     def send(self, batch: SendProbes) -> list[Arrival]: ...
@@ -130,7 +150,7 @@ class Driver(Protocol):
 
 
 def drive(search: Search[T], driver: Driver) -> T:
-    """Answer a search's requests until it ends."""
+    """Answer a search's requests until it ends. The driver is the only controller."""
     answer: object = None
     while True:
         try:
@@ -144,5 +164,7 @@ def drive(search: Search[T], driver: Driver) -> T:
             answer = driver.send(request)
         elif isinstance(request, ReadCounters):
             answer = driver.read_counters(request)
-        else:
+        elif isinstance(request, CheckRules):
             answer = driver.check_rules(request.dpids)
+        else:
+            answer = driver.now if isinstance(request, GetTime) else {}

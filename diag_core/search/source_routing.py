@@ -77,7 +77,7 @@ class Exhaustive:
         ]
 
         def is_open(link: Link) -> bool:
-            return link not in suspected and link not in evidence.stopped
+            return link not in suspected and link not in evidence.stops
 
         tree.grow(is_open)
         for link, arc in tree.approaches().items():
@@ -92,7 +92,7 @@ class Exhaustive:
             (link, probe)
             for link, probe in self._tried.items()
             if link not in evidence.healthy
-            and link not in evidence.stopped
+            and link not in evidence.stops
             and all(arc.link in evidence.healthy for arc in probe.path[: probe.hops // 2 - 1])
         ]
 
@@ -101,7 +101,7 @@ class Exhaustive:
         evidence, arcs_from = self._evidence, self._attempt.plan.topology.arcs_from
         # Probes on the ring may have proved links beyond the longest route.
         return any(
-            arc.link not in evidence.healthy and arc.link not in evidence.stopped
+            arc.link not in evidence.healthy and arc.link not in evidence.stops
             for dpid in self._proved_tree(len(arcs_from)).paths
             for arc in arcs_from[dpid]
         )

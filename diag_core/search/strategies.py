@@ -56,7 +56,7 @@ class FirstFailure:
 
     def _narrowest(self) -> Ray | None:
         links = self._rays[0].lane.links
-        if self._evidence.stopped and not self._evidence.stopped.keys().isdisjoint(links):
+        if self._evidence.stops and not self._evidence.stops.keys().isdisjoint(links):
             return None
         sizes = {
             ray: (len(depths), depths[-1])
@@ -83,15 +83,13 @@ class EveryPosition:
         self._evidence = attempt.evidence
         self._m = m
         self._steps_allowed = steps_needed(len(ring), m)
-        self._segments = [
-            Ray(ring.forward, start, hops)
-            for start, hops in ring.forward.segments(attempt.view.domain)
-        ]
+        segments = [Ray(ring.forward, *each) for each in ring.forward.segments(attempt.view.domain)]
+        self._segments = [ray for ray in segments if not self._evidence.is_settled(Direct(*ray))]
         self._rays = list(self._segments)
         if attempt.plan.options.both_directions:
             self._rays += [ray.opposite for ray in self._segments]
         # A single segment is a lap, which may have been tried already.
-        self._begun = len(self._segments) == 1 and Direct(*self._segments[0]) in (
+        self._begun = len(segments) == 1 and Direct(*segments[0]) in (
             self._evidence.returned | self._evidence.lost.keys()
         )
 
@@ -115,7 +113,8 @@ class EveryPosition:
         for ray in (*self._segments, *(segment.opposite for segment in self._segments)):
             probe = Direct(*ray)
             arcs = tuple(probe.arcs())
-            if not all(map(self._evidence.is_proved, arcs)):
+            unproved = {arc.link for arc in arcs if not self._evidence.is_proved(arc)}
+            if unproved and self._evidence.stops.keys().isdisjoint(unproved):
                 probes[arcs] = probe
         return list(probes.values())
 

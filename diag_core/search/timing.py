@@ -1,147 +1,142 @@
-"""Timeouts, scaled to the hop time that returned probes show."""
+"""The model of delay: what returned probes have taught, and the timeouts that follow from it.
+
+It holds times and no policy. They are kept by arc, so they outlast a plan.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
+from typing import NamedTuple
 
-from diag_core.probe import Bounce, Direct, Probe
-from diag_core.ring import Lane, Ring
+from diag_core.probe import Direct, Probe, links_of
 from diag_core.search.requests import Arrival, SendProbes
 from diag_core.topology import Arc, Link
 
+_WINDOW = 32  # samples of a round trip that are kept
+_MARGIN = 1.1  # times the usual worst round trip
+_SHORT_FLOOR = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
+_SHORT_PROBE = 8  # hops; below that, the trip to and from the controller is most of the time
 _FIRST_HOP = 0.004  # seconds assumed until a probe has returned; slow software switches need it
-_SLOWEST_GUESS = 0.02  # the most taken from a first probe that is no lap; it may have met a stall
-_FIRST_LAP = 0.2  # the least assumed for a ring that no probe has gone round
-_SLOWEST_LINK = 1.0  # the longest round trip allowed for one link; a satellite hop fits
-_MARGIN = 1.1
-_HASTE = 0.25  # the share of the floor that is allowed where a wrong guess costs only probes
-_CROWDED = 1.5  # how much longer than in a lap a hop takes among a search's many probes
-_WARM = 20  # returns of a watch's probe, after which its peak is trusted
-_SURVEY = 100  # short probes in one batch
-_LONGEST_GUESS = 2.0  # for a probe of the watch that has never returned; a search costs less
-_MAX_WATCHED = 4096
-_LONGEST_QUEUE = 3.0
-_LONG = 8  # hops; on a shorter probe, the time to and from the controller swamps the hop time
-
-_Key = str | Ring | Lane
+_UNTIMED_LINKS = 0.4  # seconds allowed for links that no probe has timed
+_SLOWEST_LINK = 1.0  # seconds, the longest round trip allowed for one link; a satellite hop fits
+LONGEST_QUEUE = 3.0  # seconds for which a missing probe is still awaited
+_MAX_PATHS = 128
 
 
-class _Estimate:
-    """A smoothed mean and deviation, as TCP keeps for its retransmission timer."""
+class RoundTrip(NamedTuple):
+    """A link's own round trip. Busy switches scatter times, so it may be out by `error`."""
 
-    def __init__(self, first: float, hops: int = 0) -> None:
-        self.mean = self.least = self.peak = first
-        self.count = 1
-        self.deviation = first / max(4.0, hops**0.5)  # the jitter of many hops averages out
+    seconds: float
+    error: float = 0.0
 
-    def add(self, sample: float) -> None:
-        sample = min(sample, 4 * self.mean)  # one stall must not slow the searches after it
-        self.count += 1
-        self.peak = max(sample, 0.99 * self.peak)
-        self.deviation += (abs(sample - self.mean) - self.deviation) / 8
-        self.mean += (sample - self.mean) / 8
-        self.least = min(self.least, self.mean)
+    def exceeds(self, other: RoundTrip, by: float) -> bool:
+        return self.seconds - other.seconds >= max(by, self.error + other.error)
+
+    def may_exceed(self, other: RoundTrip, by: float) -> bool:
+        return self.seconds - other.seconds + self.error + other.error >= by
+
+
+class Path:
+    """The latest round trips of the probes that take one path."""
+
+    def __init__(self, arcs: frozenset[Arc] = frozenset(), hops: int = 0, is_lap: bool = False):
+        self.arcs, self.hops, self.is_lap = arcs, hops, is_lap
+        self.samples: deque[float] = deque(maxlen=_WINDOW)
+        self.least = inf  # of all time
+        self.latest = 0.0  # even if it was held up, and is not among the samples
+        self.typical = 0.0
+        self.worst = 0.0  # leaving out the very worst sample, which may have met a stall
+        self.serial = 0  # orders the paths by their latest sample
 
     @property
     def high(self) -> float:
-        return _MARGIN * self.mean + 3 * self.deviation
+        """A time that a probe seldom exceeds. It is generous while there are few samples."""
+        scatter = min(self.worst - self.typical, self.worst / 2)
+        return self.worst * (_MARGIN + 1 / len(self.samples)) + scatter if self.samples else 0.0
+
+    @property
+    def slowest(self) -> float:
+        """Like `worst`, but it believes the latest sample, which may be the start of a rise."""
+        return max(self.worst, self.latest)
+
+    def add(self, rtt: float) -> None:
+        self.samples.append(rtt)
+        ranked = sorted(self.samples)
+        self.least, self.latest = min(self.least, rtt), rtt
+        self.typical, self.worst = ranked[(len(ranked) - 1) // 2], ranked[max(0, len(ranked) - 2)]
+
+
+class _Summary(NamedTuple):
+    """Of the paths that probes have taken lately."""
+
+    hop: float
+    high_hop: float
+    quickest_path: float
 
 
 class Timing:
-    """What the probes of one plan have taught about delay. `floor` is added to every timeout."""
+    """`floor` is added to every timeout."""
 
     def __init__(self, floor: float) -> None:
         self.floor = floor
         self.longest = 0  # the hops of the longest probe that has returned
-        self._too_long = 0  # the hops of a probe that seems unable to return
-        self.routes_fail = False  # source-routed probes do not cross some sound link
-        self._has_lapped = False
-        self._best = inf  # the quickest time over any arc
-        self._watched: dict[Probe, _Estimate] = {}
-        self._queues: dict[Link, float] = {}  # the worst delay of links that were taken for failed
-        self._estimates: dict[_Key, _Estimate] = {}
+        self.usual: dict[Link, RoundTrip] = {}  # what `link_slow` compares with
+        self._control = Path()
+        self._paths: dict[tuple[frozenset[Arc], int], Path] = {}
+        self._serial = 0
         self._quickest: dict[Arc, float] = {}  # the best time of a short probe over each arc
+        self._queues: dict[Link, float] = {}  # the delay of links that were taken for failed
+        self._guess = Path(hops=1)  # the time of a hop, until a path has been timed
+        self._summary: _Summary | None = None  # cached
 
     @property
     def hop(self) -> float | None:
-        """The mean seconds for one hop, once measured."""
-        estimate = self._estimates.get("hop")
-        return estimate.mean if estimate else None
+        """The typical seconds for one hop, once measured."""
+        return self._recent().hop or None
 
-    @property
-    def max_hops(self) -> int | None:
-        """The longest probe to rely on, while there is a limit."""
-        return max(self.longest, self._too_long // 2) if self._too_long else None
+    def keep_only(self, is_kept: Callable[[Link], bool]) -> None:
+        """Forget the links that have left the topology."""
+        for link in [link for link in self.usual if not is_kept(link)]:
+            del self.usual[link]
+        self._quickest = {arc: rtt for arc, rtt in self._quickest.items() if is_kept(arc.link)}
 
-    def limit_hops(self, too_long: int) -> None:
-        self._too_long = too_long
+    # Learning
 
-    def observe(self, arrivals: Sequence[Arrival], crowd: Container[Probe] = ()) -> None:
-        """Learn from a batch's laps, its quickest control probe and its longest probe.
+    def path(self, probe: Probe) -> Path:
+        key = frozenset(probe.arcs()), probe.hops
+        if key not in self._paths:
+            if len(self._paths) >= _MAX_PATHS:
+                self._paths = {k: each for k, each in self._paths.items() if self._is_recent(each)}
+            self._paths[key] = Path(*key, _is_lap(probe))
+        return self._paths[key]
 
-        A lap that was sent in a `crowd` was held up, and serves only until another has returned.
-        """
-        longest_before = self.longest
+    def observe_path(self, path: Path, rtt: float) -> None:
+        path.add(rtt)
+        self._serial = path.serial = self._serial + 1
+        self.longest, self._summary = max(self.longest, path.hops), None
+
+    def observe(self, arrivals: Sequence[Arrival]) -> None:
+        """Learn from a search's batch. Its probes hold each other up, so the quickest count."""
         if controls := [rtt for probe, rtt in arrivals if not probe.hops]:
-            self._add("control", min(controls), afresh=self._is_refuted("control", min(controls)))
-        for probe, rtt in arrivals:
-            self._observe_path(probe, rtt)
-        for probe, rtt in arrivals:
-            if isinstance(probe, Direct) and probe.hops == len(probe.lane):
-                if probe not in crowd:
-                    self.observe_lap(probe.lane, rtt)
-                elif self._is_crowded_only(ring := probe.lane.ring):
-                    self._add_lap(ring, rtt, self._is_refuted(ring, rtt))
-        if arrivals and not self._has_lapped:  # a search's probes hold each other up
-            self._observe_hop(arrivals, is_guessed=longest_before < _LONG)
-
-    def observe_lap(self, lane: Lane, seconds: float) -> None:
-        ring = lane.ring
-        self._add_lap(ring, seconds, self._is_crowded_only(ring) or self._is_refuted(ring, seconds))
-        self._add(lane, seconds, self._is_refuted(lane, seconds))
-
-    def observe_watched(self, arrival: Arrival) -> None:
-        self.observe([arrival])
-        estimate = self._watched.get(arrival.probe)
-        if estimate and 4 * arrival.rtt >= estimate.mean:
-            estimate.add(arrival.rtt)
-            # While no lap can return, a clear and lasting change is taken from the other probes.
-            if (hops := arrival.probe.hops) >= _LONG and estimate.mean > 2 * hops * (
-                self.hop or inf
-            ):
-                self._add("hop", estimate.mean / hops)
-        elif arrival.rtt > 0:
-            if len(self._watched) >= _MAX_WATCHED:
-                self._watched.clear()
-            self._watched[arrival.probe] = _Estimate(arrival.rtt, arrival.probe.hops)
-
-    def watch_timeouts(self, probe: Probe) -> tuple[float, float]:
-        """When a probe of the watch is overdue, and when it is lost for all that we can expect."""
-        if not (estimate := self._watched.get(probe)):
-            guess = max(self.batch([probe]).timeout, self._by_arcs(probe, _MARGIN**2))
-            return (min(guess, _LONGEST_GUESS),) * 2
-        lost = self.floor + estimate.high
-        soon = _HASTE * self.floor / 2 + _MARGIN * estimate.peak
-        return min(soon, lost) if estimate.count >= _WARM else lost, lost
-
-    def is_surveyed(self, probe: Probe) -> bool:
-        return all(arc in self._quickest for arc in probe.arcs())
-
-    def is_well_timed(self, probe: Probe) -> bool:
-        """A slower time than other arcs' may be the distance, or the rush of a start."""
-        return all(self._quickest.get(arc, inf) <= 2 * self._best < inf for arc in probe.arcs())
-
-    def delay(self, stretch: Probe) -> float:
-        """The time that a probe usually spends on the way, as far as its arcs are known."""
-        control, hop = self._control_time(), self.hop or _FIRST_HOP
-        known = (self._quickest.get(arc, hop + control) - control for arc in stretch.arcs())
-        return sum(max(each, hop / 4) for each in known)
-
-    def queueing(self, probe: Probe) -> float:
-        """What the queues that have been met on a probe's path may add to its time."""
-        links = {arc.link for arc in probe.arcs()} if self._queues else ()
-        return min(_LONGEST_QUEUE, sum(2 * self._queues.get(link, 0.0) for link in links))
+            if 4 * min(controls) < self._control.typical:  # so the earlier ones were held up
+                self._control = Path()
+            self._control.add(min(controls))
+        if not (crossed := [arrival for arrival in arrivals if arrival.probe.hops]):
+            return
+        for probe, rtt in crossed:
+            for arc in probe.arcs() if probe.hops < _SHORT_PROBE else ():
+                self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
+            if _is_lap(probe):
+                path = self.path(probe)
+                if len(crossed) <= _WINDOW or not path.samples:
+                    self.observe_path(path, rtt)
+        probe, rtt = max(crossed, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
+        if probe.hops >= _SHORT_PROBE or self.longest < _SHORT_PROBE:
+            self._guess, self._summary = Path(hops=1), None
+            self._guess.add(rtt / probe.hops)
+        self.longest = max(self.longest, probe.hops)
 
     def remember_queue(self, link: Link, seconds: float) -> None:
         self._queues[link] = max(seconds, self._queues.get(link, 0.0))
@@ -150,133 +145,100 @@ class Timing:
         kept = ((link, seconds * (1 - share)) for link, seconds in self._queues.items())
         self._queues = {link: seconds for link, seconds in kept if seconds > self.floor}
 
-    def timeout(self, hops: int) -> float:
-        """How long to wait for a probe whose loss only steers the search."""
-        return self.floor + self._high("control", 0.0) + hops * self._high("hop", _FIRST_HOP)
+    # Timeouts
 
-    def batch(self, probes: Sequence[Probe], hasty: bool = False) -> SendProbes:
-        """Probes that steer a search, each with the time that its length and its ring call for."""
+    def timeout(self, hops: int) -> float:
+        """How long a probe takes at most, if its hops are of the usual kind."""
+        return self.floor + self._control_time() + hops * (self._recent().high_hop or _FIRST_HOP)
+
+    def overdue(self, probe: Probe, path: Path) -> float:
+        """When a probe of the watch has been out for long enough to start a search."""
+        if not path.samples:
+            return self.longest_wait(probe)
+        return self.floor / 2 + max(path.high, _MARGIN * path.latest)
+
+    def batch(self, probes: Sequence[Probe], short: bool = False) -> SendProbes:
+        """Probes whose loss only steers a search, each with the time that its path calls for."""
         allowances = {}
-        scales: dict[Ring, float] = {}
         for probe in probes:
             allowance = self.timeout(probe.hops)
-            if isinstance(probe, Direct | Bounce):
-                share = probe.hops / len(probe.lane)
-                on_this_ring = self.timeout(0) + share * self._high(probe.lane.ring, 0.0)
-                allowance = max(allowance, on_this_ring)
-            if hasty and isinstance(probe, Direct) and self.is_surveyed(probe):
-                ring = probe.lane.ring
-                scales[ring] = scales.get(ring) or self._scale(ring)
-                by_arcs = self._by_arcs(probe, _MARGIN**3 * scales[ring])
-                # With no lap to scale them, times from the rush of a start add up to minutes.
-                is_unscaled = ring not in self._estimates and probe.hops > 1
-                allowance = min(allowance, by_arcs) if is_unscaled else by_arcs
-            elif (
-                hasty
-                and isinstance(probe, Bounce)
-                and (lap := self._estimates.get(probe.lane.ring))
-            ):
-                allowance = min(allowance, self.timeout(0) + _CROWDED * share * lap.mean)
-            allowances[probe] = allowance - hasty * (1 - _HASTE) * self.floor
+            if _is_lap(probe):
+                allowance = max(allowance, self.floor + self.path(probe).high)
+            elif probe.hops < _SHORT_PROBE and all(arc in self._quickest for arc in probe.arcs()):
+                quickest = sum(self._quickest[arc] for arc in probe.arcs())
+                allowance = max(allowance, self.floor + min(_MARGIN * quickest, self._bound(probe)))
+            allowances[probe] = allowance - short * (1 - _SHORT_FLOOR) * self.floor
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
 
-    def confirm_timeout(
-        self,
-        hops: int,
-        ring: Ring,
-        spent_elsewhere: float = 0.0,
-        link: Link | None = None,
-        one_way: bool = False,
-    ) -> float:
-        """How long to wait for a probe whose loss would blame a link.
+    def longest_wait(self, probe: Probe, spent_elsewhere: float = 0.0) -> float:
+        """How long to wait for a probe whose loss would count against a link.
 
-        One slow link may hold nearly all of a lap's delay, so the mean hop says too little. But no
-        link's round trip exceeds two laps, less the time known to be spent on other links. Nor
-        does it exceed what short probes once took over it, plus all that laps have slowed since.
-        A probe that crosses it `one_way` can meet only what one lane has slowed.
+        One slow link may hold nearly all of a path's delay, so the usual hop says too little.
         """
-        usual, lap = self.timeout(hops), self._estimates.get(ring)
-        laps = 2 * (_MARGIN * lap.mean if lap else max(_FIRST_LAP, self.timeout(len(ring))))
-        limits = [usual + _SLOWEST_LINK, self.timeout(0) + laps - spent_elsewhere]
-        if link and all(arc in self._quickest for arc in link.arcs):
-            once = sum(self._quickest[arc] for arc in link.arcs) - self._control_time()
-            watched = max((each.mean for each in self._watched.values()), default=inf)
-            slowed = 2 * (lap.mean - lap.least if lap else min(watched, _FIRST_LAP))
-            if one_way and all(lane in self._estimates for lane in ring.lanes):
-                lanes = (self._estimates[lane] for lane in ring.lanes)
-                slowed = min(slowed, max(each.mean - each.least for each in lanes))
-            # The floor is for delay that jumps about, which is most of what laps show of slowing.
-            overlap = min(slowed, (1 - _HASTE) * self.floor)
-            limits.append(usual + _MARGIN * (once + slowed) - overlap)
-        return max(usual, min(limits))
+        usual = self.timeout(probe.hops)
+        bound = self.timeout(0) + self._bound(probe, spent_elsewhere)
+        return max(usual, min(bound, usual + _SLOWEST_LINK)) + self.queueing(probe)
 
-    def allow_for(self, straggler: Arrival, ring: Ring) -> None:
-        """A probe that was given up for lost has come back: a link has become that slow."""
-        for key, seconds in ((ring, straggler.rtt), ("hop", straggler.rtt / len(ring))):
-            estimate = self._estimates.setdefault(key, _Estimate(seconds))
-            estimate.mean = max(estimate.mean, seconds)
-        for arc in straggler.probe.arcs():
-            self._quickest.pop(arc, None)
+    def queueing(self, probe: Probe) -> float:
+        """What the queues that have been met on a probe's path may add to its time."""
+        links = links_of(probe) if self._queues else ()
+        return min(LONGEST_QUEUE, sum(2 * self._queues.get(link, 0.0) for link in links))
 
     def spent(self, arrival: Arrival) -> float:
-        """A cautious figure for the time that a returned probe spent on links."""
-        on_links = arrival.rtt - self._high("control", 0.0)
+        """A low estimate of the time that a returned probe spent on links."""
+        on_links = arrival.rtt - self._control_time()
         return max(0.0, min(on_links, arrival.probe.hops * (self.hop or 0.0)))
 
-    def _add_lap(self, ring: Ring, seconds: float, afresh: bool) -> None:
-        self._add(ring, seconds, afresh, len(ring))
-        self._add("hop", seconds / len(ring), afresh, len(ring))
-        self._has_lapped = True
+    def delays(self, arcs: Iterable[Arc]) -> list[float]:
+        """The likely time of each arc, for dividing a ring into stretches of equal delay."""
+        hop, control = self.hop or 0.0, min(self._control.least, self.floor)
+        return [max(self._quickest.get(arc, hop + control) - control, hop / 4) for arc in arcs]
 
-    def _is_crowded_only(self, ring: Ring) -> bool:
-        return not any(lane in self._estimates for lane in ring.lanes)
+    def _bound(self, probe: Probe, spent_elsewhere: float = 0.0) -> float:
+        """The most time that a probe's arcs can take, by what has been measured.
 
-    def _scale(self, ring: Ring) -> float:
-        """Arcs that were timed one by one add up to more than a lap takes."""
-        lap = self._estimates.get(ring)
-        return lap.mean / self.delay(Direct(ring.forward, 0, len(ring))) if lap else 1.0
-
-    def _by_arcs(self, probe: Probe, margin: float) -> float:
-        control = 1.5 * estimate.mean if (estimate := self._estimates.get("control")) else 0.0
-        return self.floor + control + margin * self.delay(probe)
-
-    def _observe_hop(self, arrivals: Sequence[Arrival], is_guessed: bool) -> None:
-        """Short probes give only an upper bound, but many of them refute a worse estimate."""
-        probe, rtt = max(arrivals, key=lambda arrival: (arrival.probe.hops, -arrival.rtt))
-        if probe.hops >= _LONG:
-            self._add("hop", rtt / probe.hops, afresh=is_guessed)
-        bounds = sorted(rtt / probe.hops for probe, rtt in arrivals if 0 < probe.hops < _LONG)
-        if bounds and (self.longest < _LONG or len(bounds) >= _SURVEY):
-            bound = min(bounds[len(bounds) // 50], _SLOWEST_GUESS)
-            if bound < (self.hop or 1.0):
-                self._add("hop", bound, afresh=True)
-
-    def _observe_path(self, probe: Probe, rtt: float) -> None:
-        self.longest = max(self.longest, probe.hops)
-        if self._too_long and probe.hops >= self._too_long:
-            self._too_long = 0
-        for arc in probe.arcs() if probe.hops < _LONG else ():
-            self._quickest[arc] = min(rtt, self._quickest.get(arc, rtt))
-            self._best = min(self._best, rtt)
-            if arc.link in self._queues:
-                self.remember_queue(arc.link, rtt)
+        Arcs take no longer than a path that holds them. Nor do they take longer than short probes
+        once took over them, plus all that their paths have slowed since. Of laps, the time that is
+        known to be spent on other links is taken off.
+        """
+        arcs = set(probe.arcs())
+        paths = [each for each in self._paths.values() if each.samples and each.arcs & arcs]
+        left, by_paths, are_laps = arcs, 0.0, True
+        for path in sorted(paths, key=lambda path: -path.serial):
+            if not path.arcs.isdisjoint(left):
+                left = left - path.arcs
+                by_paths, are_laps = by_paths + _MARGIN * path.slowest, are_laps and path.is_lap
+        if left:
+            by_paths += self.timeout(probe.hops) + _UNTIMED_LINKS
+        elif are_laps:
+            by_paths -= spent_elsewhere
+        if not arcs <= self._quickest.keys():
+            return by_paths
+        slowed = (
+            max((path.slowest - path.least for path in paths if arc in path.arcs), default=0.0)
+            for arc in arcs
+        )
+        return min(by_paths, _MARGIN * (sum(map(self._quickest.__getitem__, arcs)) + sum(slowed)))
 
     def _control_time(self) -> float:
-        """The least time to and from the controller, which every probe's time includes."""
-        estimate = self._estimates.get("control")
-        return min(estimate.least, self._best) if estimate else 0.0
+        """To and from the controller. Every probe's time includes that, so a stall soon fades."""
+        return min(self._control.high, self._recent().quickest_path)
 
-    def _high(self, key: _Key, default: float) -> float:
-        estimate = self._estimates.get(key)
-        return estimate.high if estimate else default
+    def _recent(self) -> _Summary:
+        if self._summary is None:
+            timed = list(filter(self._is_recent, self._paths.values()))
+            paths = timed or [self._guess]
+            hops = sum(path.hops for path in paths)
+            self._summary = _Summary(
+                hop=sum(path.typical for path in paths) / hops,
+                high_hop=sum(path.high for path in paths) / hops,
+                quickest_path=min((path.high for path in timed), default=inf),
+            )
+        return self._summary
 
-    def _is_refuted(self, key: _Key, sample: float) -> bool:
-        """No probe returns early, so a far quicker one shows that those before it were held up."""
-        estimate = self._estimates.get(key)
-        return not estimate or 4 * sample < estimate.mean
+    def _is_recent(self, path: Path) -> bool:
+        return path.serial > max(0, self._serial - _MAX_PATHS // 2)
 
-    def _add(self, key: _Key, sample: float, afresh: bool = False, hops: int = 0) -> None:
-        if key in self._estimates and not afresh:
-            self._estimates[key].add(sample)
-        elif sample > 0:
-            self._estimates[key] = _Estimate(sample, hops)
+
+def _is_lap(probe: Probe) -> bool:
+    return isinstance(probe, Direct) and probe.hops == len(probe.lane)

@@ -92,7 +92,7 @@ class Simulator:
         return dict.fromkeys(request.ports, Counters(0, 0))
 
     def send(self, batch: SendProbes) -> list[Arrival]:
-        gap = max(self._probe_gap, batch.spread / len(batch.probes))
+        gap = max(self._probe_gap, batch.spread / max(1, len(batch.probes)))
         due = [(when, arrival.probe) for when, arrival in self._in_flight] if batch.drain else []
         for number, probe in enumerate(batch.probes):
             self.now += gap if number else 0.0
@@ -110,7 +110,7 @@ class Simulator:
         return arrivals
 
     def _wait(self, batch: SendProbes, due: list[tuple[float, Probe]]) -> None:
-        began, all_back = self.now, max(self.now, *(when for when, _ in due))
+        began, all_back = self.now, max([self.now, *(when for when, _ in due)])
         for step in batch.waits(lambda: {probe for when, probe in due if when > self.now}):
             self.now += step
         self.now = max(began, min(self.now, all_back))

@@ -672,7 +672,7 @@ components:
         id: *count
         time: *time
         type:
-          enum: [link_failed, link_recovered, link_lossy, link_slow, link_unobserved, link_observed, link_flapping,
+          enum: [link_failed, link_failure_widened, link_recovered, link_lossy, link_slow, link_unobserved, link_observed, link_flapping,
                  link_added, link_removed, miswiring, shared_segment, cable_looped, maintenance_started, maintenance_ended,
                  maintenance_scheduled, maintenance_cancelled,
                  switch_connected, switch_disconnected, switch_error, switch_suspect, switch_named, role_changed,

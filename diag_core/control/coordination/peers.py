@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hmac
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from diag_core.control.planning.discovery import Discovery
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.scheduler import Flag, Lock
 from diag_core.control.settings import Settings
+from diag_core.control.switches.checks import checks_from_json
 from diag_core.control.switches.reports import Report, Reports, describe_silent
 from diag_core.wire import sign
 
@@ -28,6 +30,7 @@ PATH = "/diag/peer"
 SIGNATURE = "X-Ringdiag-Signature"
 _MAX_ANSWER_BYTES = 64 * 2**20
 _INTERVAL = 1.0
+_ASK_AGAIN = 0.01  # seconds, while a verdict waits for an answer
 _TIMEOUT = 2.0
 _FORBIDDEN = 403
 
@@ -89,6 +92,10 @@ class Peers(Coordinator):
         for peer in self._peers:
             peer.wanted.set()
 
+    def on_local_change(self) -> None:
+        if self._reports.checks.questions:
+            self.poll_now()
+
     async def ask_all(self) -> list[dict[str, Any]]:
         await self._context.gather(map(self._ask, self._peers))
         return self._describe()
@@ -112,6 +119,8 @@ class Peers(Coordinator):
     def answer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
         if not _same(signature, self._sign(b"?", question)):
             return None
+        with suppress(ValueError, TypeError, KeyError):  # earlier releases ask for no checks
+            self._reports.checks.on_questions(checks_from_json(json.loads(question)["questions"]))
         report = self._reports.own(self._settings.controller_id, self._rollout.plan_id)
         message = {"version": VERSION, "instance": self._instance, **report._asdict()}
         if self._shares_cabling() and self._discovery.digest().encode() not in question:
@@ -137,7 +146,8 @@ class Peers(Coordinator):
     async def _poll(self, peer: _Peer) -> None:
         peer.wanted.clear()
         await self._ask(peer)
-        await peer.wanted.wait(None if peer.is_self else _INTERVAL)
+        is_awaited = self._reports.checks.questions and self._reports.get(peer.url)
+        await peer.wanted.wait(None if peer.is_self else _ASK_AGAIN if is_awaited else _INTERVAL)
 
     async def _ask(self, peer: _Peer) -> None:
         is_asking = len(peer.asking) > 0
@@ -162,7 +172,8 @@ class Peers(Coordinator):
 
     async def _fetch(self, url: str) -> dict[str, Any]:
         nonce = self._context.random_bytes(16).hex()
-        question = json.dumps({"nonce": nonce, "cabling": self._discovery.digest()}).encode()
+        asked = {"cabling": self._discovery.digest(), "questions": self._reports.checks.questions}
+        question = json.dumps({"nonce": nonce, **asked}).encode()
         signature = self._sign(b"?", question)
         post = Post(url + PATH, question, {SIGNATURE: signature}, _MAX_ANSWER_BYTES)
         answer: Answer = await self._context.call(post, _TIMEOUT)

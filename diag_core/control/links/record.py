@@ -1,12 +1,11 @@
-"""What is known of one link, as it is shown and stored."""
+"""What is known of one link, as it is shown and stored. Only `transitions.step` changes it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from collections.abc import Mapping
+from math import inf
+from typing import Any, Literal, NamedTuple, get_args
 
-from diag_core.control.links.flapping import Flaps
 from diag_core.formats import link_from_json
 from diag_core.search.loss import Loss
 from diag_core.search.measure import Reading
@@ -18,60 +17,68 @@ State = Literal["healthy", "failed", "lossy", "unknown"]
 STATES: tuple[State, ...] = get_args(State)
 
 
-@dataclass(slots=True)
-class LinkRecord:
+class LinkRecord(NamedTuple):
+    """`since` is in seconds since 1970, and only shown. Other times are by the monotonic clock."""
+
     link: Link
     since: float
     state: State = "unknown"
     reason: str = "no probe has crossed it yet"
-    failure: Failure | None = None
-    symptom: Symptom | None = None  # while it is lossy
+    failure: Failure | None = None  # while it is failed
+    symptom: Symptom | None = None  # until it is found sound, whatever its state meanwhile
     reading: Reading | None = None
     announced: State = "healthy"  # what the events last said; never unknown
     maintenance: bool = False
-    as_of: float = float("-inf")  # when the search behind the state began
-    flaps: Flaps = field(default_factory=Flaps)
+    changed_at: float = -inf  # evidence that began before this is stale
+    is_restored: bool = False  # from the disk, and not confirmed since
+    ports_down: frozenset[Port] = frozenset()
+    failed_at: tuple[float, ...] = ()  # its recent failures
+    hold_down: float = 0.0  # for how long it must carry probes; 0 unless it is flapping
+    well_since: float | None = None  # while it carries probes, but is held down
+
+    @property
+    def is_held_down(self) -> bool:
+        return self.well_since is not None
 
     def describe(self) -> dict[str, Any]:
         entry = {**self.link.to_json(), "state": self.state, "reason": self.reason}
-        if self.state == "failed" and self.failure:
+        if self.failure:
             entry |= self.failure._replace(reason=self.reason).to_json()
         elif self.reading:
             figures = self.reading.to_json()
             entry |= {key: figures[key] for key in ("loss", "rtt_ms") if figures[key] is not None}
-        if symptom := self.symptom:
-            entry |= symptom.to_json() | (
-                {"loss": round(symptom.loss, 5)} if symptom.kind == "random" else {}
-            )
-        flags = {"maintenance": self.maintenance, "flapping": bool(self.flaps.hold_down)}
+        if self.state == "lossy" and (symptom := self.symptom):
+            entry |= symptom.to_json()
+            if symptom.kind == "random":
+                entry["loss"] = round(symptom.loss, 5)
+        flags = {"maintenance": self.maintenance, "flapping": bool(self.hold_down)}
         return {**entry, "since": self.since, **flags}
 
     def to_json(self) -> dict[str, Any]:
-        return {**self.describe(), "announced": self.announced}
+        entry = {**self.describe(), "announced": self.announced}
+        if self.symptom and self.state != "lossy":
+            entry["earlier_loss"] = self.symptom.to_json()
+        return entry
 
     @staticmethod
     def from_json(entry: Mapping[str, Any]) -> LinkRecord:
-        """That a link is healthy is proved anew."""
-        record = LinkRecord(link_from_json(entry), float(entry["since"]))
-        record.maintenance, record.announced = bool(entry["maintenance"]), entry["announced"]
-        if entry["state"] in ("failed", "lossy"):
-            record.state, record.reason = entry["state"], entry["reason"]
-        if record.state == "lossy":
-            record.symptom = Symptom.from_json(entry)
-        if record.state == "lossy" and "loss" in entry:
-            share, rtt = float(entry["loss"]), entry.get("rtt_ms")
-            record.reading = Reading("lossy", Loss(share, share, share), rtt and rtt / 1000)
+        """A failed or lossy link keeps its state. That a link is healthy is proved anew."""
+        link, earlier = link_from_json(entry), entry.get("earlier_loss")
+        record = LinkRecord(
+            link,
+            float(entry["since"]),
+            symptom=Symptom.from_json(earlier) if earlier else None,
+            announced=entry["announced"],
+            maintenance=bool(entry["maintenance"]),
+        )
+        if entry["state"] not in ("failed", "lossy"):
+            return record
+        record = record._replace(state=entry["state"], reason=entry["reason"], is_restored=True)
         if record.state == "failed":
-            arc = record.link.arcs[Port(**entry["src"]) != record.link.src]
-            record.failure = Failure(arc, entry["direction"], record.reason)
-        return record
-
-
-class Handover:
-    """The records for a new topology's links, and how they differ from the old ones."""
-
-    def __init__(self, old: dict[Link, LinkRecord], links: Sequence[Link], now: float) -> None:
-        self.old, self.links = old, links
-        self.new = {link: old.get(link) or LinkRecord(link, now) for link in links}
-        self.added = dict.fromkeys(link for link in links if link not in old)
-        self.removed = [record for link, record in old.items() if link not in self.new]
+            arc = link.arcs[Port(**entry["src"]) != link.src]
+            return record._replace(failure=Failure(arc, entry["direction"], record.reason))
+        if "loss" in entry:
+            share, rtt = float(entry["loss"]), entry.get("rtt_ms")
+            reading = Reading("lossy", Loss(share, share, share), rtt and rtt / 1000)
+            record = record._replace(reading=reading)
+        return record._replace(symptom=Symptom.from_json(entry))

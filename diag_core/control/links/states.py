@@ -1,82 +1,156 @@
-"""Each link's state, kept up to date from verdicts, measurements and port messages."""
+"""Holds each link's record, feeds observations to `transitions.step`, and passes on the result."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from itertools import takewhile
 from typing import Any
 
+from diag_core.control.context import Context
 from diag_core.control.events import EventLog
-from diag_core.control.links.flapping import Flaps
 from diag_core.control.links.history import History
-from diag_core.control.links.record import STATES, Handover, LinkRecord, State
+from diag_core.control.links.record import STATES, LinkRecord, State
+from diag_core.control.links.transitions import (
+    Blamed,
+    Crossed,
+    Late,
+    Maintenance,
+    Moment,
+    Observation,
+    Unseen,
+    step,
+)
+from diag_core.control.notices import SearchWanted
 from diag_core.control.scheduler import Clock
 from diag_core.link_source import Condition
-from diag_core.search.measure import Reading
 from diag_core.symptom import Symptom
 from diag_core.topology import Link
-from diag_core.verdict import Failure, Status, Verdict
+from diag_core.verdict import Status, Verdict
 
-_EVENTS = {"failed": "link_failed", "lossy": "link_lossy", "healthy": "link_recovered"}
 _WORST_FIRST: tuple[State, ...] = ("failed", "lossy", "unknown", "healthy")
-_HIDDEN = "no probe from this domain reaches it"
+_LINKS_A_TURN = 512  # that take in a verdict before other work gets a turn
+
+
+class _Handover:
+    """The records for a new topology's links, and how they differ from the old ones."""
+
+    def __init__(self, old: Mapping[Link, LinkRecord], links: Sequence[Link], now: float) -> None:
+        self.old, self.links = old, links
+        self.new = {link: old.get(link) or LinkRecord(link, now) for link in links}
+        self.added = dict.fromkeys(link for link in links if link not in old)
+        self.removed = [link for link in list(old) if link not in self.new]
 
 
 class LinkStates:
-    """A failed link stays failed until a probe crosses it, and a lossy one until it is cleared.
-
-    `now` and `began` are from a monotonic clock. Evidence older than a link's state is ignored.
-    """
-
-    def __init__(self, events: EventLog, clock: Clock) -> None:
+    def __init__(self, context: Context, events: EventLog, clock: Clock) -> None:
         self.suspects: tuple[int, ...] = ()
         self.revision = 0  # rises with each change of a `condition`, or of the suspects
         self.history = History(clock)
-        self.symptoms: dict[Link, Symptom] = {}  # of the lossy links
+        self.symptoms: dict[Link, Symptom] = {}  # of the links that are not failed
+        self._context = context
         self._events = events
-        self._time, self._now = clock.time, clock.monotonic
         self._records: dict[Link, LinkRecord] = {}
         # The links by state and maintenance, so that no question about a few walks them all.
         self._groups: dict[tuple[State, bool], dict[Link, None]] = {
             (state, maintenance): {} for maintenance in (False, True) for state in _WORST_FIRST
         }
-        self._in_trouble: set[Link] = set()  # those whose last event was no recovery
-        self._flapping: set[Link] = set()
-        self._held: set[Link] = set()  # flapping links that carry probes again
-        self._intermittent: set[Link] = set()
-        self._handover: Handover | None = None
+        self._stored: set[Link] = set()  # those whose records must outlive the process
+        self._written: dict[Link, float] = {}  # when each record last was, the latest last
+        self._handover: tuple[_Handover, float] | None = None  # and when it was begun
+
+    # The topology
 
     def prepare(self, links: Sequence[Link]) -> None:
         """The slow part of `cover`. It may run in another thread."""
-        self._handover = Handover(self._records, links, self._time())
+        began = self._context.now()
+        self._handover = _Handover(self._records, links, self._context.time()), began
 
     def cover(self, links: Sequence[Link]) -> None:
         """Follow a new topology. The links that stay keep their records."""
-        handover = self._handover
-        if not (handover and handover.links is links and handover.old is self._records):
-            handover = Handover(self._records, links, self._time())
-        self._records, self._handover = handover.new, None
-        for record in handover.removed:
-            del self._groups[record.state, record.maintenance][record.link]
+        prepared = self._handover
+        if not (prepared and prepared[0].links is links and prepared[0].old is self._records):
+            self.prepare(links)
+        assert self._handover
+        (handover, began), self._handover = self._handover, None
+        for link in handover.removed:
+            record = self._records[link]
+            del self._groups[record.state, record.maintenance][link]
+            self.symptoms.pop(link, None)
+            self._written.pop(link, None)
+            self._stored.discard(link)
+        handover.new |= {link: self._records[link] for link in self._written_since(began)}
+        self._records = handover.new
         self._groups["unknown", False] |= handover.added
-        for link in [link for link in self.symptoms if link not in self._records]:
-            del self.symptoms[link]
-        for marked in (self._in_trouble, self._flapping, self._held):
-            marked -= {link for link in marked if link not in self._records}
         self.history.keep_only(self._records)
         self.suspects = ()
         self.revision += 1
 
+    # Observations
+
+    def observe(self, observations: Mapping[Link, Observation], began: float | None = None) -> None:
+        """Take in evidence from outside the monitor, which then looks at what has changed."""
+        if news := self.take_in(observations, began)[0]:
+            self._context.notify(SearchWanted(frozenset(news)))
+
+    def take_in(
+        self, observations: Mapping[Link, Observation], began: float | None = None
+    ) -> tuple[set[Link], set[Link]]:
+        """Return the links that changed, and those that did not because the evidence was stale."""
+        sight: dict[str, list[Link]] = {}
+        outcome = self._step_all(observations.items(), began, sight)
+        self._tell_of_sight(sight)
+        return outcome
+
+    async def take_verdict(
+        self, verdict: Verdict, began: float, complete: bool
+    ) -> tuple[set[Link], set[Link]]:
+        """Like `take_in`. Only a `complete` search, which looked everywhere, hides links."""
+        cause = verdict.reason or "a failed link is in the way"
+        found = list(self._observations_of(verdict, complete, cause))
+        changed, overruled, sight = set[Link](), set[Link](), dict[str, list[Link]]()
+        for first in range(0, len(found), _LINKS_A_TURN):
+            if first:
+                await self._context.sleep(0)
+            some = self._step_all(found[first : first + _LINKS_A_TURN], began, sight)
+            changed |= some[0]
+            overruled |= some[1]
+        self._tell_of_sight(sight, cause)
+        if complete:
+            self._suspect(verdict.suspect_switches)
+        return changed, overruled
+
+    def slowed(self, link: Link, before: float, rtt: float) -> None:
+        if self.covers(link) and not self._records[link].maintenance:
+            reason = f"its round trip has risen from {1000 * before:.0f} to {1000 * rtt:.0f} ms"
+            self._events.add("link_slow", reason, link, rtt_ms=round(1000 * rtt, 3))
+
+    def set_maintenance(self, links: Set[Link]) -> None:
+        """From now on these links are under maintenance, and no others."""
+        before = {link for state in STATES for link in self._groups[state, True]}
+        self.take_in({link: Maintenance(link in links) for link in sorted(before ^ links)})
+
+    # Questions
+
     def covers(self, link: Link) -> bool:
         return link in self._records
+
+    def record(self, link: Link) -> LinkRecord:
+        return self._records[link]
 
     def state(self, link: Link) -> State:
         return self._records[link].state
 
+    def failed(self) -> list[LinkRecord]:
+        return [self._records[link] for link in self.in_state("failed")]
+
+    def changed_since(self, when: float) -> Iterator[Link]:
+        """The links whose `changed_at` is later."""
+        return (k for k in self._written_since(when) if self._records[k].changed_at > when)
+
     def condition(self, link: Link) -> Condition:
         record = self._records[link]
-        failure = record.failure if record.state == "failed" else None
-        one_way = failure is not None and failure.direction == "src_to_dst"
-        return Condition(record.state, record.maintenance, one_way)
+        one_way = record.failure is not None and record.failure.direction == "src_to_dst"
+        return Condition(record.state, record.maintenance, one_way, record.is_held_down)
 
     def in_state(self, state: State) -> list[Link]:
         return sorted([*self._groups[state, False], *self._groups[state, True]])
@@ -89,157 +163,6 @@ class LinkStates:
         for (state, _), links in self._groups.items():
             if state != "healthy":
                 yield from links
-
-    def apply(self, verdict: Verdict, began: float, now: float, complete: bool) -> bool:
-        """Take in a verdict, and return whether it differed from the states before it.
-
-        Only a `complete` search, which looked as far as it could, makes links unknown.
-        """
-        failures = {failure.link: failure for failure in verdict.failures}
-        differed, seen, hidden = False, [], []
-        out_of_reach = _HIDDEN if verdict.healthy or verdict.failures else _cause(verdict)
-        reasons = {k: f"probes stop at it, but {why}" for k, why in verdict.unconfirmed.items()}
-        for link, record in self._records.items():
-            before = record.state
-            if link in failures:
-                differed |= before != "failed" or link in self._held
-            elif link in verdict.healthy:
-                differed |= before in ("failed", "unknown") and link not in self._held
-            elif complete:
-                differed |= before == "healthy"
-            else:
-                continue
-            if began < record.as_of:
-                continue
-            record.as_of = began
-            if link in failures:
-                vague = not complete and failures[link].direction == "unknown"
-                known = record.failure if vague and before == "failed" else None
-                self._fail(known or failures[link], now)
-            elif link in verdict.healthy:
-                if before == "unknown" and record.announced == "healthy":
-                    seen.append(link)
-                self._prove(link, now)
-            elif before == "unknown" and record.flaps.well_since is None:  # most, in a large plan
-                record.reason = reasons.get(link, out_of_reach)
-            else:
-                if before == "healthy":
-                    hidden.append(link)
-                self._hide(link, reasons.get(link, out_of_reach))
-        self._summarize("link_observed", seen, "probes cross {}")
-        self._summarize("link_unobserved", hidden, f"{{}} cannot be seen: {_cause(verdict)}")
-        if complete:
-            self._suspect(verdict.suspect_switches)
-        self.on_crossed(verdict.intermittent)
-        return differed
-
-    def agrees_with(self, verdict: Verdict) -> bool:
-        """False if newer evidence has overruled the verdict for some link."""
-        records = self._records
-        return all(
-            records[each.link].state == "failed" and each.link not in self._held
-            for each in verdict.failures
-        ) and all(
-            records[link].state in ("healthy", "lossy") or link in self._held
-            for link in verdict.healthy
-        )
-
-    def withdraw(self, link: Link, delay: float, now: float) -> None:
-        """The probes that convicted the link have come back. It was no flap, and no outage."""
-        record = self._records[link]
-        if record.state == "failed":
-            record.as_of = now
-            record.flaps.withdraw()
-            self._held.discard(link)
-            if not record.flaps.hold_down:
-                self._flapping.discard(link)
-            self.history.withdraw(link)
-            late = f"its probes were not lost, but {1000 * delay:.0f} ms late"
-            self._set(link, "healthy", f"the failure is withdrawn: {late}")
-
-    def port_down(self, link: Link, reason: str, now: float) -> None:
-        self._records[link].as_of = now
-        self._fail(Failure(link.arcs[0], "both", reason), now)
-
-    def port_up(self, link: Link, now: float) -> None:
-        """A carrier proves nothing, but it ends the ground for calling the link failed."""
-        record = self._records[link]
-        record.as_of = now
-        if record.state == "failed" and not record.flaps.hold_down:
-            self._set(link, "unknown", "its ports are up again, but no probe has crossed it yet")
-
-    def measured(self, readings: Mapping[Link, Reading], began: float) -> None:
-        for link, reading in readings.items():
-            record = self._records[link]
-            failed_meanwhile = any(when >= began for when in record.flaps.failed_at)
-            if record.state in ("failed", "unknown") or failed_meanwhile:
-                continue
-            if reading.loss and reading.state == "lossy":
-                unexplained = Symptom(link.arcs[0], "unknown", "random", reading.loss.share)
-                self.mark(reading.symptom or unexplained, began)
-                record.reading = reading
-            elif reading.state == "healthy":
-                self.clear(link, "it was measured, and loses no packets")
-                record.reading = reading
-
-    def mark(self, symptom: Symptom, began: float) -> None:
-        """A link that failed meanwhile lost its probes to that. One that failed before is lossy."""
-        link, record = symptom.link, self._records[symptom.link]
-        if record.state == "unknown" or any(when >= began for when in record.flaps.failed_at):
-            return
-        if record.state == "failed" and record.since >= self._time() - (self._now() - began):
-            return
-        if record.symptom and record.symptom.gist != symptom.gist:
-            record.announced = "healthy"  # so that the new symptom is announced
-        record.symptom, record.reading, record.flaps = symptom, None, Flaps()
-        self.symptoms[link] = symptom
-        self._flapping.discard(link)
-        self._held.discard(link)
-        self._set(link, "lossy", f"it {symptom.text}")
-
-    def clear(self, link: Link, reason: str) -> None:
-        if self._records[link].state in ("healthy", "lossy"):
-            self._records[link].reading = None
-            self._set(link, "healthy", reason)
-
-    def on_crossed(self, links: Iterable[Link]) -> None:
-        self._intermittent.update(links)
-
-    def take_intermittent(self) -> list[Link]:
-        """The links that have carried a probe since the last call, and yet are failed."""
-        links, self._intermittent = self._intermittent - self._held, set()
-        return sorted(link for link in links if self.covers(link) and self.state(link) == "failed")
-
-    def slowed(self, link: Link, before: float, rtt: float) -> None:
-        if not self._records[link].maintenance:
-            reason = f"its round trip has risen from {1000 * before:.0f} to {1000 * rtt:.0f} ms"
-            self._events.add("link_slow", reason, link, rtt_ms=round(1000 * rtt, 3))
-
-    def release(self, now: float) -> None:
-        """The last verdict still holds, so a flapping link may have been well for long enough."""
-        for link in sorted(self._held):
-            self._prove(link, now)
-
-    def end_flapping(self, now: float) -> None:
-        for link in sorted(self._flapping):
-            flaps = self._records[link].flaps
-            flaps.settle(now)
-            if not flaps.hold_down:
-                self._flapping.remove(link)
-
-    def expire(self, reason: str) -> None:
-        """The evidence that links are healthy has grown too old."""
-        links = self.in_state("healthy")
-        for link in links:
-            self._set(link, "unknown", reason)
-        self._summarize("link_unobserved", links, f"{{}} cannot be seen: {reason}")
-
-    def set_maintenance(self, links: Set[Link]) -> None:
-        """From now on these links are under maintenance, and no others."""
-        for link in sorted(self._under_maintenance() ^ (self._records.keys() & links)):
-            record = self._records[link]
-            self._move(record, record.state, link in links)
-            self._announce(link)
 
     def count(self, state: State, maintenance: bool) -> int:
         return len(self._groups[state, maintenance])
@@ -260,100 +183,87 @@ class LinkStates:
     def describe(self, link: Link) -> dict[str, Any]:
         return self._records[link].describe()
 
+    # The disk
+
     def to_json(self) -> list[dict[str, Any]]:
-        """What must outlive the process."""
-        links = sorted(self._in_trouble | self._under_maintenance())
-        return [self._records[link].to_json() for link in links]
+        return [self._records[link].to_json() for link in sorted(self._stored)]
 
     def restore(self, entries: Iterable[Mapping[str, Any]], history: list[Any]) -> None:
         self.history.restore(history)
-        self._records = {record.link: record for record in map(LinkRecord.from_json, entries)}
-        for link, record in self._records.items():
-            self._groups[record.state, record.maintenance][link] = None
-            if record.symptom:
-                self.symptoms[link] = record.symptom
-            if record.announced != "healthy":
-                self._in_trouble.add(link)
-            self.history.on_state(link, record.state, record.maintenance, record.reason)
+        for record in [LinkRecord.from_json(entry) for entry in entries]:
+            self._write(record)
 
-    def _under_maintenance(self) -> set[Link]:
-        return {link for state in STATES for link in self._groups[state, True]}
+    def _written_since(self, when: float) -> Iterator[Link]:
+        return takewhile(lambda link: self._written[link] >= when, reversed(self._written))
 
-    def _fail(self, failure: Failure, now: float) -> None:
-        link = failure.link
-        record = self._records[link]
-        is_new = record.state != "failed" or link in self._held
-        self.revision += failure != record.failure
-        record.failure, record.reading, record.flaps.well_since = failure, None, None
-        self._held.discard(link)
-        self._set(link, "failed", failure.reason)
-        if is_new and not record.maintenance and record.flaps.on_failure(now):
-            self._flapping.add(link)
-            reason = f"it failed {len(record.flaps.failed_at)} times within a minute"
-            self._events.add("link_flapping", reason, link)
+    def _observations_of(
+        self, verdict: Verdict, complete: bool, cause: str
+    ) -> Iterator[tuple[Link, Observation]]:
+        for failure in verdict.failures:
+            yield failure.link, Blamed(failure, complete)
+        yield from ((link, Crossed()) for link in self.not_healthy() if link in verdict.healthy)
+        is_behind = verdict.healthy or verdict.failures
+        hidden = Unseen("no probe from this domain reaches it" if is_behind else cause)
+        stopped = {k: Unseen(f"probes stop at it, but {w}") for k, w in verdict.unconfirmed.items()}
+        yield from ((k, stopped.get(k, hidden)) for k in (verdict.unobserved if complete else ()))
 
-    def _prove(self, link: Link, now: float) -> None:
-        record = self._records[link]
-        if link in self._flapping:
-            if record.flaps.is_held(now):
-                hold_down = record.flaps.hold_down
-                record.reason = f"it is flapping, and must carry probes for {hold_down:g} s"
-                self._held.add(link)
-                return
-            self._flapping.remove(link)
-            self._held.discard(link)
-        if record.state in ("failed", "unknown"):
-            self._set(link, "healthy", "probes cross it both ways")
+    def _step_all(
+        self,
+        observations: Iterable[tuple[Link, Observation]],
+        began: float | None,
+        sight: dict[str, list[Link]],
+    ) -> tuple[set[Link], set[Link]]:
+        """Events about sight are gathered in `sight`, since one failure can hide many links."""
+        now, changed, overruled = self._context.now(), set[Link](), set[Link]()
+        moment = Moment(now if began is None else began, now, self._context.time())
+        for link, observation in observations:
+            if not (old := self._records.get(link)):
+                continue
+            record, events, is_news = step(old, observation, moment)
+            if is_news:
+                (overruled if record is old else changed).add(link)
+            if record is not old:
+                if isinstance(observation, Late):
+                    self.history.withdraw(link)
+                self._write(record)
+            for kind, reason, subject, members in events:
+                if kind in ("link_observed", "link_unobserved"):
+                    sight.setdefault(kind, []).append(link)
+                else:
+                    self._events.add(kind, reason, subject, **members)
+        return changed, overruled
 
-    def _hide(self, link: Link, reason: str) -> None:
-        record = self._records[link]
-        record.flaps.well_since = None
-        self._held.discard(link)
-        if record.state == "failed":
-            record.reason = f"it was failed when last seen; now {reason}"
-        elif record.state != "lossy":
-            self._set(link, "unknown", reason)
-
-    def _set(self, link: Link, state: State, reason: str) -> None:
-        record = self._records[link]
-        record.reason = reason
-        if record.state != state:
-            record.since = self._time()
-            self._move(record, state, record.maintenance)
-        self._announce(link)
-
-    def _move(self, record: LinkRecord, state: State, maintenance: bool) -> None:
-        """The one place where a link's state or maintenance changes."""
-        del self._groups[record.state, record.maintenance][record.link]
-        record.state, record.maintenance = state, maintenance
-        if state != "lossy":
-            record.symptom = None
-            self.symptoms.pop(record.link, None)
-        self._groups[state, maintenance][record.link] = None
-        self.revision += 1
-        self.history.on_state(record.link, state, maintenance, record.reason)
-
-    def _announce(self, link: Link) -> None:
-        record = self._records[link]
-        if record.maintenance or record.state in ("unknown", record.announced):
-            return
-        record.announced = record.state
-        (self._in_trouble.discard if record.state == "healthy" else self._in_trouble.add)(link)
-        if record.state == "failed" and (failure := record.failure):
-            self._events.add("link_failed", record.reason, failure.arc, direction=failure.direction)
-        elif symptom := record.symptom:
-            more = {key: symptom.to_json()[key] for key in ("direction", "symptom")}
-            self._events.add("link_lossy", record.reason, symptom.arc, **more)
+    def _write(self, record: LinkRecord) -> None:
+        link, old = record.link, self._records.get(record.link)
+        before = old and (self.condition(link), old.failure, old.is_restored)
+        self._records[link] = record
+        self._written.pop(link, None)
+        self._written[link] = self._context.now()
+        if record.symptom and not record.failure:
+            self.symptoms[link] = record.symptom
+        elif old and old.symptom:
+            self.symptoms.pop(link, None)
+        if record.announced != "healthy" or record.maintenance or record.symptom:
+            self._stored.add(link)
         else:
-            self._events.add(_EVENTS[record.state], record.reason, link)
+            self._stored.discard(link)
+        if before != (self.condition(link), record.failure, record.is_restored):
+            if old:
+                del self._groups[old.state, old.maintenance][link]
+            self._groups[record.state, record.maintenance][link] = None
+            self.revision += 1
+            seen = "unknown" if record.is_restored else record.state
+            self.history.on_state(link, seen, record.maintenance, record.reason)
 
-    def _summarize(self, kind: str, links: list[Link], reason: str) -> None:
-        """One event for all, since one failure can hide most of a network."""
-        links = [link for link in links if not self._records[link].maintenance]
-        if len(links) == 1:
-            self._events.add(kind, reason.replace("{}", "the link", 1), links[0])
-        elif links:
-            self._events.add(kind, reason.replace("{}", f"{len(links)} links", 1))
+    def _tell_of_sight(self, sight: Mapping[str, list[Link]], cause: str | None = None) -> None:
+        for kind, links in sight.items():
+            what, link = (
+                ("the link", links[0]) if len(links) == 1 else (f"{len(links)} links", None)
+            )
+            reason = f"probes cross {what}"
+            if kind == "link_unobserved":
+                reason = f"{what} cannot be seen: {cause or self._records[links[0]].reason}"
+            self._events.add(kind, reason, link)
 
     def _suspect(self, dpids: tuple[int, ...]) -> None:
         if new := set(dpids) - set(self.suspects):
@@ -363,7 +273,3 @@ class LinkStates:
                 self._events.add("switch_suspect", reason, dpid=dpid)
         self.revision += dpids != self.suspects
         self.suspects = dpids
-
-
-def _cause(verdict: Verdict) -> str:
-    return verdict.reason or "a failed link is in the way"

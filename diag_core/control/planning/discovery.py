@@ -11,7 +11,7 @@ from typing import Any
 from diag_core.control.context import Context
 from diag_core.control.events import EventLog
 from diag_core.control.links.states import LinkStates
-from diag_core.control.notices import PatrolSent, StateChanged
+from diag_core.control.notices import StateChanged
 from diag_core.control.planning.greeter import HELLOS_PER_PORT, Greeter
 from diag_core.control.planning.rollout import Rollout
 from diag_core.control.settings import Settings
@@ -253,7 +253,7 @@ class Discovery:
             self.revision += 1
 
     async def _rescan_some_ports(self) -> None:
-        """Each step counts as one probe of the monitor's, so that many ports cannot slow it."""
+        """Greet the ports that have no working link, a few at each step."""
         await self._context.sleep(_RESCAN_INTERVAL)
         self._greeter.forget_old_frames()
         if not (self._is_monitor_on or self.is_on):
@@ -268,7 +268,6 @@ class Discovery:
         if count := ceil(len(self._ports_to_rescan) / _MAX_STEPS_PER_RESCAN):
             self._greeter.greet(islice(self._ports_to_rescan, count), 1)
             self._ports_to_rescan.rotate(-count)
-            self._context.notify(PatrolSent())
 
     def _ports_without_working_link(self) -> list[Port]:
         link_at = plan.topology.link_at if (plan := self._rollout.plan) else {}

@@ -25,7 +25,6 @@ from diag_core.discovery.cabling import Rows
 from diag_core.errors import InputError
 from diag_core.formats import link_from_json
 from diag_core.plan import Options, Plan, plan_from_json, plan_to_json
-from diag_core.search.timing import Timing
 from diag_core.topology import Link, Topology
 
 Source = Literal["file", "request", "discovery"]
@@ -81,10 +80,9 @@ class Change:
 
 @dataclass(eq=False)
 class ActivePlan:
-    """A plan in use, and the delays that its probes have measured."""
+    """A plan in use. A search ends when its own is replaced."""
 
     plan: Plan
-    timing: Timing
     since: float
 
 
@@ -242,8 +240,7 @@ class Rollout:
         self, plan: Plan | None, source: Source, erased: Rows = (), purged: bool = False
     ) -> None:
         self._retirement.replace(self.plan, plan, purged)
-        timing = Timing(self._settings.min_timeout)
-        self.current = ActivePlan(plan, timing, self._context.now()) if plan else None
+        self.current = ActivePlan(plan, self._context.now()) if plan else None
         self.source = source
         self._context.notify(PlanChanged(erased))
 

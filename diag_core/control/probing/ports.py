@@ -1,45 +1,33 @@
-"""A link fails at once, with no probe, when its switch reports one of its ports down."""
+"""Tells the links what our switches say of their ports. A switch that is silent says nothing."""
 
 from __future__ import annotations
 
-from diag_core.control.context import Context
-from diag_core.control.links.states import LinkStates
-from diag_core.control.notices import SearchWanted
-from diag_core.control.planning.rollout import Rollout
-from diag_core.control.switches.domain import Domain
-from diag_core.topology import Link, Port
+from collections.abc import Iterable
+
+from diag_core.control.links.transitions import PortReport
+from diag_core.control.probing.runner import Tools
+from diag_core.topology import Port
 
 
-class PortWatcher:
-    def __init__(
-        self, context: Context, rollout: Rollout, domain: Domain, links: LinkStates
-    ) -> None:
-        self._context = context
-        self._rollout = rollout
-        self._domain = domain
-        self._links = links
-        self._down: set[Link] = set()
+def report_switch(tools: Tools, dpid: int) -> None:
+    if plan := tools.rollout.plan:
+        report_ports(tools, (arc.src for arc in plan.topology.arcs_from.get(dpid, ())))
 
-    def on_plan_changed(self) -> None:
-        link_at = plan.topology.link_at if (plan := self._rollout.plan) else {}
-        self._down = {link for link in self._down if link_at.get(link.src) == link}
-        for switch in self._domain:
-            self.on_switch_changed(switch.dpid)
 
-    def on_switch_changed(self, dpid: int) -> None:
-        if (plan := self._rollout.plan) and self._domain.get(dpid):
-            for arc in plan.topology.arcs_from.get(dpid, ()):
-                self.on_port_updated(arc.src)
-
-    def on_port_updated(self, port: Port) -> None:
-        if not (plan := self._rollout.plan) or not (link := plan.topology.link_at.get(port)):
-            return
-        reason = self._domain.why_down(link)
-        if bool(reason) == (link in self._down):
-            return
-        self._down ^= {link}
-        if reason:
-            self._links.port_down(link, reason, self._context.now())
-        else:
-            self._links.port_up(link, self._context.now())
-        self._context.notify(SearchWanted())
+def report_ports(tools: Tools, ports: Iterable[Port]) -> None:
+    link_at = plan.topology.link_at if (plan := tools.rollout.plan) else {}
+    for port in ports:
+        dpid, number = port
+        switch = tools.domain.get(dpid)
+        if not (port in link_at and switch and switch.ports and switch.state != "silent"):
+            continue
+        why_down = None
+        if not (info := switch.ports.get(number)):
+            cure = f"ringdiag forget {dpid if dpid < 2**32 else hex(dpid)}:{number}"
+            why_down = (
+                f"switch {dpid} has no port {number}; if the link is gone for good, run `{cure}`"
+            )
+        elif not info.is_up:
+            why_down = f"switch {dpid} reports port {number} down"
+        if why_down or tools.links.record(link_at[port]).ports_down:
+            tools.links.observe({link_at[port]: PortReport(port, why_down)})

@@ -1,4 +1,4 @@
-"""Admits and runs searches, and passes on what they find."""
+"""Admits and runs the searches that operators ask for, and keeps count of all searches."""
 
 from __future__ import annotations
 
@@ -6,16 +6,15 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from diag_core.control.context import Busy, Context
-from diag_core.control.links.states import LinkStates
+from diag_core.control.context import Busy
+from diag_core.control.links.transitions import Loses, Observation, Sound
 from diag_core.control.notices import SearchWanted
-from diag_core.control.planning.rollout import ActivePlan, Rollout
-from diag_core.control.probing.late_probes import LateProbes
-from diag_core.control.probing.prober import Prober, ProbeTracker
-from diag_core.control.probing.search_runner import Replanned, SearchRunner
-from diag_core.control.probing.views import Views
+from diag_core.control.planning.rollout import ActivePlan
+from diag_core.control.probing.pacer import Priority
+from diag_core.control.probing.runner import Replanned, Runner, Tools
 from diag_core.control.settings import Settings
 from diag_core.errors import InputError
 from diag_core.plan import Plan
@@ -23,16 +22,16 @@ from diag_core.search.localize import Query, localize
 from diag_core.search.measure import measure
 from diag_core.search.requests import Search
 from diag_core.topology import Link
-from diag_core.verdict import Verdict
+from diag_core.verdict import Failure, Verdict
 
 T = TypeVar("T")
 Kind = Literal["verify", "localize", "measure", "monitor"]
 
 MAX_REQUESTS = 32
-_NEW_PLAN_GRACE = 3.0  # for other controllers to install a plan that this one has just adopted
-_LONGEST_WAIT = 3.0  # that a request spends on a grace, before it answers without
-_PLAN_WAIT = 2.0
-_REPLANS = 3
+_NEW_PLAN_GRACE = 3.0  # seconds for other controllers to install a plan that we have just adopted
+_MAX_GRACE_WAIT = 3.0  # seconds that a request spends on a grace, before it answers without
+_PLAN_WAIT = 2.0  # seconds for which a request waits for a plan that is being made
+_MAX_REPLANS = 3  # under one request
 
 
 @dataclass(frozen=True)
@@ -54,33 +53,31 @@ class Outcome:
         }
 
 
+class Running(NamedTuple):
+    kind: str
+    probes: int
+    began: float
+    progress: float | None = None  # of a measurement, from 0 to 1
+
+
 class Searches:
-    def __init__(
-        self,
-        context: Context,
-        settings: Settings,
-        rollout: Rollout,
-        prober: Prober,
-        views: Views,
-        links: LinkStates,
-    ) -> None:
+    def __init__(self, tools: Tools, settings: Settings) -> None:
         self.last: Outcome | None = None  # for the map to replay
         self.counts: Counter[str] = Counter()
         self.seconds = 0.0
-        self.verified_at = context.awake_time()  # when all links in reach were last looked at
-        self._context = context
+        self.verified_at = tools.context.now()  # when all links in reach were last looked at
+        self._tools = tools
+        self._context = tools.context
         self._settings = settings
-        self._rollout = rollout
-        self._prober = prober
-        self._views = views
-        self._links = links
-        self._late = LateProbes(context, rollout, links)
-        self._running: dict[ProbeTracker, tuple[Kind, float]] = {}
+        self._running: dict[Runner, Kind] = {}
+        self._progress: dict[Runner, float] = {}
         self._requests = 0
 
-    def running(self) -> list[tuple[str, int, float]]:
-        """Each search's kind, its probes so far, and when it began."""
-        return [(kind, each.sent, began) for each, (kind, began) in self._running.items()]
+    def running(self) -> list[Running]:
+        return [
+            Running(kind, each.sent, each.began, self._progress.get(each))
+            for each, kind in self._running.items()
+        ]
 
     def on_plan_changed(self) -> None:
         self.last = None
@@ -88,9 +85,9 @@ class Searches:
     async def localize(self, kind: Kind, query: Query) -> Outcome:
         began = self._context.now()
         with self._admitted():
-            for _ in range(_REPLANS):
+            for _ in range(_MAX_REPLANS):
                 if not (active := await self._wait_for_plan()):
-                    return self._give_up(kind, self._rollout.why_no_plan(), began)
+                    return self._give_up(kind, self._tools.rollout.why_no_plan(), began)
                 try:
                     verdict = await self._localize(kind, active, query)
                 except Replanned:
@@ -105,24 +102,22 @@ class Searches:
             answer = await self._measure(samples, links)
         return {**answer, "elapsed_ms": round(1000 * (self._context.now() - began), 3)}
 
-    async def run(self, kind: Kind, active: ActivePlan, search: Search[T]) -> T:
-        result, tracker = await self._run(kind, active, search)
-        tracker.close()
-        return result
+    async def run(self, kind: Kind, runner: Runner, search: Search[T]) -> T:
+        self._running[runner] = kind
+        try:
+            return await runner.run(search)
+        finally:
+            del self._running[runner]
+            self._progress.pop(runner, None)
 
-    async def search(self, kind: Kind, active: ActivePlan, query: Query) -> Verdict:
-        search = localize(active.plan, active.timing, query)
-        verdict, tracker = await self._run(kind, active, search)
-        self._late.follow(tracker, active, verdict)
-        return verdict
-
-    def learn(self, verdict: Verdict, began: float, complete: bool) -> bool:
-        """Return whether the verdict was news."""
-        self._late.check()
-        self._views.on_verdict(verdict, began, complete)
+    async def learn(
+        self, verdict: Verdict, began: float, complete: bool
+    ) -> tuple[set[Link], set[Link]]:
+        """Return the links that the verdict changed, and those where it was overruled."""
+        self._tools.views.on_verdict(verdict, began, complete)
         if complete or (verdict.healthy and not verdict.unobserved):
-            self.verified_at = self._context.awake_time()
-        return self._links.apply(verdict, began, self._context.now(), complete)
+            self.verified_at = self._context.now()
+        return await self._tools.links.take_verdict(verdict, began, complete)
 
     def record(self, kind: Kind, plan: Plan, verdict: Verdict, began: float) -> Outcome:
         outcome = self._count(kind, verdict, plan, began)
@@ -130,67 +125,82 @@ class Searches:
             self.last = outcome
         return outcome
 
-    async def _run(
-        self, kind: Kind, active: ActivePlan, search: Search[T]
-    ) -> tuple[T, ProbeTracker]:
-        tracker = self._prober.track(active.plan, gives_way=kind == "measure")
-        self._running[tracker] = kind, self._context.now()
-        try:
-            runner = SearchRunner(self._context, self._rollout, self._views, active, tracker)
-            return await runner.run(search), tracker
-        except Exception:
-            tracker.close()
-            raise
-        finally:
-            del self._running[tracker]
+    def _runner(self, active: ActivePlan, priority: Priority = Priority.SEARCH) -> Runner:
+        return Runner(self._tools, active, priority, lambda link: self._tell_monitor({link}))
 
     async def _localize(self, kind: Kind, active: ActivePlan, query: Query) -> Verdict:
         """Search again after a grace that is about to end, since that may settle the answer."""
-        is_thorough = query.both_ways and not query.stops_early
-        allowed = _LONGEST_WAIT
+        tools, allowed = self._tools, _MAX_GRACE_WAIT
+        is_complete = (
+            query.both_ways and not query.stops_early and not self._settings.monitor_interval
+        )
         while True:
-            began = self._context.now()
-            verdict = await self.search(kind, active, query)
-            # One lap takes for granted that failures are symmetric.
+            runner = self._runner(active)
+            verdict = await self.run(kind, runner, localize(active.plan, tools.timing, query))
+            # One lap takes for granted that failures are symmetric, so it proves no link.
             proved = verdict if query.both_ways else replace(verdict, healthy=frozenset())
-            self._tell_monitor(proved, began, is_thorough and not self._settings.monitor_interval)
-            if verdict.provisional and began < active.since + _NEW_PLAN_GRACE:
+            await self._learn_from_request(proved, runner.began, is_complete)
+            if verdict.provisional and runner.began < active.since + _NEW_PLAN_GRACE:
                 await self._context.sleep(active.since + _NEW_PLAN_GRACE - self._context.now())
-            elif verdict.awaiting_grace and (left := self._views.grace_left(verdict)) < allowed:
-                allowed -= max(left, _LONGEST_WAIT / 4)
+            elif verdict.awaiting_grace and (left := tools.views.grace_left(verdict)) < allowed:
+                allowed -= max(left, _MAX_GRACE_WAIT / 4)
                 await self._context.sleep(left)
             else:
-                return verdict
+                return replace(verdict, failures=tuple(map(self._best_known, verdict.failures)))
+
+    def _best_known(self, failure: Failure) -> Failure:
+        """The monitor may know a direction that this search could not tell."""
+        links = self._tools.links
+        known = links.record(failure.link).failure if links.covers(failure.link) else None
+        if known and failure.direction == "unknown":
+            return known._replace(reason=failure.reason)
+        return failure
 
     async def _measure(self, samples: int, links: Collection[Link] | None) -> dict[str, Any]:
-        began = self._context.now()
+        tools, settings = self._tools, self._settings
         if not (active := await self._wait_for_plan()):
-            return _no_readings(self._rollout.why_no_plan())
+            return _no_readings(tools.rollout.why_no_plan())
         for link in links or ():
             if active.plan.topology.link_at.get(link.src) != link:
                 raise InputError(f"the link {link} is not in the topology")
-        search = measure(active.plan, active.timing, samples, links, self._settings.mtu)
+        runner = self._runner(active, Priority.BURST_OF_TRIES)
+        on_progress = partial(self._progress.__setitem__, runner)
+        search = measure(
+            *(active.plan, tools.timing, samples, links),
+            *(settings.mtu, settings.controller_id, on_progress),
+        )
+        on_progress(0.0)
         try:
-            result = await self.run("measure", active, search)
+            result = await self.run("measure", runner, search)
         except Replanned:
             return _no_readings("the plan was replaced during the measurement")
-        self._tell_monitor(result.verdict, began, complete=False)
-        self._links.measured(result.readings, began)
+        found: dict[Link, Observation] = {
+            link: Loses(reading.symptom, reading) if reading.symptom else Sound(reading)
+            for link, reading in result.readings.items()
+            if reading.state == "healthy"
+            or (reading.state == "lossy" and not tools.domain.why_some_probes_stop(link))
+        }
+        tools.links.observe(found, runner.began)
+        await self._learn_from_request(result.verdict, runner.began, complete=False)
         return result.to_json()
 
-    def _tell_monitor(self, verdict: Verdict, began: float, complete: bool) -> None:
-        if self.learn(verdict, began, complete) or verdict.awaiting_grace:
-            self._context.notify(SearchWanted())
+    async def _learn_from_request(self, verdict: Verdict, began: float, complete: bool) -> None:
+        changed, _ = await self.learn(verdict, began, complete)
+        self._tell_monitor(changed.union(verdict.awaiting_grace))
+
+    def _tell_monitor(self, links: set[Link]) -> None:
+        if links:
+            self._context.notify(SearchWanted(frozenset(links)))
 
     async def _wait_for_plan(self) -> ActivePlan | None:
-        rollout = self._rollout
+        rollout = self._tools.rollout
         await self._context.wait_until(
             lambda: bool(rollout.current) or rollout.working_since is None, _PLAN_WAIT
         )
         return rollout.current
 
     def _give_up(self, kind: Kind, reason: str, began: float) -> Outcome:
-        plan = self._rollout.plan
+        plan = self._tools.rollout.plan
         verdict = Verdict("inconclusive", reason, unobserved=plan.topology.links if plan else ())
         return self._count(kind, verdict, plan, began)
 

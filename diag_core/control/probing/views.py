@@ -51,12 +51,12 @@ class Views:
             self._is_plan_new = False
             await self._context.sleep(0)
         await self._context.wait_until(lambda: not self._is_installing(), _INSTALL_WAIT)
-        own = domain.ready_dpids()
+        own, failed = domain.ready_dpids(), self._links.failed()
         return View(
             domain=own,
             doubts=self._doubts(plan, plan.topology.arcs_from.keys() - own),
-            down=domain.down(plan.topology),
-            failed=frozenset(self._links.in_state("failed")),
+            down={each.link: each.reason for each in failed if each.ports_down},
+            failed=frozenset(each.link for each in failed if not each.is_held_down),
             symptoms=self._links.symptoms,
             silent_for=self._silent_for(),
             grace=self._grace,
@@ -75,6 +75,9 @@ class Views:
             for dpid in dpids.intersection(end.dpid for end in link):
                 problems.setdefault(dpid, f"has the link {link}, blocked during the search")
         return problems
+
+    async def ask_owners(self, dpids: frozenset[int]) -> dict[int, str]:
+        return await self._reports.ask_owners(dpids)
 
     async def read_counters(self, plan: Plan, request: ReadCounters) -> dict[Port, Counters]:
         switches = filter(None, map(self._domain.get, sorted({p.dpid for p in request.ports})))
@@ -117,7 +120,7 @@ class Views:
 
     def _blocked(self, plan: Plan, since: float) -> dict[Link, str]:
         return {
-            link: f"port {port.port} of switch {port.dpid} is blocked, as by a spanning tree"
+            link: self._domain.why_blocked(port)
             for port in (*self._reports.blocked_ports(), *self._domain.blocked_ports(since))
             if (link := plan.topology.link_at.get(port))
         }

@@ -1,131 +1,209 @@
-"""Sends the probes of a watch in turn, and tells when one of them surprises.
+"""Sends the probes of the watch, and reports each that does not behave as the verdict says.
 
-No probe waits for the one before it, so a long ring is probed as often as a short one.
+Half of them leave together each half interval, since a software switch pays for each turn of its
+loop and not for each packet. No probe waits for another, or for a search.
 """
 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from math import ceil, inf
 
-from diag_core.control.context import Context
 from diag_core.control.planning.rollout import ActivePlan
-from diag_core.control.probing.prober import Prober, ProbeTracker
-from diag_core.control.probing.variety import Variety
-from diag_core.control.scheduler import Flag, Task
-from diag_core.probe import Control, Direct, Probe
-from diag_core.ring import Lane
-from diag_core.search.requests import Arrival, SendProbes
-from diag_core.search.timing import Timing
+from diag_core.control.probing.prober import Flight
+from diag_core.control.probing.runner import Tools
+from diag_core.control.scheduler import Flag
+from diag_core.control.settings import Settings
+from diag_core.probe import PLAIN, Bounce, Direct, Probe, Routed, Traffic, links_of, shaped
+from diag_core.search.timing import LONGEST_QUEUE, Path
+from diag_core.search.watch import MAX_STRETCHES
+from diag_core.symptom import copies_for, survival
+from diag_core.topology import Link
 from diag_core.verdict import Watch
 
-_LINGER = 3.0  # how long a probe may still come back, to teach the timeouts
-_SLOWEST_HOP = 0.002  # or longer, on a very long ring
-_STALL = 0.25  # seconds; a shorter hold-up is load, to which the timeouts must adapt
+_FULL_SIZE_EVERY = 6  # probes; the others take turns through the classes
+_ALL_COPIES_LOST = 0.002  # the accepted chance that a known lossy link starts a search
+_MAX_AT_ONCE = 16  # probes in half an interval, while a link stops some
 
 
-@dataclass
+@dataclass(eq=False)
+class Route:
+    """One probe of the watch. Times are by the monotonic clock."""
+
+    probe: Probe
+    links: frozenset[Link]
+    path: Path | None  # None for a probe that should stay lost
+    proved_at: float = -inf  # when the latest probe that came back was sent
+    searched_at: float = -inf  # a search has explained whatever left before this
+    late_at: float = -inf  # when an overdue probe last came back
+    fruitless: int = 0  # searches that its losses have started since it last came back
+    shapes: dict[Traffic, Probe] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Sent:
+    """A route's probe, in one or more copies. It is back when any of them is."""
+
+    route: Route
+    traffic: Traffic
+    sent_at: float
+    timeout: float
+    stalled: float  # the process's stalls so far
+    is_crowded: bool  # a search's probes may hold it up
+    flights: list[Flight] = field(default_factory=list)
+    is_back: bool = False
+    suspects: Set[Link] = frozenset()  # those that most likely lost it
+
+
 class Watcher:
-    """It sets `wake` when it finds a `surprise`."""
+    def __init__(
+        self,
+        tools: Tools,
+        settings: Settings,
+        on_unexpected: Callable[[Sent], None],
+        is_searching: Callable[[], bool],
+    ) -> None:
+        self.routes: dict[Probe, Route] = {}
+        self._tools = tools
+        self._context = tools.context
+        self._settings = settings
+        self._on_unexpected = on_unexpected
+        self._is_searching = is_searching
+        self._active: ActivePlan | None = None
+        self._halves: list[deque[Route]] = []
+        self._at_once = 1
+        self._has_routes = Flag(tools.context)
+        self._ticks = count()
+        self._missing: deque[Sent] = deque()  # and still awaited, oldest first
+        classes = dict.fromkeys([PLAIN, *(Traffic(dscp=dscp) for dscp in settings.classes)])
+        self._traffics = list(classes)
 
-    _context: Context
-    _prober: Prober
-    _variety: Variety
-    _active: ActivePlan
-    watch: Watch
-    _wake: Flag
-    surprise: Probe | None = None
-    is_over: bool = False  # a later search has replaced the watch
-    returns: int = 0
-    returned_at: float = 0.0  # in awake time
-    extra_probes: int = 0
-    _sent: int = 0
-    _tasks: deque[Task[None]] = field(default_factory=deque)
-    _stretches: dict[Lane, dict[Direct, float]] = field(default_factory=dict)
+    @property
+    def period(self) -> float:
+        """Seconds in which every route is probed."""
+        longest = max(map(len, self._halves), default=1)
+        return self._settings.monitor_interval * ceil(longest / self._at_once)
 
-    def send_next(self) -> None:
-        """It raises any error that the wait for an earlier probe has met."""
-        while self._tasks and self._tasks[0].is_done:
-            if error := self._tasks.popleft().error:
-                raise error
-        lost, returning = self.watch.lost, self.watch.returning
-        turn = self._sent % max(1, len(lost) + len(returning))
-        self._sent += 1
-        if turn < len(lost):
-            self._tasks.append(self._context.spawn(self._expect_loss(lost[turn])))
-        elif returning:
-            self._tasks.append(
-                self._context.spawn(self._expect_return(returning[turn - len(lost)]))
-            )
+    def follow(self, active: ActivePlan | None, watch: Watch, searched: Set[Link] | None) -> None:
+        """Replace the watch, after a search of some links or of all."""
+        now, old = self._context.now(), self.routes if active is self._active else {}
+        for route in self.routes.values():
+            if searched is None or not searched.isdisjoint(route.links):
+                route.proved_at = route.searched_at = now
+        self._active, self.routes = active, {}
+        for probes, returns in ((watch.lost, False), (watch.returning, True)):
+            for probe in probes:
+                if probe in old and bool(old[probe].path) == returns:
+                    self.routes[probe] = old[probe]
+                else:
+                    path = self._tools.timing.path(probe) if returns else None
+                    self.routes[probe] = Route(probe, links_of(probe), path, proved_at=now)
 
-    async def _expect_return(self, probe: Probe) -> None:
-        timing = self._active.timing
-        overdue, lost = timing.watch_timeouts(probe)
-        stalled_before, is_held = self._context.stalled, False
-        tracker = self._prober.track(self._active.plan, self._variety)
-        try:
-            arrivals = await tracker.send(SendProbes([probe], overdue))
-            if not arrivals and overdue < lost:
-                is_busy = await self._is_busy(probe, lost - overdue)
-                arrivals = await _wait(tracker, lost - overdue if is_busy else 0.0)
-            if arrivals:
-                self.returns, self.returned_at = self.returns + 1, self._context.awake_time()
-                self._learn_lap(timing, arrivals[0])
-            else:
-                self._on_surprise(probe)
-                if not (arrivals := await _wait(tracker, _STALL)):
-                    is_held = not await self._control(probe, _STALL + timing.timeout(0))
-                    arrivals = await _wait(tracker, _LINGER + probe.hops * _SLOWEST_HOP)
-        finally:
-            tracker.close()
-        # A stall of our switch or of this process holds up every probe, and says nothing of links.
-        stalled = self._context.stalled - stalled_before
-        for arrival in arrivals:
-            if not is_held and stalled < max(_STALL, arrival.rtt / 2):
-                timing.observe_watched(arrival)
+        forward = deque(each for each in self.routes.values() if not _is_reverse(each.probe))
+        reverse = deque(each for each in self.routes.values() if _is_reverse(each.probe))
+        self._halves = [forward or reverse, reverse or forward]
+        asked = self._settings.monitor_probes // 2
+        self._at_once = max(asked, _MAX_AT_ONCE) if watch.lost else asked or MAX_STRETCHES
+        first = (route for half in self._halves for route in list(half)[: self._at_once])
+        self._tools.pacer.set_watch(route.probe.home for route in first if route.path)
+        (self._has_routes.set if self.routes else self._has_routes.clear)()
 
-    async def _is_busy(self, probe: Probe, timeout: float) -> bool:
-        timing, arrivals = self._active.timing, await self._control(probe, timeout)
-        is_slow = any(arrival.rtt > timing.timeout(0) - timing.floor / 2 for arrival in arrivals)
-        timing.observe(arrivals)
-        return is_slow
+    async def step(self) -> None:
+        """Send one half of the watch, and wait until the other is due."""
+        await self._has_routes.wait()
+        turn, half = divmod(next(self._ticks), 2)
+        all_back, sent = Flag(self._context), list[Sent]()
+        for place, route in enumerate(self._next_routes(self._halves[half])):
+            traffic = self._traffic(route, turn + place + half * _FULL_SIZE_EVERY // 2)
+            sent.append(self._send(route, traffic, partial(_set_if_all_back, all_back, sent)))
+        self._context.start("awaiting the monitor's probes", partial(self._await, sent, all_back))
+        self._forget_the_lost()
+        await self._context.sleep(self._tools.pacer.watch_pause())
 
-    async def _control(self, probe: Probe, timeout: float) -> list[Arrival]:
-        """A control probe queues behind what a busy switch or controller has yet to deliver."""
-        tracker = self._prober.track(self._active.plan)
-        self.extra_probes += 1
-        try:
-            return await tracker.send(SendProbes([Control(probe.home)], timeout))
-        finally:
-            tracker.close()
+    def _next_routes(self, half: deque[Route]) -> Iterator[Route]:
+        for _ in range(min(self._at_once, len(half))):
+            yield half[0]
+            half.rotate(-1)
 
-    async def _expect_loss(self, probe: Probe) -> None:
-        plan, timing = self._active.plan, self._active.timing
-        tracker = self._prober.track(plan, self._variety)
-        try:
-            arrivals = await tracker.send(SendProbes([probe], _LINGER))
-        finally:
-            tracker.close()
-        for arrival in arrivals:
-            if arrival.rtt > timing.batch([probe]).timeout + timing.queueing(probe):
-                timing.allow_for(arrival, plan.compiler.ring_of(probe.origin))
-            self._on_surprise(probe)
+    def _traffic(self, route: Route, turn: int) -> Traffic:
+        """Probes vary in size and class, so that a link that half works loses some."""
+        rounds, place = divmod(turn, _FULL_SIZE_EVERY)
+        traffic = self._traffics[(turn - rounds) % len(self._traffics)]
+        if place == _FULL_SIZE_EVERY - 1 and not isinstance(route.probe, Routed):
+            traffic = Traffic(size=self._settings.mtu)
+        is_clear = survival(route.probe, traffic, self._tools.links.symptoms) == 1
+        return traffic if route.path and is_clear else PLAIN
 
-    def _learn_lap(self, timing: Timing, arrival: Arrival) -> None:
-        """Stretches that add up to a lane tell how long a lap would take."""
-        probe = arrival.probe
-        if isinstance(probe, Direct) and probe.hops < len(probe.lane):
-            times = self._stretches.setdefault(probe.lane, {})
-            times[probe] = arrival.rtt
-            if sum(each.hops for each in times) == len(probe.lane):
-                timing.observe_lap(probe.lane, sum(times.values()))
-                times.clear()
+    def _send(self, route: Route, traffic: Traffic, on_back: Callable[[], None]) -> Sent:
+        """Over a lossy link a probe goes in enough copies that its loss still means a cut."""
+        tools, context, probe = self._tools, self._context, route.probe
+        assert self._active
+        timeout = tools.timing.overdue(probe, route.path) if route.path else 0.0
+        sent = Sent(route, traffic, context.now(), timeout, context.stalled, self._is_searching())
+        if traffic not in route.shapes:
+            route.shapes[traffic] = shaped(probe, traffic)
+        symptoms = tools.links.symptoms if route.path and traffic == PLAIN else {}
+        on_return = partial(self._on_return, sent, on_back)
+        for _ in range(copies_for(probe, symptoms, _ALL_COPIES_LOST)):
+            tools.pacer.take()
+            flight = tools.prober.send(self._active.plan, route.shapes[traffic], on_return)
+            sent.flights.append(flight)
+        self._missing.append(sent)
+        return sent
 
-    def _on_surprise(self, probe: Probe) -> None:
-        if not (self.surprise or self.is_over):
-            self.surprise = probe
-            self._wake.set()
+    async def _await(self, sent: list[Sent], all_back: Flag) -> None:
+        for each in sorted(sent, key=lambda each: each.timeout):
+            if each.route.path and not each.is_back:
+                due = each.sent_at - each.stalled + each.timeout
+                await all_back.wait_awake(due - self._context.awake_time())
+                if not each.is_back:
+                    self._on_unexpected(each)
+
+    def _on_return(self, sent: Sent, on_back: Callable[[], None], _: Flight, rtt: float) -> None:
+        if sent.is_back:
+            return
+        sent.is_back, route, timing = True, sent.route, self._tools.timing
+        if not route.path:
+            if rtt > timing.longest_wait(route.probe):  # the link was not dead, but that slow
+                for link in route.links:
+                    if (
+                        self._tools.links.covers(link)
+                        and self._tools.links.state(link) != "healthy"
+                    ):
+                        timing.remember_queue(link, rtt)
+            self._on_unexpected(sent)
+            return
+        route.proved_at, route.fruitless = max(route.proved_at, sent.sent_at), 0
+        route.path.latest = rtt
+        on_back()
+        # Learn the delay, unless our own stall or search caused it. A switch that stalls holds up
+        # several probes at once, and those count as one.
+        is_late = rtt > sent.timeout
+        is_held_up = is_late and sent.sent_at < route.late_at
+        if not (sent.is_crowded or is_held_up or self._context.stalled - sent.stalled > rtt / 2):
+            timing.observe_path(route.path, rtt)
+            if is_late:
+                route.late_at = self._context.now()
+
+    def _forget_the_lost(self) -> None:
+        missing, now = self._missing, self._context.now()
+        while missing:
+            sent = missing[0]
+            is_awaited = not sent.is_back or len(sent.flights) > 1
+            if is_awaited and now < sent.sent_at + LONGEST_QUEUE + sent.timeout:
+                return
+            for flight in missing.popleft().flights:
+                self._tools.prober.abandon(flight)
 
 
-async def _wait(tracker: ProbeTracker, timeout: float) -> list[Arrival]:
-    return tracker.take_arrivals() or await tracker.send(SendProbes([], timeout, drain=True))
+def _is_reverse(probe: Probe) -> bool:
+    return isinstance(probe, Direct | Bounce) and probe.lane.is_reverse
+
+
+def _set_if_all_back(flag: Flag, sent: list[Sent]) -> None:
+    if all(each.is_back or not each.route.path for each in sent):
+        flag.set()

@@ -16,7 +16,7 @@ from diag_core.control.scheduler import Lock
 from diag_core.control.switches.flow_table import DesiredState
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.session import SETTLE, State, SwitchSession
-from diag_core.topology import Link, Port, Topology
+from diag_core.topology import Link, Port
 from diag_core.topology.model import MAX_PORT
 
 NO_SWITCH = (
@@ -97,23 +97,6 @@ class Domain:
             for dpid, times in sorted(self._connects.items())
             if len(times) == _UNSTABLE_CONNECTS and times[0] > since
         ]
-
-    def why_down(self, link: Link) -> str | None:
-        for dpid, number in link:
-            if (switch := self.get(dpid)) and switch.ports and switch.state != "silent":
-                if not (port := switch.ports.get(number)):
-                    cure = f"ringdiag forget {dpid if dpid < 2**32 else hex(dpid)}:{number}"
-                    return (
-                        f"switch {dpid} has no port {number}; "
-                        f"if the link is gone for good, run `{cure}`"
-                    )
-                if not port.is_up:
-                    return f"switch {dpid} reports port {number} down"
-        return None
-
-    def down(self, topology: Topology) -> dict[Link, str]:
-        ours = {arc.link for dpid in self._by_dpid for arc in topology.arcs_from.get(dpid, ())}
-        return {link: reason for link in sorted(ours) if (reason := self.why_down(link))}
 
     def blocked_ports(self, since: float) -> list[Port]:
         """The ports blocked at any time since then, or just before. Those still so come last."""

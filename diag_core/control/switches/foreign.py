@@ -24,6 +24,7 @@ class ForeignSwitches:
         self._plan_id: str | None = None
         self._forwarding: set[int] = set()  # seen to forward the present plan's probes
         self._remembered: set[int] = set()  # the same, but before this process started
+        self._ours: set[int] = set()
         self._once_ours: set[int] = set()
         self._others: set[int] = set()  # seen to forward any plan's probes, and never ours
         self._departed: dict[int, float] = {}
@@ -49,12 +50,14 @@ class ForeignSwitches:
         return [since + DEPARTURE for since, _ in self._doubted.values()]
 
     def on_joined(self, dpid: int) -> None:
+        self._ours.add(dpid)
         self._once_ours.add(dpid)
         self._others.discard(dpid)
         self._departed.pop(dpid, None)
         self._doubted.pop(dpid, None)
 
     def on_left(self, dpid: int, now: float) -> None:
+        self._ours.discard(dpid)
         self._departed[dpid] = now
         self._doubted[dpid] = now, _LEFT
 
@@ -89,12 +92,21 @@ class ForeignSwitches:
         self._remembered.clear()
 
     def to_json(self) -> dict[str, Any]:
-        """Our own switches are left out: one may restart, with no rules, while we are down."""
+        """Our own switches are not trusted: one may restart, with no rules, while we are down."""
         trusted = (self._forwarding | self._remembered) & self._others - self._doubted.keys()
-        others = sorted(self._others)
-        return {"plan_id": self._plan_id, "forwarding": sorted(trusted), "others": others}
+        return {
+            "plan_id": self._plan_id,
+            "forwarding": sorted(trusted),
+            "others": sorted(self._others),
+            "ours": sorted(self._ours | self._departed.keys()),
+        }
 
-    def restore(self, stored: Mapping[str, Any]) -> None:
+    def restore(self, stored: Mapping[str, Any] | None, now: float) -> None:
+        """The switches that were ours count as having left, until they connect again."""
+        if stored is None:
+            return
+        for dpid in map(int, stored.get("ours", ())):
+            self.on_left(dpid, now)
         self._plan_id = stored["plan_id"]
         self._others = set(map(int, stored["others"]))
         self._remembered = set(map(int, stored["forwarding"]))

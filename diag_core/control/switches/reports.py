@@ -1,14 +1,15 @@
-"""What the other controllers say of their plans and switches. No verdict waits for them."""
+"""What the other controllers say of their plans and switches."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import chain
 from typing import Any, NamedTuple
 
 from diag_core.control.context import Context
 from diag_core.control.notices import ReportChanged, SearchWanted
+from diag_core.control.switches.checks import Checks, SwitchChecks, checks_from_json
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.plan import Plan
@@ -25,16 +26,23 @@ class Report(NamedTuple):
     domain: list[int]
     unsettled: list[int]  # its switches that may lack their rules
     blocked: Sequence[Port] = ()  # the first release does not say
+    questions: Checks = {}  # noqa: RUF012
+    answers: Checks | None = None  # None from a release that answers no questions
 
     @staticmethod
     def from_json(document: Mapping[str, Any]) -> Report:
-        report = Report(*(document[name] for name in Report._fields[:-1]))
+        report = Report(*(document[name] for name in Report._fields[:5]))
         blocked = [Port(*each) for each in document.get("blocked", ())]
         numbers = [report.controller_id, *report.domain, *report.unsettled, *chain(*blocked)]
         has_plan_id = report.plan_id is None or re.fullmatch("[0-9a-f]{16}", report.plan_id)
         if not (has_plan_id and all(type(number) is int for number in numbers)):
             raise ValueError("its report is malformed")
-        return report._replace(ready=bool(report.ready), blocked=tuple(blocked))
+        return report._replace(
+            ready=bool(report.ready),
+            blocked=tuple(blocked),
+            questions=checks_from_json(document.get("questions", {})),
+            answers=checks_from_json(document["answers"]) if "answers" in document else None,
+        )
 
     def doubts(self, plan_id: str | None) -> dict[int, str]:
         """The switches that, by this controller's word, may lack the rules of a plan."""
@@ -44,9 +52,7 @@ class Report(NamedTuple):
         return found | dict.fromkeys(self.unsettled, f"may lack its rules, by the word of {name}")
 
     def describe(self, url: str, plan_id: str | None) -> dict[str, Any]:
-        said = {
-            k: value for k, value in self._asdict().items() if k not in ("unsettled", "blocked")
-        }
+        said = {k: getattr(self, k) for k in ("controller_id", "plan_id", "ready", "domain")}
         is_same = self.ready and self.plan_id == plan_id
         return {"url": url, "reachable": True, **said, "same_plan": is_same}
 
@@ -59,6 +65,7 @@ class Reports:
     """The latest report of each other controller, by a name for messages. None if it is silent."""
 
     def __init__(self, context: Context, domain: Domain, foreign: ForeignSwitches) -> None:
+        self.checks = SwitchChecks(context, domain)
         self._context = context
         self._domain = domain
         self._foreign = foreign
@@ -72,7 +79,29 @@ class Reports:
         links_at = [plan.topology.link_at for plan in domain.desired.plans]
         ports = domain.blocked_ports(self._context.now())
         blocked = tuple(port for port in sorted(ports) if any(port in each for each in links_at))
-        return Report(controller_id, plan_id, is_ready, domain.dpids(), sorted(unsettled), blocked)
+        return Report(
+            *(controller_id, plan_id, is_ready, domain.dpids(), sorted(unsettled), blocked),
+            *(self.checks.questions, self.checks.answers),
+        )
+
+    async def ask_owners(self, dpids: Set[int]) -> dict[int, str]:
+        """The switches among these that their live controllers doubt, after a fresh look."""
+
+        def owners() -> list[Report]:
+            answering = (report for report in self._heard() if report.answers is not None)
+            return [report for report in answering if not dpids.isdisjoint(report.domain)]
+
+        if not owners():
+            return {}
+        nonce = await self.checks.ask(
+            dpids, lambda n: all(n in (r.answers or ()) for r in owners())
+        )
+        trouble = "has just lost rules or failed to answer, by the word of controller"
+        return {
+            dpid: f"{trouble} {report.controller_id}"
+            for report in owners()
+            for dpid in (report.answers or {}).get(nonce, ())
+        }
 
     def get(self, name: str) -> Report | None:
         return self._latest.get(name)
@@ -86,7 +115,9 @@ class Reports:
             self._foreign.suspect(doubts, self._context.now())
         if (report.blocked if report else ()) != (before.blocked if before else ()):
             self._context.notify(SearchWanted())
-        if report != before:
+        if report:
+            self.checks.on_questions(report.questions)
+        if (report and report[:6]) != (before and before[:6]):
             self._context.notify(ReportChanged())
 
     def remove(self, name: str) -> None:

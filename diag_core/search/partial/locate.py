@@ -10,53 +10,63 @@ from dataclasses import replace
 from math import sqrt
 from typing import NamedTuple
 
-from diag_core.probe import PLAIN, Bounce, Direct, Probe, Routed, Traffic
+from diag_core.probe import PLAIN, Bounce, Direct, Probe, Routed, Traffic, shaped
 from diag_core.search.gauges import bouncing_lanes
-from diag_core.search.partial.compare import Comparison, lost, never_return, returned
+from diag_core.search.loss import Comparison, chance_of_excess, has_spell, lost, returned
+from diag_core.search.partial.examine import SPELL_GAP, SPELL_TRIES
 from diag_core.search.partial.paths import Paths, Route
 from diag_core.search.ray import Ray
 from diag_core.search.requests import Search
-from diag_core.search.sampling import Sampler, dressed
+from diag_core.search.sampling import Sampler
 from diag_core.symptom import survival
 from diag_core.topology import Link
 
-_SILENT = 200  # tries with no return; that is a cut, which the monitor names
-_RARE_LOSS = 150  # tries of a size or class that is lost only now and then
-_LOSSES = 3  # to tell roughly how many probes each step of the search needs
-_EXPECTED = 6  # losses that a step's probes would meet, if they crossed the fault
-_WITNESSES = 6
-_CHANCE = 0.01
-_PERSISTENCE = 8  # times the tries, behind a lossy link, while the probe seems to fare worse
+_SILENT_TRIES = 200  # with no return; that is a cut, which the monitor names
+_SHAPE_TRIES = 150  # of a size or class that is lost only now and then
+_LOSSES = 3  # that tell roughly how many tries each step of the search needs
+_EXPECTED_LOSSES = 6  # that a step's tries would meet, if they crossed the fault
+_WITNESSES = 6  # that return, before a size or class counts as lost here
+_CHANCE = 0.01  # of a wrong turn behind a lossy link
+_MAX_EXTENSION = 8  # times the tries, behind a lossy link, while the probe seems to fare worse
 
 
-class Suspect(NamedTuple):
-    link: Link
+class Loses(NamedTuple):
+    """What a route loses."""
+
     traffic: Traffic
     tries: int  # that show the loss with fair certainty
+    is_total: bool = False
+    has_spells: bool = False
 
 
 def locate(
-    sampler: Sampler, paths: Paths, route: Route, traffics: Sequence[Traffic], limit: int
-) -> Search[Suspect | None]:
-    """`traffics` are the sizes and classes to suspect, and `limit` the most tries to spend."""
-    if not (found := (yield from _reproduce(sampler, paths, route, traffics, limit))):
+    sampler: Sampler,
+    paths: Paths,
+    route: Route,
+    traffics: Sequence[Traffic],
+    limit: int,
+    gap: float = 0.0,
+) -> Search[tuple[Link, Loses] | None]:
+    """`traffics` are the sizes and classes to suspect. `limit` tries, `gap` apart, must show it."""
+    if not (found := (yield from _reproduce(sampler, paths, route, traffics, limit, gap))):
         return None
-    traffic, tries, is_total = found
-    baseline = route.baseline and dressed(route.baseline, traffic)
+    traffic, tries, is_total, has_spells = found
+    baseline = route.baseline and shaped(route.baseline, traffic)
 
     def loses(probe: Probe) -> Search[bool]:
-        probe = dressed(probe, traffic)
+        probe = shaped(probe, traffic)
         if is_total:
-            witnesses = (dressed(probe, PLAIN), *([baseline] if baseline else []))
-            _, back = yield from never_return(sampler, {probe: witnesses}, tries, _WITNESSES)
+            witnesses = (shaped(probe, PLAIN), *([baseline] if baseline else []))
+            _, back = yield from sampler.never_return({probe: witnesses}, tries, _WITNESSES)
             return not back
-        return bool((yield from shows_loss(sampler, probe, baseline, tries, losses=1)))
+        sample = yield from shows_loss(sampler, probe, baseline, tries, 1, SPELL_GAP * has_spells)
+        return bool(sample)
 
     probe = route.probe
     if isinstance(probe, Routed):
         path = probe.path
         depth = yield from _first(0, len(path), lambda d: loses(Routed.out_and_back(path[:d])))
-        return Suspect(path[depth - 1].link, traffic, tries)
+        return path[depth - 1].link, found
     if isinstance(probe, Direct):
         ray = yield from _segment(paths, probe, loses)
     else:
@@ -64,59 +74,66 @@ def locate(
         ray = Ray(probe.lane, probe.start, probe.depth)
     passed = route.baseline.depth if route.baseline else 0
     depth = yield from _first(passed, ray.length, lambda d: loses(ray.probe(d)))
-    return Suspect(ray.link(depth), traffic, tries)
+    return ray.link(depth), found
 
 
 def shows_loss(
-    sampler: Sampler, probe: Probe, baseline: Probe | None, limit: int, losses: int = _LOSSES
+    sampler: Sampler, probe: Probe, baseline: Probe | None, limit: int, losses: int, gap: float
 ) -> Search[Comparison | None]:
     """The tries so far, as soon as they suggest that a probe is lost more than its baseline."""
     sample = Comparison()
 
     def is_promising() -> bool:
         noise = sqrt(min(lost(sample.baseline), returned(sample.baseline)))
-        return len(sample) < _PERSISTENCE * limit and 0 < noise < sample.excess
+        return len(sample) < _MAX_EXTENSION * limit and 0 < noise < sample.excess
 
     while len(sample) < limit or is_promising():
-        yield from sample.extend(
-            sampler, probe, baseline, limit if len(sample) < limit else _PERSISTENCE * limit
-        )
+        most = limit if len(sample) < limit else _MAX_EXTENSION * limit
+        yield from sampler.extend(sample, probe, baseline, most, gap)
         across, base = sample.trials
         if base.returned < base.sent:
-            if sample.chance() < _CHANCE or (
+            if chance_of_excess(sample) < _CHANCE or (
                 losses == 1 and not across.returned and base.returned > 8
             ):
                 return sample
         elif sample.excess >= losses and (across.returned or losses == 1):
             return sample
-        if not across.returned and len(sample) >= _SILENT:
+        if not across.returned and len(sample) >= _SILENT_TRIES:
             break
     return None
 
 
 def _reproduce(
-    sampler: Sampler, paths: Paths, route: Route, traffics: Sequence[Traffic], limit: int
-) -> Search[tuple[Traffic, int, bool] | None]:
-    """What the route loses, the tries that it takes to see that, and whether all of it is lost."""
+    sampler: Sampler,
+    paths: Paths,
+    route: Route,
+    traffics: Sequence[Traffic],
+    limit: int,
+    gap: float,
+) -> Search[Loses | None]:
     probe, baseline = route
     if not paths.domain >= {probe.origin, probe.home}:
         return None
     special = [traffic for traffic in traffics if traffic != PLAIN]
     witnesses = {
-        dressed(probe, each): (probe, *([dressed(baseline, each)] if baseline else []))
+        shaped(probe, each): (probe, *([shaped(baseline, each)] if baseline else []))
         for each in special
     }
-    dead, _ = yield from never_return(sampler, witnesses, _SILENT // 2, _WITNESSES)
+    dead, _ = yield from sampler.never_return(witnesses, _SILENT_TRIES // 2, _WITNESSES)
     if dead:
-        return dead[0].traffic, _SILENT // 2, True
+        return Loses(dead[0].traffic, _SILENT_TRIES // 2, is_total=True)
     trials = [(PLAIN, limit)] if baseline or survival(probe, PLAIN, paths.symptoms) == 1 else []
     if not baseline:
-        trials += [(each, _RARE_LOSS) for each in special]
+        trials += [(each, _SHAPE_TRIES) for each in special]
     for traffic, most in trials:
-        before = baseline and dressed(baseline, traffic)
-        if sample := (yield from shows_loss(sampler, dressed(probe, traffic), before, most)):
-            needed = _EXPECTED * len(sample) // max(1, sample.excess)
-            return traffic, max(needed, 3 * len(sample)) if baseline else needed, False
+        before = baseline and shaped(baseline, traffic)
+        if sample := (
+            yield from shows_loss(sampler, shaped(probe, traffic), before, most, _LOSSES, gap)
+        ):
+            if has_spell(sample):
+                return Loses(traffic, SPELL_TRIES, has_spells=True)
+            needed = _EXPECTED_LOSSES * len(sample) // max(1, sample.excess)
+            return Loses(traffic, max(needed, 3 * len(sample)) if baseline else needed)
     return None
 
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from diag_core.probe import PLAIN, Probe, Traffic, one_link_short
-from diag_core.search.partial.compare import lost, never_return
-from diag_core.search.partial.examine import TRIES_TO_CLEAR
+from math import ceil
+
+from diag_core.probe import PLAIN, Probe, Traffic, one_link_short, shaped
+from diag_core.search.loss import lost
+from diag_core.search.partial.examine import TRIES_TO_CLEAR, Case, gentle_gap
 from diag_core.search.partial.locate import shows_loss
 from diag_core.search.partial.paths import Paths, Route
 from diag_core.search.requests import Search
-from diag_core.search.sampling import Sampler, dressed
+from diag_core.search.sampling import Sampler
 from diag_core.symptom import Symptom
 
-_PLAIN_PROBES = 3
-_WITNESSES = 4
+_PLAIN_PROBES = 3  # over each route, in one round
+_EXPECTED_LOSSES = 4  # or witnesses, in a quick look at a lossy link
 
 
 def lost_around(
@@ -29,7 +31,7 @@ def lost_around(
         for traffic in [PLAIN] * _PLAIN_PROBES + routes[route]
         if not route.baseline
     ]
-    columns = yield from sampler.sample([dressed(route.probe, each) for route, each in sent], 1)
+    columns = yield from sampler.sample([shaped(route.probe, each) for route, each in sent], 1)
     found: dict[Route, list[Traffic]] = {}
     for (route, traffic), column in zip(sent, columns, strict=True):
         if lost(column):
@@ -37,17 +39,18 @@ def lost_around(
     return [*found.items(), *(each for each in routes.items() if behind and each[0].baseline)]
 
 
-def still_loses(sampler: Sampler, paths: Paths, symptom: Symptom) -> Search[bool]:
-    """A quick look. False is a reason to examine the link, and no verdict."""
+def still_loses(sampler: Sampler, paths: Paths, symptom: Symptom, case: Case) -> Search[bool]:
+    """A quick look, too gentle to cause loss. False is only a reason to examine the link."""
     if not (gauge := paths.gauge(symptom.link)):
         return False
     traffic, baseline = symptom.traffic(paths.mtu), one_link_short(gauge)
     if symptom.loss < 1:
-        before = dressed(baseline, traffic) if baseline.hops else None
-        sample = yield from shows_loss(sampler, dressed(gauge, traffic), before, TRIES_TO_CLEAR)
-        return bool(sample)
+        before = shaped(baseline, traffic) if baseline.hops else None
+        tries = ceil(_EXPECTED_LOSSES / max(symptom.loss, _EXPECTED_LOSSES / TRIES_TO_CLEAR))
+        gap = max(gentle_gap(traffic), case.gap) * (1 if before else 2)
+        return bool((yield from shows_loss(sampler, shaped(gauge, traffic), before, tries, 1, gap)))
     tried = [Traffic(dscp=dscp) for dscp in symptom.dscp] or [Traffic(size=symptom.size + 1)]
-    carried = dressed(gauge, Traffic(size=symptom.size))
-    witnesses: dict[Probe, tuple[Probe, ...]] = {dressed(gauge, t): (carried,) for t in tried}
-    dead, _ = yield from never_return(sampler, witnesses, 50, _WITNESSES)
+    carried = shaped(gauge, Traffic(size=symptom.size))
+    witnesses: dict[Probe, tuple[Probe, ...]] = {shaped(gauge, t): (carried,) for t in tried}
+    dead, _ = yield from sampler.never_return(witnesses, 50, _EXPECTED_LOSSES)
     return len(dead) == len(tried)

@@ -2,7 +2,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from diag_core.control.links.flapping import Flaps
 from diag_core.control.links.history import MAX_RECENT, History
 from tests.diag_core.control.rig import KITE, between, started
 
@@ -49,10 +48,6 @@ def test_a_withdrawn_failure_is_neither_an_outage_nor_a_flap():
     history = lived(("failed", 1), ("healthy", 7), ("failed", 2))
     history.withdraw(LINK)
     assert figures(history.describe(LINK)) == (1, 1, 0.9)
-    flaps = Flaps()
-    assert [flaps.on_failure(second) for second in range(3)] == [False, False, True]
-    flaps.withdraw()
-    assert not flaps.is_held(3)
 
 
 def test_an_outage_goes_on_over_a_crash_and_the_gap_is_not_counted():

@@ -5,9 +5,10 @@ import json
 import pytest
 
 from diag_core.control.messages import Compute
+from diag_core.control.probing.runner import Runner
 from diag_core.link_faults import Delay
 from diag_core.search.localize import Query
-from diag_core.search.requests import CheckRules, GetView, SendProbes
+from diag_core.search.requests import SendProbes
 from diag_core.search.watch import laps
 from diag_core.topology import Topology
 from tests.diag_core.control.clock import ManualContext
@@ -25,7 +26,7 @@ def run_search(controller, search):
     """Start `search(lap)` as the controller runs its own."""
     active = controller.node._rollout.current
     ((lap, _),) = laps(active.plan, [1]).values()
-    return controller.spawn(controller.node._searches.run("verify", active, search(lap)))
+    return controller.spawn(Runner(controller.node._probing._tools, active).run(search(lap)))
 
 
 @pytest.mark.parametrize("allowance", [None, 0.1])
@@ -59,21 +60,6 @@ def test_a_job_does_not_time_out_while_we_are_stalled():
     assert isinstance(task.error, TimeoutError)
 
 
-def test_a_lost_probe_that_turns_up_before_the_verdict_overturns_the_search():
-    cluster, ours = started(KITE, monitor_interval=0)
-    cluster.network.impair(SPARE, Delay(0.02))
-    cluster.network.switches[4].latency = 0.05
-
-    def search(lap):
-        yield GetView()
-        assert not (yield SendProbes([lap], 0.01))
-        return (yield CheckRules(frozenset([4])))
-
-    task = run_search(ours, search)
-    cluster.run(1)
-    assert task.result == {4: "or its neighbour held up our probes"}
-
-
 @pytest.mark.parametrize("interval", [0.1, 0], ids=["monitor", "request"])
 def test_a_table_that_is_wiped_just_before_a_search_gets_no_link_blamed(interval):
     cluster, ours = started(KITE, monitor_interval=interval)
@@ -87,7 +73,7 @@ def test_a_table_that_is_wiped_just_before_a_search_gets_no_link_blamed(interval
 def test_the_monitor_drops_a_search_whose_plan_is_replaced():
     cluster, ours = started(KITE, min_timeout=1)
     cluster.network.cut(SPARE)
-    assert cluster.run_until(lambda: ours.node._searches.running(), 3)
+    assert cluster.run_until(lambda: ours.api.status()["running"], 3)
     before = unhealthy_searches(ours)
     ours.call(ours.api.put_topology(WITHOUT_SPARE))
     cluster.run(8)

@@ -41,7 +41,7 @@ def controller_of_a_ring(size):
 def fail(controller, links, failed, **more):
     failures = tuple(Failure(link.arcs[0], "both", "probes stop") for link in failed)
     verdict = Verdict("failed", failures=failures, healthy=frozenset(links) - set(failed), **more)
-    controller.node._links.apply(verdict, 0, 0, complete=True)
+    controller.call(controller.node._links.take_verdict(verdict, controller.monotonic(), True))
 
 
 def scrape(controller):
@@ -69,14 +69,14 @@ def test_the_status_the_metrics_and_the_failed_links_walk_no_plan():
         assert 0 < large <= small + 20
 
 
-def test_the_ports_and_the_laps_of_a_domain_walk_no_ring_beyond_it():
+def test_the_laps_of_a_domain_walk_no_ring_beyond_it():
     _, controller = started(KITE)
 
     def steps_beside(size):
         ring = [(10 + n, 10 + (n + 1) % size) for n in range(size)]
         plan = make_plan(network([*((k.src.dpid, k.dst.dpid) for k in KITE.links), *ring]))
         domain, _ = controller.node._domain, plan.topology.arcs_from  # a rollout caches it
-        return lines_run(lambda: (domain.down(plan.topology), laps(plan, domain.ready_dpids())))
+        return lines_run(lambda: laps(plan, domain.ready_dpids()))
 
     steps_beside(3)
     assert steps_beside(1000) == steps_beside(3) > 0

@@ -19,7 +19,6 @@ from tests.simulation.wire import CUT, Corrupt, Dark, LoopedBack
 
 ABILENE = abilene()
 SIDE = between(KITE, 2, 3)
-uncured = pytest.mark.xfail(strict=False, reason="a known wrong verdict")
 
 
 def becomes(cluster, controller, link, states, limit):
@@ -35,7 +34,6 @@ def time_to_name(cluster, controller, link):
 
 @pytest.mark.parametrize("fault", [RandomLoss(0.05), SizeLoss(1400), ClassLoss(46)], ids=repr)
 @pytest.mark.parametrize("carrier", [False, True], ids=["silent", "carrier"])
-@uncured
 def test_a_lossy_link_that_is_cut_for_a_moment_comes_back_lossy(fault, carrier):
     cluster, controller = started(KITE)
     network = cluster.network
@@ -52,7 +50,6 @@ def test_a_lossy_link_that_is_cut_for_a_moment_comes_back_lossy(fault, carrier):
 
 
 @pytest.mark.parametrize("fault", [SizeLoss(1400), ClassLoss(46)], ids=repr)
-@uncured
 def test_a_measurement_does_not_clear_a_fault_that_was_marked_while_it_ran(fault):
     cluster, controller = started(KITE, probe_rate=1000)
     measuring = controller.spawn(controller.api.measure(2000, None))
@@ -63,7 +60,6 @@ def test_a_measurement_does_not_clear_a_fault_that_was_marked_while_it_ran(fault
 
 
 @pytest.mark.parametrize("carrier", [False, True], ids=["silent", "carrier"])
-@uncured
 def test_a_flapping_link_does_not_hide_a_size_fault_elsewhere(carrier):
     cluster, controller = started(ABILENE)
     flapping, small = ABILENE.links[2], ABILENE.links[9]
@@ -74,7 +70,6 @@ def test_a_flapping_link_does_not_hide_a_size_fault_elsewhere(carrier):
     assert entry(controller, small)["symptom"]["mtu"] == 1400
 
 
-@uncured
 def test_a_known_one_way_cut_with_traffic_does_not_slow_later_verdicts():
     cluster, controller, _ = started(KITE, [3, 4], [1, 2, 5])
     cluster.network.set_traffic(TO_THE_LEAF, 10e6)
@@ -85,7 +80,6 @@ def test_a_known_one_way_cut_with_traffic_does_not_slow_later_verdicts():
 
 
 @pytest.mark.parametrize("share", [0.6, 0.9])
-@uncured
 def test_a_spell_of_loss_does_not_turn_exhaustive_off(share):
     options = Options(exhaustive=True)
     cluster, controller, other = started(ABILENE, [1], None, options=options)
@@ -103,18 +97,17 @@ def test_a_spell_of_loss_does_not_turn_exhaustive_off(share):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-@uncured
-def test_a_link_that_is_dark_for_50_ms_in_every_second_is_lossy(seed):
+def test_a_link_that_is_dark_for_50_ms_in_every_second_is_not_healthy(seed):
     cluster, controller = started(KITE, seed=seed)
     cluster.network.impair(SIDE, Dark(0.05))
-    assert becomes(cluster, controller, SIDE, ["lossy", "failed"], 60)
+    assert becomes(cluster, controller, SIDE, ["lossy", "failed"], 30)
+    cluster.run(20)  # it may fail and recover twice, before it counts as flapping
     since = cluster.now
     cluster.run(15)
     assert events(controller, "link_recovered", since) == []
     assert set(blamed(controller)) <= {SIDE}
 
 
-@uncured
 def test_a_link_that_corrupts_one_byte_of_every_packet_is_lossy():
     cluster, controller = started(KITE)
     cluster.network.impair(SIDE, Corrupt(200))
@@ -123,7 +116,6 @@ def test_a_link_that_corrupts_one_byte_of_every_packet_is_lossy():
 
 @pytest.mark.parametrize("link", [SIDE, TO_THE_LEAF], ids=["side", "leaf"])
 @pytest.mark.parametrize("traffic", [0, 10e6], ids=["idle", "busy"])
-@uncured
 def test_a_link_whose_ends_are_looped_back_fails_as_quickly_as_a_cut(link, traffic):
     cluster, controller = started(KITE)
     cluster.network.set_traffic(link, traffic)
@@ -133,7 +125,6 @@ def test_a_link_whose_ends_are_looped_back_fails_as_quickly_as_a_cut(link, traff
     assert blamed(controller) == [link]
 
 
-@uncured
 def test_a_port_that_stays_down_stays_failed_while_its_switch_is_silent():
     cluster, controller = started(KITE)
     cluster.network.cut(TO_THE_LEAF)
@@ -154,7 +145,6 @@ def test_a_port_that_stays_down_stays_failed_while_its_switch_is_silent():
 @pytest.mark.parametrize(
     "topology, dead", [(KITE, {2, 5}), (line(5), {4, 5})], ids=["apart", "end"]
 )
-@uncured
 def test_switches_that_died_while_the_controller_was_stopped_are_named(topology, dead):
     cluster, controller = started(topology)
     cluster.run(2)
@@ -171,7 +161,6 @@ def test_switches_that_died_while_the_controller_was_stopped_are_named(topology,
 
 
 @pytest.mark.parametrize("carrier", [False, True], ids=["silent", "carrier"])
-@uncured
 def test_a_cut_that_goes_from_one_way_to_both_raises_its_own_event(carrier):
     cluster, controller = started(KITE)
     cluster.network.cut(SIDE.arcs[0])

@@ -4,7 +4,6 @@ from statistics import median
 
 import pytest
 
-from diag_core.control.probing import monitor, watcher
 from diag_core.link_faults import Delay
 from diag_core.rules.model import ALL_OURS, Kind
 from tests.diag_core.control.rig import (
@@ -93,47 +92,6 @@ def test_short_probes_go_on_lowering_the_guess_of_a_hop():
     assert ours.api.status()["hop_ms"] < slow / 20
 
 
-def test_a_monitor_that_fails_at_every_step_is_an_error_and_nothing_is_healthy(monkeypatch):
-    cluster, ours = started(KITE)
-    with monkeypatch.context() as patch:
-        patch.setattr(watcher.Watcher, "send_next", lambda self: 1 / 0)
-        patch.setattr(monitor.Monitor, "_query", lambda *_: 1 / 0)
-        for _ in range(3):
-            cluster.run(0.7)
-            status = ours.api.status()
-            assert (status["status"], status["links"]["healthy"]) == ("inconclusive", 0)
-            assert "the monitor has met an internal error" in status["reason"]
-            assert "internal error in the monitor: ZeroDivisionError" in status["errors"][0]
-    cluster.run(1.5)
-    assert is_healthy(ours) and ours.api.status()["errors"] == []
-
-
-def test_an_error_while_a_probe_is_awaited_is_the_monitors_error(monkeypatch):
-    cluster, ours = started(KITE)
-    monkeypatch.setattr(watcher.Watcher, "_learn_lap", lambda *_: 1 / 0)
-    cluster.run(0.5)
-    status = ours.api.status()
-    assert (status["status"], len(status["errors"])) == ("inconclusive", 1)
-
-
-def test_a_monitor_that_silently_sends_nothing_loses_its_healthy(monkeypatch):
-    cluster, ours = started(KITE)
-
-    async def hang(self, *_):
-        await self._context.sleep(20)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(monitor.Monitor, "_send_next", hang)
-        cluster.run(5)
-        assert is_healthy(ours)
-        cluster.run(0.5)
-        assert ours.api.status()["reason"].endswith("the monitor has not finished a check lately")
-        cluster.run(1)
-        assert ours.api.status()["links"]["unknown"] == len(KITE.links)
-    cluster.run(15)
-    assert is_healthy(ours)
-
-
 def test_with_no_monitor_healthy_lasts_a_minute_after_a_check():
     cluster, ours = started(KITE, monitor_interval=0)
     for _ in range(2):
@@ -179,16 +137,6 @@ def test_a_ring_rule_that_was_changed_is_mended_although_the_count_is_right():
     cluster.run(2)
     assert [event["dpid"] for event in events(ours, "rules_repaired")] == [4]
     assert blamed(ours) == [] and ours.api.status()["warnings"] == []
-
-
-def test_searches_that_find_nothing_take_at_most_half_of_the_time():
-    cluster, ours = started(KITE, [1], [2, 3, 4, 5])[:2]
-    cluster.controllers[1].crash()
-    before = ours.api.status()["counters"]["search_seconds"]
-    for _ in range(2000):
-        ours.node._monitor.request_search()
-        cluster.run(0.001)
-    assert 0.7 < ours.api.status()["counters"]["search_seconds"] - before <= 1.01
 
 
 @pytest.mark.parametrize("dpid", [1, 4])

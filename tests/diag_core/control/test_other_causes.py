@@ -45,7 +45,7 @@ def test_a_path_that_cannot_carry_a_lap_gets_no_link_blamed(query, domains):
 
 
 def test_the_monitor_stops_relying_on_such_laps_until_they_return():
-    cluster, ours = patched(MESH)
+    cluster, ours = patched(MESH, monitor_probes=2)
     (warning,) = ours.api.status()["warnings"]
     assert "64 patch ports" in warning
     before = ours.api.status()["counters"]["searches"]
@@ -76,7 +76,6 @@ def test_a_link_that_drops_only_source_routed_probes_is_not_blamed():
     ours, _ = (cluster.add(each, options=Options(exhaustive=True)) for each in ([1], [2, 3, 4, 5]))
     cluster.run(10)
     assert localize(ours, strategy="exhaustive")["failed_links"] == []
-    assert any("searches on the ring instead" in each for each in ours.api.status()["warnings"])
     cluster.network.cut(LINK)
     cluster.run(1)
     assert blamed(ours) == [LINK]

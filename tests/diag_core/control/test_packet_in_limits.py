@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from diag_core.control.probing.prober import ProbeTracker
+from diag_core.control.probing.runner import Runner
 from diag_core.link_faults import RandomLoss
 from diag_core.rules.model import CONTROLLER
 from diag_core.search.requests import Arrival, Straggler
@@ -101,7 +101,7 @@ def test_a_wait_in_the_queue_of_a_port_is_not_the_delay_of_its_link():
 
 def test_a_probe_held_up_since_an_earlier_batch_arrives_as_a_straggler(monkeypatch):
     cluster, _ = watching(KITE, 1)
-    late, send = [], ProbeTracker.send
+    late, send = [], Runner._send
 
     async def spy(tracker, batch):
         began, arrivals = cluster.now, await send(tracker, batch)
@@ -109,7 +109,7 @@ def test_a_probe_held_up_since_an_earlier_batch_arrives_as_a_straggler(monkeypat
             late.extend((each, each.rtt > cluster.now - began) for each in arrivals)
         return arrivals
 
-    monkeypatch.setattr(ProbeTracker, "send", spy)
+    monkeypatch.setattr(Runner, "_send", spy)
     hinder_ports(cluster, 1, lambda: 0.3)
     cluster.run(5)
     assert {type(each) for each, is_older in late if is_older} == {Straggler}

@@ -92,8 +92,8 @@ def test_each_fault_is_marked_in_time_in_19_of_20_trials(name, lone):
     assert late <= max(1, TRIALS // 20)
 
 
-def test_a_healthy_network_costs_20_probes_a_second_of_which_4_are_full_size():
-    cluster, _ = watching(ABILENE)
+def test_two_laps_cost_20_probes_a_second_of_which_4_are_full_size():
+    cluster, _ = watching(ABILENE, monitor_probes=2)
     sent = tap(cluster)
     cluster.run(30)
     frames = [frame for _, frame in sent]

@@ -1,14 +1,12 @@
 """Links whose delay rises, and busy switches that could pass for them, in virtual time."""
 
-from types import SimpleNamespace
-
 import pytest
 
 from diag_core.control.probing import slow_links
-from diag_core.control.probing.lap_times import LapTimes
 from diag_core.formats import link_from_json
 from diag_core.link_faults import Delay, Queue
-from diag_core.search.partial.delay import RoundTrip, round_trips
+from diag_core.search.partial.delay import round_trips
+from diag_core.search.timing import RoundTrip
 from mininet_topos.networks import line
 from tests.diag_core.control.rig import KITE, events, is_healthy
 from tests.diag_core.control.test_partial_faults import ABILENE, SIDE, watching
@@ -18,9 +16,9 @@ def slowed(controller):
     return [link_from_json(each["link"]) for each in events(controller, "link_slow")]
 
 
-def restarted(lone, distance, jitter, topology=ABILENE, seconds=15):
+def restarted(lone, distance, jitter, topology=ABILENE, seconds=15, **settings):
     """Its first timing of the links meets that distance and jitter."""
-    cluster, controller = watching(topology, lone)
+    cluster, controller = watching(topology, lone, **settings)
     cluster.network.distance |= dict.fromkeys(topology.link_at, distance)
     cluster.network.jitter = jitter
     controller.crash()
@@ -45,7 +43,7 @@ def spy_on_surveys(monkeypatch):
 @pytest.mark.parametrize("lone", [None, 1])
 @pytest.mark.parametrize("distance", [0, 0.015])
 def test_a_lasting_rise_in_delay_is_told_once_for_that_link_alone(distance, lone):
-    cluster, controller = restarted(lone, distance, 0, KITE, seconds=10)
+    cluster, controller = restarted(lone, distance, 0, KITE, seconds=15)
     for fault, seconds in [(Delay(0.004), 10), (Delay(0.03), 1), (Queue(2e6, 1, 0.1), 10)]:
         cluster.network.impair(SIDE, fault)
         cluster.run(seconds)
@@ -72,13 +70,13 @@ def swing(cluster, times):
 
 
 @pytest.mark.parametrize("distance", [0, 0.005])
-def test_laps_that_swing_cost_no_probes_and_hide_no_slow_link(distance):
-    cluster, controller = restarted(None, distance, 0, seconds=5)
+def test_laps_that_swing_cost_no_surveys_and_hide_no_slow_link(distance):
+    cluster, controller = restarted(None, distance, 0, seconds=40, monitor_probes=2)
     swing(cluster, 3)
     sent = controller.api.status()["counters"]["probes_sent"]
     swing(cluster, 18)
-    unpaid = 70  # of the last swing's searches; one survey of the links takes 80
-    assert controller.api.status()["counters"]["probes_sent"] - sent <= 20 * 180 + unpaid
+    searches = 18 * 2 * 28  # each swing makes one probe of each lane overdue
+    assert controller.api.status()["counters"]["probes_sent"] - sent <= 17 * 180 + searches
     link = min(ABILENE.links)
     cluster.network.impair(link.arcs[0], Delay(0.02))
     cluster.run(40)
@@ -116,7 +114,7 @@ def test_a_link_that_slowed_among_starved_switches_is_named_when_they_calm_down(
     cluster.network.impair(link := min(ABILENE.links), Delay(0.01))
     cluster.run(60)
     cluster.network.jitter = 0
-    cluster.run(40)
+    assert cluster.run_until(lambda: slowed(controller), 120, 1)
     assert slowed(controller) == [link]
 
 
@@ -162,21 +160,10 @@ def test_a_few_tries_of_one_link_do_not_pass_for_steady_times(monkeypatch):
     def again_and_again(sampler, paths, **arguments):
         cluster.network.jitter = 0.02
         while len(found) < 100:
-            found.extend((yield from round_trips(sampler, paths, **arguments)).values())
+            found.extend((yield from round_trips(sampler, paths, arguments["links"], 8)).values())
         return {}
 
     monkeypatch.setattr(slow_links, "round_trips", again_and_again)
     cluster.network.hop_time = 0.005
     assert cluster.run_until(lambda: len(found) == 100, 600, 1)
     assert [rtt for rtt in found if rtt.exceeds(RoundTrip(0.01), 0.018)] == []
-
-
-def test_where_laps_scatter_a_rise_must_last_longer_to_count():
-    context = SimpleNamespace(awake_time=lambda: now)
-    lap_times, noticed = LapTimes(context), []
-    levels = [0.001] * 200 + [0.011] * 50 + [0.001] * 1300 + [0.011] * 150
-    for tick, level in enumerate(levels):
-        now = tick / 10
-        lap_times.add("a lap", level + 0.01 * (tick % 2))
-        noticed += [now] if lap_times.has_risen else []
-    assert 164 < noticed[0] < 167

@@ -7,11 +7,11 @@ import pytest
 from diag_core.control.notices import ReportsWanted
 from diag_core.plan import make_plan
 from diag_core.search.blame import Rules
-from diag_core.verdict import Verdict
+from diag_core.verdict import Ruling, Stop, Verdict
 from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, localize, started
 
 PLAN = make_plan(KITE)
-SILENT = Verdict("inconclusive", awaiting_grace=(TO_THE_LEAF,))
+SILENT = Verdict("inconclusive", stops={TO_THE_LEAF: Stop(Ruling("awaiting_grace"), None)})
 SPARE = between(KITE, 2, 3)
 
 
@@ -20,7 +20,7 @@ def world():
     """A controller of 1 and 2 that searches only when asked, and has seen the others forward."""
     cluster, ours, _ = started(KITE, [1, 2], [3, 4, 5], monitor_interval=0, peers=True)
     assert localize(ours)["status"] == "healthy"
-    views = ours.node._views
+    views = ours.node._probing._tools.views
 
     def view():
         return ours.call(views.get(PLAN))

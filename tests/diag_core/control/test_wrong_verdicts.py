@@ -8,7 +8,6 @@ from tests.diag_core.control.rig import KITE, TO_THE_LEAF, between, blamed, entr
 from tests.simulation.wire import PriorityTag
 
 SIDE = between(KITE, 2, 3)
-uncured = pytest.mark.xfail(strict=False, reason="a known wrong verdict")
 
 UPSETS = {
     "stalls": (lambda switch: switch.freeze(), lambda switch: switch.thaw()),
@@ -20,7 +19,6 @@ UPSETS = {
 @pytest.mark.parametrize("shared", ["peers", "etcd"])
 @pytest.mark.parametrize("dpid", [2, 5])
 @pytest.mark.parametrize("upset", UPSETS)
-@uncured
 def test_a_foreign_switch_in_trouble_gets_no_link_blamed(upset, dpid, shared):
     cluster, ours, owner = started(KITE, [1, 3], [2, 4, 5], **{shared: True})
     begin, end = UPSETS[upset]
@@ -44,7 +42,6 @@ def test_the_wait_for_an_owner_that_does_not_answer_is_bounded(trouble, shared):
 
 
 @pytest.mark.parametrize("pause", [0, 0.15, 0.3])
-@uncured
 def test_a_tunnel_under_a_limit_on_packet_ins_is_not_failed(pause):
     cluster, ours, _ = started(KITE, [5], [1, 2, 3, 4], restart_grace=0)
     cluster.network.lag_counters(TO_THE_LEAF)
@@ -64,7 +61,6 @@ def test_a_tunnel_between_our_switches_under_a_limit_on_packet_ins_is_not_failed
 
 
 @pytest.mark.parametrize("domains", [[None], [[5], [1, 2, 3, 4]]], ids=["all", "leaf"])
-@uncured
 def test_a_limit_on_packet_ins_makes_no_switch_suspect(domains):
     cluster, controller, *_ = started(KITE, *domains)
     for dpid, port in TO_THE_LEAF:
@@ -74,7 +70,6 @@ def test_a_limit_on_packet_ins_makes_no_switch_suspect(domains):
 
 
 @pytest.mark.parametrize("link", [SIDE, TO_THE_LEAF], ids=["side", "leaf"])
-@uncured
 def test_an_idle_link_whose_delay_rises_by_30_ms_each_way_is_not_failed(link):
     cluster, controller = started(KITE)
     cluster.run(3)
@@ -83,7 +78,6 @@ def test_an_idle_link_whose_delay_rises_by_30_ms_each_way_is_not_failed(link):
     assert blamed(controller) == []
 
 
-@uncured
 def test_our_probes_do_not_keep_a_slow_link_lossy_after_its_congestion():
     cluster, controller = started(KITE)
     cluster.network.impair(SIDE, Queue(rate=2e6, limit=0.05))
@@ -105,7 +99,6 @@ def test_a_measurement_does_not_overflow_the_queue_of_an_idle_slow_link():
 
 
 @pytest.mark.parametrize("topology", [KITE, abilene()], ids=["kite", "abilene"])
-@uncured
 def test_a_link_that_adds_a_priority_tag_is_healthy(topology):
     cluster, controller = started(topology)
     cluster.network.impair(topology.links[1], PriorityTag())
@@ -115,7 +108,6 @@ def test_a_link_that_adds_a_priority_tag_is_healthy(topology):
 
 
 @pytest.mark.parametrize("by", [-3600, 3600])
-@uncured
 def test_a_clock_that_is_set_changes_no_verdict(by):
     cluster, controller = started(KITE)
     cluster.network.cut(SIDE)

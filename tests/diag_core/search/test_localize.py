@@ -24,7 +24,6 @@ QUERIES = [
     Query(first_only=True),
     Query("exhaustive"),
     Query(skip_laps=True),
-    Query(skip_laps=True, hasty=True),
     Query("exhaustive", skip_laps=True),
 ]
 

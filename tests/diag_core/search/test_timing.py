@@ -5,7 +5,6 @@ from diag_core.probe import Bounce, Control, Direct
 from diag_core.search.attempt import SearchAttempt, Tally
 from diag_core.search.localize import Query
 from diag_core.search.requests import Arrival
-from diag_core.search.stretches import survey
 from diag_core.search.timing import Timing
 from diag_core.search.watch import laps
 from diag_core.simulator import Simulator
@@ -32,10 +31,8 @@ def time_to_name_a_cut(simulator):
     return simulator.now - began
 
 
-def test_a_link_that_was_seen_to_be_quick_is_not_given_two_laps():
-    assert (
-        time_to_name_a_cut(calibrated(surveyed=True)) < 0.12 < time_to_name_a_cut(calibrated(False))
-    )
+def test_a_link_that_was_seen_to_be_quick_is_not_given_a_lap():
+    assert time_to_name_a_cut(calibrated(True)) + 0.04 < time_to_name_a_cut(calibrated(False))
 
 
 def test_a_link_that_slows_down_over_time_is_not_blamed():
@@ -47,41 +44,21 @@ def test_a_link_that_slows_down_over_time_is_not_blamed():
     assert simulator.localize(Query(skip_laps=True)).status == "healthy"
 
 
-def test_a_link_whose_delay_leaps_recovers_once_a_straggler_is_seen():
+def test_a_link_whose_delay_leaps_is_waited_for_once_its_queue_is_known():
     simulator = calibrated(surveyed=True)
     for arc in LINK.arcs:
         simulator.fabric.impair(arc, delay=0.4)
-    verdict = simulator.localize(Query(skip_laps=True))
-    [lost] = verdict.watch.lost
-    assert isinstance(lost, Bounce)
-    simulator.timing.allow_for(Arrival(lost, 0.803), simulator.plan.rings[0])
+    assert simulator.localize(Query(skip_laps=True)).failures
+    simulator.timing.remember_queue(LINK, 0.4)
     assert simulator.localize(Query(skip_laps=True)).status == "healthy"
 
 
 def test_a_stall_during_the_first_probes_does_not_slow_later_searches():
     simulator = Simulator(make_plan(RING), hop_time=0.001)
     [lap, _] = laps(simulator.plan, {1})[simulator.plan.rings[0]]
-    simulator.timing.observe([Arrival(Bounce(lap.lane, 0, 1), 3.0)])
-    assert simulator.timing.timeout(60) < 3
     simulator.timing.observe([Arrival(lap, 3.0), Arrival(Control(1), 3.0)])
     simulator.timing.observe([Arrival(lap, 0.06), Arrival(Control(1), 0.001)])
-    assert simulator.timing.timeout(60) < 0.15
-
-
-def test_many_short_probes_refute_a_long_one_that_was_held_up():
-    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
-    timing.observe([Arrival(Direct(lane, 0, 10), 1.0)])
-    timing.observe([Arrival(Direct(lane, 0, 1), 0.0001)])
-    assert timing.hop == 0.1  # it may be the one short link of a wide-area network
-    timing.observe([Arrival(Direct(lane, n % 60, 1), 0.0001 * (1 + n)) for n in range(120)])
-    assert timing.hop < 0.001
-
-
-def test_a_lap_that_has_never_returned_is_not_given_a_guess_of_many_seconds():
-    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
-    timing.observe([Arrival(Direct(lane, 0, 10), 1.0)])
-    assert timing.timeout(60) > 5
-    assert timing.watch_timeouts(Direct(lane, 0, 60)) == (2, 2)
+    assert simulator.timing.timeout(60) < 0.2
 
 
 def test_a_round_does_not_wait_for_bounces_behind_a_lost_one():
@@ -104,10 +81,11 @@ def test_a_round_does_not_wait_for_the_long_way_to_a_link_that_stops_the_short_w
 
 def test_a_lap_in_a_crowd_counts_only_until_one_has_gone_round_alone():
     timing, lap = Timing(0.01), Direct(make_plan(RING).rings[0].forward, 0, 60)
-    timing.observe([Arrival(lap, 0.18)], crowd=[lap])
+    crowd = [Arrival(lap, 0.18), *[Arrival(Bounce(lap.lane, 0, 20), 0.1)] * 40]
+    timing.observe(crowd)
     assert timing.hop == pytest.approx(0.003)
-    timing.observe([Arrival(lap, 0.06)])
-    timing.observe([Arrival(lap, 0.18)], crowd=[lap])
+    for arrivals in ([Arrival(lap, 0.06)], crowd, crowd, crowd):
+        timing.observe(arrivals)
     assert timing.hop == pytest.approx(0.001)
 
 
@@ -118,8 +96,9 @@ def test_a_probe_one_way_is_given_what_either_lane_has_slowed_and_no_more(slowed
         for arc in slowed:
             simulator.fabric.impair(arc, delay=min(step, 200) * 0.001)
         simulator.localize()
-    timeout = simulator.timing.confirm_timeout(2, simulator.plan.rings[0], 0, LINK, one_way=True)
-    assert 0.2 < timeout < 0.3
+    lanes = simulator.plan.rings[0].lanes
+    one_way = [Direct(lane, lane.links.index(LINK), 1) for lane in lanes]
+    assert 0.2 < max(map(simulator.timing.longest_wait, one_way)) < 0.3
 
 
 def test_a_cut_between_our_switches_waits_for_one_lane_s_slowing_only():
@@ -135,15 +114,15 @@ def test_a_cut_between_our_switches_waits_for_one_lane_s_slowing_only():
 
 
 @pytest.mark.parametrize(
-    ("hasty", "back", "controls"),
+    ("short", "back", "controls"),
     [(False, range(2, 8), 3), (True, range(2, 8), 2), (True, [0, 1, 2, 5, 6, 7], 1),
      (True, [0, 1, 3, 4, 6, 7], 0), (True, [0, 2, 4, 6, 7], 6)],
 )  # fmt: skip
-def test_a_hasty_round_that_loses_little_checks_only_the_switches_not_heard_from(
-    hasty, back, controls
+def test_a_short_round_that_loses_little_checks_only_the_switches_not_heard_from(
+    short, back, controls
 ):
     simulator = calibrated(surveyed=True)
-    attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), hasty)
+    attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), short)
     probes = [Direct(simulator.plan.rings[0].forward, start, 1) for start in range(8)]
     search = attempt.round("search", probes)
     next(search)
@@ -152,20 +131,3 @@ def test_a_hasty_round_that_loses_little_checks_only_the_switches_not_heard_from
     except StopIteration:
         sent = []
     assert len(sent) == controls
-
-
-def test_times_from_the_rush_of_a_start_do_not_add_up_along_a_stretch():
-    timing, lane = Timing(0.01), make_plan(RING).rings[0].forward
-    timing.observe([Arrival(Direct(lane, start, 1), 1.0) for start in range(60)])
-    timing.observe([Arrival(Direct(lane, 0, 30), 0.03)])
-    assert 0.03 < timing.batch([Direct(lane, 30, 30)], hasty=True).timeout < 0.1
-    assert timing.batch([Direct(lane, 30, 1)], hasty=True).timeout > 1
-
-
-def test_a_survey_times_every_new_arc_but_only_the_slowest_few_again():
-    simulator = Simulator(make_plan(network([(n, n % 300 + 1) for n in range(1, 301)])))
-    attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing, Tally(), hasty=True)
-    [ring] = simulator.plan.rings
-    first = next(survey(attempt, ring)).probes
-    simulator.timing.observe([Arrival(probe, 0.01 * n) for n, probe in enumerate(first, 1)])
-    assert (len(first), set(next(survey(attempt, ring)).probes)) == (600, set(first[-250:]))

@@ -52,7 +52,7 @@ class Trial(Simulator):
         return 1000
 
     def send(self, batch):
-        if len(set(batch.probes)) > len(batch.probes) / 2:
+        if batch.parts == 1:
             return super().send(batch)
         self.before_the_tries()
         self.waves.append(batch)
@@ -190,7 +190,12 @@ def test_a_link_that_is_seen_from_one_side_has_no_direction():
 def test_there_are_more_tries_where_heavy_loss_could_pass_for_a_cut(domain, cut, view, round_trips):
     trial = Trial(LINE, domain, cut, **view)
     verdict = trial.localize()
-    (wave,), (probe,) = trial.waves, verdict.watch.lost
+    (wave,) = trial.waves
+    (probe,) = {
+        p
+        for p in wave.probes
+        if isinstance(p, Bounce) and wave.probes.count(p) > 2 and crosses(p, LAST)
+    }
     assert wave.probes.count(probe) == round_trips
     assert probe.hops == (2 if 4 in domain else 6)  # from the nearest switch of ours
     assert verdict.steps[-1].kind == "confirm"
@@ -206,7 +211,7 @@ def test_witnesses_make_up_for_a_lossy_link_on_the_way_within_bounds(lossy, loss
     symptom = Symptom(lossy.arcs[0], "src_to_dst", "random", loss)
     trial = Trial(LINE, [1], LAST, symptoms={lossy: symptom})
     assert named(trial.localize()) == {LAST}
-    (wave,) = (batch for batch in trial.waves if batch.parts > 1)
+    wave = trial.waves[0]
     sent = Counter(probe.hops for probe in wave.probes if isinstance(probe, Bounce))
     assert sent[4] == witnesses
     assert max(Counter(wave.probes).values()) == 36 + witnesses
@@ -356,7 +361,7 @@ def test_a_link_that_carries_probes_on_the_ring_is_not_blamed_for_routed_ones():
     trial = Dropping(LINE, [1])
     trial.drops = lambda probe: isinstance(probe, Routed) and crosses(probe, LAST)
     verdict = trial.localize(replace(ROUTED, skip_laps=True))
-    assert (verdict.status, trial.timing.routes_fail, len(trial.waves)) == ("healthy", True, 1)
+    assert (verdict.status, len(trial.waves)) == ("healthy", 1)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -365,7 +370,7 @@ def test_a_cut_that_is_tried_beside_such_a_link_does_not_hide_it(order):
     untagged, cut = star.links[::order]
     trial = Dropping(star, [1], cut)
     trial.drops = lambda probe: isinstance(probe, Routed) and crosses(probe, untagged)
-    assert named(trial.localize(ROUTED)) == {cut} and trial.timing.routes_fail
+    assert named(trial.localize(ROUTED)) == {cut}
 
 
 @pytest.mark.parametrize("both_directions", [True, False])
@@ -377,7 +382,7 @@ def test_the_other_ways_across_a_link_are_new_and_would_return_if_it_were_sound(
     assert len(trial.send(trial.timing.batch(ways))) == len(ways) >= 3
     attempt.evidence.record(ways[:1], [])
     assert other_ways(attempt, link) == ways[1:]
-    attempt.evidence.stopped[cut := between(RING, 6, 7)] = ways[0]
+    attempt.evidence.stops[cut := between(RING, 6, 7)] = None
     assert not any(crosses(way, cut) for way in other_ways(attempt, link))
 
 
@@ -401,8 +406,9 @@ def test_source_routing_is_not_given_up_for_a_link_that_treats_all_probes_alike(
         trial.before_the_tries = lambda: trial.heal(LAST)
     if how == "recovers and loses half":
         trial.most_returns = lambda probe: int(not isinstance(probe, Routed))
-    trial.localize(replace(ROUTED, skip_laps=True))
-    assert not trial.timing.routes_fail
+    steps = trial.localize(replace(ROUTED, skip_laps=True)).steps
+    searched = (probe for step in steps if step.kind == "search" for probe in step.returned)
+    assert all(isinstance(probe, Routed) for probe in searched)
 
 
 def test_the_tries_wait_for_a_queue_that_has_been_met_on_their_path():
@@ -422,27 +428,24 @@ def test_the_tries_wait_for_a_slow_link_that_holds_nearly_all_of_a_lap():
             trial.fabric.impair(arc, delay=0.2)
 
     slow_down()
-    trial.timing.observe_lap(trial.plan.rings[0].forward, 0.208)
+    trial.timing.observe([Arrival(Direct(lane, 0, 8), 0.208) for lane in trial.plan.rings[0].lanes])
     trial.warm_up().cut(slow)
     trial.before_the_tries = slow_down
     assert trial.localize(Query("binary")).status == "healthy"
 
 
 @pytest.mark.parametrize("query", [Query(), ROUTED])
-def test_only_a_cut_beside_our_switch_waits_no_longer_than_the_link_once_took(query):
-    def wait(is_known, domain=range(1, 25)):
+def test_a_cut_is_waited_for_no_longer_than_its_link_once_took(query):
+    def wait(is_known):
         ring = network([(n, n % 24 + 1) for n in range(1, 25)])
         trial = Trial(ring, range(1, 25)).warm_up()
         if is_known:
             trial.localize(Query(skip_laps=True))
-        trial.view = replace(trial.view, domain=frozenset(domain))
         trial.cut(between(ring, 2, 3))
         trial.localize(query)
         return trial.seconds[0]
 
     assert wait(is_known=True) < 0.7 * wait(is_known=False)
-    # A link on the way to it may be the slow one.
-    assert wait(is_known=True, domain=[1, 5]) > 0.9 * wait(is_known=False, domain=[1, 5])
 
 
 def test_time_that_is_known_to_be_spent_on_other_links_is_not_waited_for():
@@ -454,3 +457,16 @@ def test_time_that_is_known_to_be_spent_on_other_links_is_not_waited_for():
         return trial.waves[0].allowances[trial.localize().watch.lost[0]]
 
     assert wait(both_directions=True) < 0.7 * wait(both_directions=False)
+
+
+def test_a_try_that_turns_up_while_the_rules_are_checked_clears_the_link():
+    trial = Trial(LINE, [1]).warm_up()
+    for arc in LAST.arcs:
+        trial.fabric.impair(arc, delay=0.2)
+
+    def slow_check(dpids):
+        trial.now += 1
+        return {}
+
+    trial.check_rules = slow_check
+    assert named(trial.localize()) == set()

@@ -1,14 +1,30 @@
 import random
-from dataclasses import replace
+from collections import Counter
 
 import pytest
 
 from diag_core.plan import make_plan
-from diag_core.search.localize import Query
+from diag_core.probe import links_of
+from diag_core.search.localize import FollowUp, Query, localize
 from diag_core.search.requests import SendProbes
+from diag_core.search.watch import avoiding, divide_laps
 from diag_core.simulator import Simulator
-from tests.diag_core.search.test_localize import cut_at_random, random_domain, random_options
+from tests.diag_core.search.test_localize import (
+    check_sound,
+    cut_at_random,
+    named,
+    random_domain,
+    random_options,
+)
 from tests.networks import network, random_multigraph
+
+
+def follow_up(simulator, query, probes=0, **known):
+    def stretches(domain):
+        return divide_laps(simulator.plan, domain, simulator.timing, probes)
+
+    search = localize(simulator.plan, simulator.timing, query, FollowUp(stretches, **known))
+    return simulator.run(search)
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -18,7 +34,7 @@ def test_a_watch_notices_any_new_cut_and_any_repair(seed):
     plan = make_plan(topology, random_options(rng, exhaustive=seed % 2 == 0))
     simulator = Simulator(plan, random_domain(rng, topology))
     dead = cut_at_random(rng, simulator, 3) if seed % 5 else set()
-    verdict = simulator.localize(replace(Query.thorough(plan, 1500), stretches=rng.randint(1, 9)))
+    verdict = follow_up(simulator, Query.thorough(plan, 1500), rng.choice([0, 2, 6, 18]))
 
     def still_holds():
         returning, lost = verdict.watch
@@ -43,4 +59,33 @@ def test_a_large_domain_with_one_cut_is_watched_by_a_few_probes():
     assert len(simulator.localize().watch.returning) == 2
     simulator.cut(topology.links[77])
     watch = simulator.localize().watch
-    assert len(watch.returning) <= 4 and len(watch.lost) == 1
+    assert len(watch.returning) <= 4 and len(watch.lost) == 2
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_search_of_one_lost_probe_finds_its_cut_and_blames_no_other_link(seed):
+    rng = random.Random(seed)
+    topology = random_multigraph(rng, 30)
+    plan = make_plan(topology, random_options(rng, exhaustive=seed % 4 == 0))
+    simulator = Simulator(plan, random_domain(rng, topology))
+    query = Query.thorough(plan, 1500, skip_laps=True)
+    watch = follow_up(simulator, query).watch
+    dead = cut_at_random(rng, simulator, 3)  # those on other probes make what is known stale
+    doubted = links_of(next(probe for probe in watch.returning if dead & set(probe.arcs())))
+    known = [p for each in watch.returning for p in avoiding(each, doubted, simulator.view.domain)]
+    verdict = follow_up(simulator, query, returning=known)
+    assert set() < named(verdict) <= {arc.link for arc in dead}
+    assert not verdict.healthy & doubted & {arc.link for arc in dead}
+    check_sound(follow_up(simulator, query), topology, dead)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_stretches_cross_what_the_laps_do_and_end_at_most_twice_at_a_switch(seed):
+    rng = random.Random(seed)
+    topology = random_multigraph(rng, 80)
+    plan = make_plan(topology, random_options(rng, mode="symmetric"))
+    simulator = Simulator(plan, random_domain(rng, topology), hop_time=rng.choice([1e-5, 0.01]))
+    lap_arcs = Counter(arc for lap in simulator.localize().watch.returning for arc in lap.arcs())
+    stretches = divide_laps(plan, simulator.view.domain, simulator.timing, 0)
+    assert Counter(arc for each in stretches for arc in each.arcs()) == lap_arcs
+    assert len(stretches) <= 16 and max(Counter(each.home for each in stretches).values()) <= 2
