@@ -21,8 +21,8 @@ _RISE = 0.018  # seconds; enough short of 20 ms that jitter does not hide a rise
 _STEP = 0.008  # seconds; such a rise adds 10 ms or more to a probe that crosses the link one way
 _LOOK = 0.5  # seconds between looks at the watch's times
 _SAMPLES = 5  # of a probe, whose quickest is its level; a queue that empties does not move that
-# For how long a level must stay changed. Busy software switches swing for seconds at a time, so that
-# grows with each change that no link explains, until all has been calm for a while.
+# For how long a level must stay changed. Busy software switches swing for seconds at a time, so
+# that grows with each change that no link explains, until all has been calm for a while.
 _LASTING, _CALM = Backoff(1.0, 30.0), 120.0
 _SECOND_SURVEY = 2.0  # seconds between two surveys that must agree
 _TRIES, _TRIES_AGAIN = 3, 8

@@ -1,7 +1,5 @@
 from types import SimpleNamespace
 
-import pytest
-
 from diag_core.control.links.history import MAX_RECENT, History
 from tests.diag_core.control.rig import KITE, between, started
 
@@ -63,7 +61,8 @@ def test_an_outage_goes_on_over_a_crash_and_the_gap_is_not_counted():
     cluster.run(1)
     after = controller.call(controller.api.history(LINK.dst))
     assert after["outages"] == 1
-    assert after["downtime_s"] == pytest.approx(before["downtime_s"] + 4, abs=0.5)
+    # It counts again from when the failure is confirmed, once the switches have connected.
+    assert 2 < after["downtime_s"] - before["downtime_s"] < 4
     assert after["recent_outages"][0]["start"] == before["recent_outages"][0]["start"]
 
 
