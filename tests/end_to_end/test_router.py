@@ -9,7 +9,7 @@ import pytest
 
 from diag_core.topology import Link, Port
 from mininet_topos.testbed import Testbed, wait_for
-from tests.end_to_end.checks import await_healthy, between, blamed, start_all
+from tests.end_to_end.checks import await_healthy, between, blamed, links, start_all
 from tests.end_to_end.stations import BROADCAST, GROUP, Station, frame, new_mac
 from tests.end_to_end.test_real_networks import add_box
 from tests.networks import network
@@ -48,9 +48,9 @@ def station(bed):
         each.socket.close()
 
 
-def await_offered(bed, links):
-    routed = lambda: len(bed.controllers[0].get("/v1.0/topology/links")) == 2 * links  # noqa: E731
-    wait_for(routed, f"{links} links")
+def await_offered(bed, number):
+    routed = lambda: len(bed.controllers[0].get("/v1.0/topology/links")) == 2 * number  # noqa: E731
+    wait_for(routed, f"{number} links")
 
 
 def reaches(sender, receiver, mac=None, src=None):
@@ -186,6 +186,18 @@ def test_pairs_spread_and_a_cut_moves_only_those_that_crossed_it(bed, station):
     rewritten = {(dpid, flow) for dpid in SPINES for flow, age in ages(dpid).items() if age < least}
     assert rewritten == {(4, flow) for flow in before[4] if two.mac.hex(":") in flow}
     assert blamed(bed.controllers[0]) == [link]
+
+
+def test_a_flapping_link_carries_traffic_between_its_flaps_if_it_is_the_only_way(bed, station):
+    one, other, link = station(1), station(7), between(bed, 6, 7)
+    for _ in range(5):  # which earns a hold-down of 8 s
+        bed.cut(link)
+        await_offered(bed, 7)
+        bed.heal(link)
+        await_offered(bed, 8)
+    introduce(one, other)
+    entry = links(bed.controllers[0])[link]
+    assert (entry["state"], entry["flapping"]) == ("failed", True)
 
 
 def test_a_host_may_take_the_port_of_a_cable_that_is_gone(bed, station):

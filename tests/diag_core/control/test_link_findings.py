@@ -1,6 +1,6 @@
 import pytest
 
-from diag_core.link_source import Condition
+from diag_core.link_source import Condition, LinkSource
 from tests.diag_core.control.rig import KITE, between, events, started
 from tests.simulation.cluster import Cluster
 
@@ -40,3 +40,23 @@ def test_no_change_goes_untold_though_maintenance_raises_no_event():
     revision = findings.revision()
     cluster.run(5)
     assert findings.revision() == revision
+
+
+@pytest.mark.parametrize(("ends", "is_the_only_way"), [((3, 4), True), ((1, 2), False)])
+def test_a_flapping_link_is_offered_between_its_flaps_only_if_needed(ends, is_the_only_way):
+    cluster, controller = started(KITE)
+    link, source = between(KITE, *ends), LinkSource(False, False)
+    up = {dpid: {arc.src.port for arc in arcs} for dpid, arcs in KITE.arcs_from.items()}
+
+    def is_offered_after(seconds):
+        cluster.run(seconds)
+        source.update(0, controller.node.findings.current(), up)
+        return link in source.offered
+
+    for flap in range(6):
+        cluster.network.cut(link)
+        assert not is_offered_after(0.4)
+        cluster.network.heal(link)
+        assert is_offered_after(1) == (is_the_only_way or flap < 2)
+        cluster.run(0.5)
+    assert len(events(controller, "link_flapping")) == 1
