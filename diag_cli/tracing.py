@@ -79,16 +79,20 @@ def hosts(args: Namespace) -> int:
 
 
 def trace_lines(answer: Answer, verbose: bool = False) -> Iterator[str]:
-    yield from _way(answer, verbose)
-    if arp := answer.get("arp"):
+    """If the packet arrives, the first line also says what else fails. Otherwise that follows."""
+    reason, reply, arp = answer["reason"], answer.get("reply"), answer.get("arp")
+    if answer["verdict"] != "reaches":
+        for part in filter(None, (arp, reply)):
+            reason = reason.removesuffix(f" {part['reason']}")
+    yield from _way(answer, verbose, reason)
+    if reply:
+        is_needed = is_fault(reply["verdict"]) and not is_fault(answer["verdict"])
+        yield ""
+        yield from _way(
+            reply if verbose or is_needed else {**reply, "hops": []}, verbose, reply["reason"]
+        )
+    if arp:
         yield from ("", arp["reason"], *_rules(arp["rules"]))
-    if reply := answer.get("reply"):
-        is_plain = reply["verdict"] == "reaches" and ", but " not in reply["reason"]
-        yield from ("", "The way back works." if is_plain else f"The way back: {reply['reason']}")
-        if verbose or (is_fault(reply["verdict"]) and not is_fault(answer["verdict"])):
-            yield from list(_way(reply, verbose))[1:]
-        else:
-            yield from _rules(reply["rules"] if is_fault(reply["verdict"]) else [])
     yield from (f"Note: {note}." for note in answer.get("notes", ()))
     if onward := answer.get("onward"):
         words = ["ringdiag", "trace", onward["from"], *filter(None, [onward["to"]])]
@@ -96,8 +100,8 @@ def trace_lines(answer: Answer, verbose: bool = False) -> Iterator[str]:
         yield from ("", "To go on from there:", f"  {shlex.join(words)}")
 
 
-def _way(way: Answer, verbose: bool) -> Iterator[str]:
-    yield from (way["reason"], *_rules(way["rules"]))
+def _way(way: Answer, verbose: bool, reason: str) -> Iterator[str]:
+    yield from (reason, *_rules(way["rules"]))
     if not way["hops"]:
         return
     rows = [
@@ -166,7 +170,9 @@ def _impact_lines(answer: Answer, names: Names, verbose: bool) -> Iterator[str]:
     targets: dict[str, list[str]] = {}
     for pair in pairs:
         targets.setdefault(pair["from"], []).append(pair["to"])
-    yield from table(((one, ">", _some(others, verbose)) for one, others in targets.items()), "  ")
+    yield from table(
+        ((one, ">", _some(others, verbose)) for one, others in sorted(targets.items())), "  "
+    )
     if undecided := answer["undecided"]:
         yield f"For {counted(undecided, 'other pair')} a controller decides, or it is not known."
 

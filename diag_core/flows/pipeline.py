@@ -35,7 +35,7 @@ class Output(NamedTuple):
 
 class Meeting(NamedTuple):
     rule: Rule
-    others: list[Rule]  # those of its table that match too, from the highest priority down
+    others: list[Rule]  # those of its table that surely match, from the highest priority down
 
 
 class _CannotTell(Exception):
@@ -81,7 +81,10 @@ class Passage:
             return False
         if len(found) > 1:
             found.sort(key=_PRIORITY, reverse=True)
-        rule = self._choose(found) if found[1:] or found[0].mask & self._unknown else found[0]
+        rule = found[0]
+        if found[1:] or rule.mask & self._unknown:
+            rule = self._choose(found)
+            found = [each for each in found if not each.mask & self._unknown]
         self.met.append(Meeting(rule, found))
         self.missed, self._rule = None, rule
         self._descend()

@@ -298,8 +298,8 @@ class Walker:
         if not faults or len(faults) == len(ways):
             return next((way for way in ways if way.verdict != "reaches"), ways[0])
         words = (
-            f"{self._network.switch_name(at.dpid)} picks a way for each flow by a hash that it "
-            f"does not tell, and by {len(faults)} of its {len(ways)} ways {faults[0].words}"
+            f"{self._network.switch_name(at.dpid)} picks one of {len(ways)} ways for each flow, by "
+            f"a hash that it does not tell, and on {len(faults)} of them {faults[0].words}"
         )
         return faults[0]._replace(verdict="inconclusive", words=words, table=None)
 

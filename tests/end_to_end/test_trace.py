@@ -11,6 +11,7 @@ from diag_core.flows.tables import MAX_RULES
 from diag_core.link_faults import SizeLoss
 from diag_core.topology import Port
 from mininet_topos.testbed import Testbed, wait_for
+from mininet_topos.testbed.client import RestError
 from tests.end_to_end.checks import (
     ask,
     await_failed,
@@ -163,7 +164,7 @@ def test_a_rule_that_drops_the_reply_and_one_that_drops_arp(static, ringdiag):
     assert ringdiag("trace", H1, H4)[0] == 1
     route(bed)
     bed.add_flows(3, ["priority=100,arp,actions=drop"])
-    assert "ARP between them fails" in trace(controller)["reason"]
+    assert "ARP between them would fail" in trace(controller)["reason"]
     assert trace(controller, packet="arp")["verdict"] == "dropped"
     assert "by ARP: s3 drops it" in ask(controller, "POST", "/diag/check")["findings"][0]["reason"]
 
@@ -186,6 +187,15 @@ def test_a_wrong_rule_or_a_missing_one(static, dpid, to, verdict, words):
     assert verdict == "loop" or not bed.ping(1, 4, timeout=0.2)
 
 
+def test_a_host_that_has_never_answered_is_blamed_only_if_rules_for_it_lead_to_its_port(static):
+    bed, controller = static
+    bed.add_flows(1, ["priority=100,ip,nw_dst=10.0.7.7,actions=3", "priority=90,ip,actions=3"])
+    bed.add_flows(2, ["priority=100,ip,actions=1"])
+    assert trace(controller, "s2:3", "10.0.7.7")["verdict"] == "host_silent"
+    with pytest.raises(RestError, match="none answers ARP"):
+        trace(controller, "s2:3", "10.0.7.8")
+
+
 def test_a_full_table(static):
     bed, controller = static
     bed.ofctl("del-flows", 3, "dl_dst=00:00:00:00:00:04")
@@ -204,6 +214,8 @@ def test_a_hosts_port_that_is_down_and_a_hosts_link_that_is_silently_dead(static
     [event] = wait_for(lambda: events(controller, "host_port_down"), "the event")
     assert (Port(event["dpid"], event["port"]), event["hosts"]) == (bed.wiring.host_ports[4], [H4])
     assert trace(controller)["verdict"] == trace(controller, H4, H1)["verdict"] == "port_down"
+    [cause] = ask(controller, "POST", "/diag/check")["causes"]
+    assert cause["reason"] == f"s4-eth2 is down, and {H4} is there"
     bed.run_on_host(4, "ip", "link", "set", "h4-eth0", "up")
     wait_for(lambda: events(controller, "host_port_up"), "the event")
     ask(controller, "GET", "/diag/events")

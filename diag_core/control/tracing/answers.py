@@ -46,13 +46,25 @@ def sentence(ending: Ending, source: str, target: str | None, what: str = "") ->
     return f"Cannot tell whether {source} reaches {target}{what}: {ending.words}"
 
 
+def way_back(ending: Ending) -> str:
+    if ending.verdict == "reaches":
+        return "The way back works" + _but(ending)
+    if is_fault(ending.verdict):
+        return f"The way back fails: {ending.words}"
+    return f"Cannot tell whether the way back works: {ending.words}"
+
+
 def hop_to_json(hop: Hop, wiring: Wiring, is_faulty: bool) -> Json:
     """With `is_faulty`, the notes also tell of each rule that another hides."""
     passage, dpid = hop.passage, hop.at.dpid
     met = passage.met if passage else []
     outputs = [_output(dpid, each, wiring) for each in hop.exits]
     changes = (change for each in hop.exits for change in _changes(hop.packet, each.output.packet))
-    links = (f"the link {each.crossing.words}" for each in hop.exits if each.crossing)
+    crossings = [(Port(dpid, out.port), crossing) for out, crossing, _ in hop.exits if crossing]
+    links = (
+        f"the link{f' at {wiring.port_name(port)}' if crossings[1:] else ''} {crossing.words}"
+        for port, crossing in crossings
+    )
     hiding = (_hiding(dpid, each, wiring) for each in met if is_faulty)
     notes = [*changes, *(passage.notes if passage else ()), *links, *filter(None, hiding)]
     return {

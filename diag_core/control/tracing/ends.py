@@ -118,10 +118,8 @@ class Ends:
         if ending.verdict == "wrong_port" and target and not ending.is_stray:
             there = "".join(f", to {host.label}" for host in self._hosts.at(ending.at)[:1])
             return ending._replace(words=ending.words + there)
-        if is_fault(ending.verdict):
-            return ending
         for end in (source, target):
-            if end and end.trouble and (is_fault(end.trouble[0]) or ending.verdict == "reaches"):
+            if end and end.trouble and _is_overruled(ending, end.trouble[0], end.port):
                 return Ending(*end.trouble, end.port, ending.packet)
         if ending.verdict != "reaches" or not (target and target.host):
             return ending
@@ -138,7 +136,7 @@ class Ends:
             if not self._takes_tag[key]:
                 tag = "no VLAN tag" if vlan is None else f"the VLAN tag {vlan}"
                 protocol = _protocol(target.address)
-                words = f"it arrives with {tag}, and {target.label} does not answer {protocol} so"
+                words = f"it arrives with {tag}, and {target.label} answers no such {protocol}"
                 return ending._replace(verdict="host_silent", words=words)
         return ending
 
@@ -167,6 +165,13 @@ class Ends:
         ):
             words += f"; not every port was asked, since {why}"
         return f"{words}. If you know where it is, name that as SWITCH:PORT", True
+
+
+def _is_overruled(ending: Ending, trouble: Verdict, port: Port) -> bool:
+    """Whether trouble at a host's port says more than the walk. A fault on the way goes first."""
+    if is_fault(ending.verdict):
+        return (ending.verdict, ending.at) == (trouble, port)
+    return is_fault(trouble) or ending.verdict == "reaches"
 
 
 def _each_once(*tags: int | None) -> Vlans:

@@ -70,11 +70,10 @@ class Trace:
         arrived = hop.ending.packet if has_arrived else packet.tagged(target.vlan)
         back = await self._walk(target, source, reply_to(arrived, target.party.mac))
         reply = await self._document(*back, target, source, is_reply=True)
-        arp = await self._arp(source, target, packet)
+        arp = await self._arp(source, target, packet, ending)
         more = []
         if not is_fault(ending.verdict) and back[1].verdict not in ("reaches", ending.verdict):
-            fate = "is lost" if is_fault(back[1].verdict) else "may not get back"
-            more.append(f"The reply {fate}: {back[1].words}.")
+            more.append(reply["reason"])
         if arp and not is_fault(ending.verdict):
             more.append(arp["reason"])
         untested = [
@@ -116,8 +115,8 @@ class Trace:
         hop = await survey.run(walker.follow(source.port, packet))
         return hop, await survey.explain(await self._ends.judge(hop.ending, source, target))
 
-    async def _arp(self, source: End, target: End, packet: Packet) -> Json | None:
-        """What stops the ARP that must come first, if anything does."""
+    async def _arp(self, source: End, target: End, packet: Packet, own: Ending) -> Json | None:
+        """What stops the ARP that must come first, unless the same stops the packet too."""
         is_direct = target.host and source.host and packet.get("eth_dst") == target.host.mac
         if not (is_direct and (request := address_request(packet))):
             return None
@@ -128,11 +127,11 @@ class Trace:
         if ending.verdict == "reaches":
             hop, _ = await self._walk(target, source, reply_to(ending.packet, target.party.mac))
             ending, part = hop.ending, "answer"
-        if not is_fault(ending.verdict):
+        if not is_fault(ending.verdict) or (ending.verdict, ending.at) == (own.verdict, own.at):
             return None
         protocol = "Neighbour discovery" if packet.get("eth_type") == IPV6 else "ARP"
-        effect = "storms" if ending.verdict == "loop" else "fails, so they need static entries"
-        reason = f"{protocol} between them {effect}: as for its {part}, {ending.words}."
+        effect = "storm" if ending.verdict == "loop" else "fail, unless they have static entries"
+        reason = f"{protocol} between them would {effect}. Its {part}: {ending.words}."
         rules = list(map(rule_to_json, ending.rules))
         return {"verdict": ending.verdict, "reason": reason, "rules": rules}
 
@@ -201,11 +200,15 @@ class Trace:
         for each in hop.tree():
             hops.append(answers.hop_to_json(each, self._survey.wiring, is_fault(ending.verdict)))
             await self._survey.pause()
-        what = " with its reply" if is_reply else answers.service(hop.packet)
+        label, what = target.label if target else None, answers.service(hop.packet)
+        told = (
+            answers.way_back(ending)
+            if is_reply
+            else answers.sentence(ending, source.label, label, what)
+        )
         return self._onward(ending, target) | {
             "verdict": ending.verdict,
-            "reason": answers.sentence(ending, source.label, target.label if target else None, what)
-            + ".",
+            "reason": f"{told}.",
             "rules": list(map(rule_to_json, ending.rules)),
             "end": ending.at.to_json(),
             "hops": hops,
