@@ -82,6 +82,7 @@ class ClientReader(io.RawIOBase):
 
     def __init__(self, connection: Any, clients: Clients) -> None:
         self.is_listed = True
+        self.has_ended = False
         self._connection = connection
         self._clients = clients
 
@@ -89,13 +90,11 @@ class ClientReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        if not self.is_listed:
-            return int(self._connection.recv_into(buffer))
-        self._clients.awaited[self._connection] = None
+        if self.is_listed:
+            self._clients.awaited[self._connection] = None
         try:
             size = int(self._connection.recv_into(buffer))
         finally:
             self._clients.awaited.pop(self._connection, None)
-        if self._connection not in self._clients.open:  # or half a request would pass for a whole
-            raise TimeoutError("closed to make room for another client")
+        self.has_ended = not size
         return size

@@ -92,7 +92,11 @@ class _Conversation(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
         if self._owner.turns.is_full() and not is_peer:
             return self._refuse(f"over {MAX_WAITING} requests are waiting")
         self._owner.turns.wait(goes_first=is_peer)
-        return bool(super().parse_request())
+        if not super().parse_request():
+            return False
+        if self._reader.has_ended:  # the parser takes that for the end of the headers
+            self.send_error(400, "The request ends before its headers do")
+        return not self._reader.has_ended
 
     def handle_one_response(self) -> None:
         owner = self._owner

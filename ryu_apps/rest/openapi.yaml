@@ -477,7 +477,7 @@ components:
           items:
             type: object
             required: [kind, probes, elapsed_ms]
-            properties: {kind: {enum: [verify, localize, measure, monitor, plan]}, probes: *count, elapsed_ms: &number {type: number}}
+            properties: {kind: {enum: [verify, localize, measure, monitor, plan]}, probes: *count, elapsed_ms: &number {type: number}, progress: {type: number, description: "From 0 to 1, where it is known."}}
         controller_id: *count
         controllers:
           type: array
