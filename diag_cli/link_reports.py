@@ -22,7 +22,7 @@ def history(answer: Answer, names: Names) -> Iterator[str]:
     facts = [
         ("ports", port_names(answer)),
         ("state", f"{reports.state_words(answer)}, since {moment(answer['since'])}"),
-        ("reason", answer.get("reason")),
+        ("reason", names.in_text(answer.get("reason") or "")),
         ("maintenance", reports.maintenance_terms(answer, names)),
         ("outages", str(answer["outages"])),
         ("downtime", duration(answer["downtime_s"])),
@@ -36,7 +36,7 @@ def history(answer: Answer, names: Names) -> Iterator[str]:
             "not yet" if outage["end"] is None else moment(outage["end"]),
             duration(outage["downtime_s"]),
             duration(gaps) if (gaps := outage.get("unobserved_s")) else "",
-            outage["reason"],
+            names.in_text(outage["reason"]),
         )
         for outage in answer["recent_outages"]
     ]

@@ -39,6 +39,15 @@ class Names:
     def switches(self, dpids: Iterable[int]) -> str:
         return ", ".join(map(self.switch, dpids))
 
+    def in_text(self, reason: str) -> str:
+        """A reason from the controller, with a name for each dpid that follows "switch"."""
+        return re.sub(r"(?<=\bswitch )[0-9]{1,20}\b", lambda at: self.switch(int(at[0])), reason)
+
+    def for_shell(self, dpid: int) -> str:
+        """Its name if that can be pasted into a command, and otherwise its dpid."""
+        name = self.switch(dpid)
+        return name if re.fullmatch(r"\w[\w.-]*", name, re.ASCII) else _spell(dpid)
+
     def link(self, link: Mapping[str, Any]) -> str:
         """A link as REST gives it. An arrow shows the direction that alone has failed."""
         src, dst = (f"{self.switch(link[e]['dpid'])}:{link[e]['port']}" for e in ("src", "dst"))

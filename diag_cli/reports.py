@@ -23,7 +23,7 @@ def verdict(answer: Answer, names: Names) -> Iterator[str]:
             names.link(link),
             _direction(link),
             port_names(link),
-            link.get("reason", ""),
+            names.in_text(link.get("reason", "")),
             maintenance_terms(link, names),
         )
         for link in failed
@@ -86,7 +86,7 @@ def status(
     yield from _controllers(answer, peers, names)
     for kind in ("error", "warning"):
         yield from section((kind.upper(),), [(text,) for text in answer[f"{kind}s"]])
-    yield from _next_step(answer, links)
+    yield from _next_step(answer, links, names)
 
 
 def link_table(links: Sequence[Answer], names: Names, shorten: bool = False) -> Iterator[str]:
@@ -96,7 +96,7 @@ def link_table(links: Sequence[Answer], names: Names, shorten: bool = False) -> 
             state_words(link),
             port_names(link),
             moment(link["since"]),
-            "" if link["state"] == "healthy" else link.get("reason", ""),
+            "" if link["state"] == "healthy" else names.in_text(link.get("reason", "")),
             maintenance_terms(link, names),
         )
         for link in links
@@ -179,7 +179,7 @@ def _overview(answer: Answer, names: Names) -> Iterator[tuple[str, str]]:
         yield "monitor", f"every {interval:g} s" if interval else "off"
 
 
-def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
+def _next_step(answer: Answer, links: Sequence[Answer], names: Names) -> Iterator[str]:
     """Discovery cannot tell a cable that has failed from one that was taken away."""
     failed = [link for link in links if link["state"] == "failed" and not link["maintenance"]]
     if failed and not answer["switches"]:
@@ -196,7 +196,7 @@ def _next_step(answer: Answer, links: Sequence[Answer]) -> Iterator[str]:
         end = min(failed, key=lambda link: not _lacks_port(link))["src"]
         yield ""
         yield (
-            f"If a link is gone for good, `ringdiag forget {Names().switch(end['dpid'])}:"
+            f"If a link is gone for good, `ringdiag forget {names.for_shell(end['dpid'])}:"
             f"{end['port']}` removes it."
         )
 

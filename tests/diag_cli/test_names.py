@@ -65,3 +65,9 @@ def test_nothing_is_guessed(text, cause):
 def test_a_list_of_switches():
     assert NAMES.find_switches("core-east, 4") == [2, 4]
     assert NAMES.find_switches("Washington, DC") == [3]
+
+
+def test_reasons_and_suggested_commands_use_names():
+    reason = "switch 2 reports port 1 down, and switch 9 is silent"
+    assert NAMES.in_text(reason) == reason.replace("switch 2", "switch core-east")
+    assert [NAMES.for_shell(dpid) for dpid in (2, 3, 4, 6)] == ["core-east", "3", "4", "6"]

@@ -51,6 +51,8 @@ def test_it_works_as_pasted():
         assert re.search(r"\ns1x1:\d -- s1x2:\d ", status)
         assert links.count("healthy") == 17
         assert re.match(r"s1x1:\d -- s1x2:\d", history)
+        assert re.search("switch s1x[12] reports port 2 down", history)
+        assert "`ringdiag forget s1x1:2`" in status
         assert '"src_name": "s1x1"' in localized
         assert (bed.folder / "log").read_text().count("link_failed") == 1
         mininet.stdin.write(b"exit\n")
