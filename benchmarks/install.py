@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import multiprocessing
+import resource
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -70,6 +71,7 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
         ]
         for each in phases
     ]
+    few, many = (_time_to_ready(each) for each in (switches, 10 * switches))
     packing, reading = codec.speedups()
     blocks = [
         table(
@@ -82,6 +84,13 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
     plot = Plot("Time to answer an echo request", "percentile", "ms", series, joined=True, log="xy")
     stall = max(max(each.echo) for each in result.replans) / _INTERVAL
     targets = [
+        Target(
+            "ten times the switches take about ten times as long, and at most 15",
+            f"{many / few:.1f} times",
+            many <= 15 * few,
+            f"With nothing else asked of the controller, {switches:,} switches were ready in "
+            f"{few:.1f} s, and {10 * switches:,} in {many:.1f} s.",
+        ),
         Target("no connection drops", f"{result.dropped} dropped", not result.dropped),
         Target(
             "a replan holds up the controller for at most one of the monitor's intervals",
@@ -103,6 +112,21 @@ def _cells(latencies: list[float], idle: list[float]) -> list[str]:
 def _ranked(latencies: list[float]) -> list[tuple[float, float]]:
     ordered = sorted(latencies)
     return [(p, 1000 * ordered[(len(ordered) - 1) * p // 100]) for p in (10, 25, 50, 75, 90, 100)]
+
+
+def _time_to_ready(switches: int) -> float:
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each mock takes a descriptor
+    topology = three_regular(3 * switches // 2)
+    with (
+        TemporaryDirectory() as folder,
+        LocalController(Path(folder), topology=topology) as controller,
+        MockNetwork(topology) as network,
+    ):
+        controller.wait_ready(_TIMEOUT)
+        began = time.perf_counter()
+        _install(controller, network)
+        return time.perf_counter() - began
 
 
 def _run(switches: int, links: int, idle_seconds: float) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hmac
 import struct
+from functools import lru_cache
 
 from diag_core.probe import PLAIN, Traffic
 from diag_core.rules import header
@@ -79,7 +80,15 @@ def _repeated(mac: bytes, length: int) -> bytes:
 
 
 def sign(key: bytes, message: bytes) -> bytes:
-    return hmac.digest(key, message, "sha256")[:MAC_BYTES]
+    mac = _keyed(key).copy()
+    mac.update(message)
+    return mac.digest()[:MAC_BYTES]
+
+
+@lru_cache(maxsize=16)
+def _keyed(key: bytes) -> hmac.HMAC:
+    """`hmac.digest` would prepare the key each time, and give way to other threads meanwhile."""
+    return hmac.new(key, digestmod="sha256")
 
 
 def _ipv4(head: Header, length: int, dscp: int) -> bytes:

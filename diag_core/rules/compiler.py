@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from diag_core.probe import Bounce, Control, Direct, Probe, Reflection, Routed
+from diag_core.probe import Bounce, Control, Direct, Probe, Reflection
 from diag_core.ring import Lane, Ring
 from diag_core.rules import header
 from diag_core.rules.header import Header, Stage
@@ -148,6 +148,8 @@ class Compiler:
     def packet(self, probe: Probe, controller_id: int, flow: int = 0) -> Packet:
         """`flow` serves if the probe names none."""
         flow = (flow if probe.traffic.flow is None else probe.traffic.flow) % header.FLOWS
+        if isinstance(probe, Direct | Bounce):
+            return self._ring_packet(probe, controller_id, flow)
         source = header.SOURCE_PREFIX | (flow if probe.hops else 0)
         blank = Header(
             self._eth_dst.value, 0, source, header.NOWHERE, controller_id, self.udp_dst, 1
@@ -161,16 +163,12 @@ class Compiler:
             head = blank._replace(eth_src=header.eth_src(Stage.CONTROL))
             in_port = CONTROLLER if probe.in_port is None else probe.in_port
             return Packet(head, Port(probe.origin, TABLE), Port(probe.origin, in_port))
-        if isinstance(probe, Routed):
-            assert self._labels, "a routed probe needs a plan with source-routing rules"
-            stack = self._labels.stack(probe.path)
-            head = blank._replace(eth_src=header.eth_src(Stage.ROUTED), vlans=stack)
-            return Packet(head, probe.path[0].src, probe.path[-1].dst, 4 * probe.padding)
-        return self._ring_packet(probe, blank, controller_id, flow)
+        assert self._labels, "a routed probe needs a plan with source-routing rules"
+        stack = self._labels.stack(probe.path)
+        head = blank._replace(eth_src=header.eth_src(Stage.ROUTED), vlans=stack)
+        return Packet(head, probe.path[0].src, probe.path[-1].dst, 4 * probe.padding)
 
-    def _ring_packet(
-        self, probe: Direct | Bounce, blank: Header, controller_id: int, flow: int
-    ) -> Packet:
+    def _ring_packet(self, probe: Direct | Bounce, controller_id: int, flow: int) -> Packet:
         lane, start = probe.lane, probe.start
         if isinstance(probe, Bounce):
             target = header.address(lane, start + probe.depth)
@@ -179,12 +177,14 @@ class Compiler:
             target = header.NOWHERE
             home_lane, home = lane, (start + probe.hops) % len(lane)
         source, has_id = header.source(home_lane, home, self._length, controller_id)
-        head = blank._replace(
+        head = Header(
+            eth_dst=self._eth_dst.value,
             eth_src=self._leaving(lane, start),
             ipv4_src=source,
             udp_src=header.FIRST_FLOW_PORT + flow if has_id else controller_id,
             ipv4_dst=target,
-            ttl=1 + sum(self._tags[each].decrements for each in lane.ring.lanes),
+            udp_dst=self.udp_dst,
+            ttl=1 + self._tags[lane].decrements + self._tags[lane.opposite].decrements,
         )
         return Packet(head, lane.arcs[start].src, home_lane.arcs[home - 1].dst)
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Coroutine
 from functools import partial
 from importlib import metadata
+from math import inf
 from typing import Any, TypeVar
 
 import eventlet
@@ -19,6 +20,7 @@ from diag_core.control.settings import Settings
 from diag_core.errors import PlanError
 from diag_core.formats import read_file
 from diag_core.plan import Plan
+from diag_core.wire import looks_like_probe
 from ryu_apps import framework
 from ryu_apps.runtime import planner
 from ryu_apps.runtime.child import run_child
@@ -35,6 +37,19 @@ from ryu_apps.settings import state_folder
 T = TypeVar("T")
 
 
+class _RandomBytes:
+    """Asks the system for many at once, since each call lets a busy app have the interpreter."""
+
+    def __init__(self) -> None:
+        self._pool = b""
+
+    def __call__(self, count: int) -> bytes:
+        if len(self._pool) < count:
+            self._pool = secrets.token_bytes(count + 4096)
+        given, self._pool = self._pool[:count], self._pool[count:]
+        return given
+
+
 class Runtime:
     def __init__(self, settings: Settings, url: str) -> None:
         self.settings = settings
@@ -45,12 +60,12 @@ class Runtime:
         self._etcd = EtcdClient(settings) if settings.etcd else None
         self._folder = DiskFolder(state_folder(settings))
         self._collector = Collector()
-        self._wake = Alarm()
+        self._wake, self._wakes_at = Alarm(), inf
         self._written: set[Connection] = set()
         self._cancels: dict[int, Callable[[], None]] = {}
         file = read_file(settings.topology) if settings.topology else None
         build = {"version": metadata.version("ringdiag"), "framework": framework.NAME}
-        self._node = Node(settings, file, self._folder, time, secrets.token_bytes, build, url)
+        self._node = Node(settings, file, self._folder, time, _RandomBytes(), build, url)
         self.api, self.findings = self._node.api, self._node.findings
 
     def start(self) -> None:
@@ -92,7 +107,10 @@ class Runtime:
             self._node.handle(message)
         except Exception:
             LOG.exception("ringdiag: internal error")
-        self._wake.ring()
+        # Most probes come back with nothing to be done before the timer that is already set.
+        is_probe = isinstance(message, messages.PacketIn) and looks_like_probe(message.frame)
+        if not is_probe or (self._node.deadline() or inf) < self._wakes_at:
+            self._wake.ring()
 
     def _run(self) -> None:
         """Each turn takes in all that has been read, and writes to each switch once."""
@@ -105,6 +123,7 @@ class Runtime:
             while self._written:
                 self._written.pop().flush()
             deadline = self._node.deadline()
+            self._wakes_at = deadline or inf
             self._wake.sleep(None if deadline is None else max(0.0, deadline - time.monotonic()))
 
     def _perform(self, output: messages.Output) -> None:
