@@ -84,6 +84,7 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
     plot = Plot("Time to answer an echo request", "percentile", "ms", series, joined=True, log="xy")
     stall = max(max(each.echo) for each in result.replans) / _INTERVAL
     targets = [
+        Target("no connection drops", f"{result.dropped} dropped", not result.dropped),
         Target(
             "ten times the switches take about ten times as long, and at most 15",
             f"{many / few:.1f} times",
@@ -91,7 +92,6 @@ def measure(switches: int = 500, links: int = 65_536, idle_seconds: float = 3) -
             f"With nothing else asked of the controller, {switches:,} switches were ready in "
             f"{few:.1f} s, and {10 * switches:,} in {many:.1f} s.",
         ),
-        Target("no connection drops", f"{result.dropped} dropped", not result.dropped),
         Target(
             "a replan holds up the controller for at most one of the monitor's intervals",
             f"{stall:.2f} of an interval",
