@@ -17,7 +17,6 @@ from tests.simulation.cluster import Cluster
 
 LINK = between(KITE, 1, 2)
 DAY = 86400
-RUNS_FOR_MS = 500  # at most, in which an outage that is under way goes on
 MIDNIGHT = 20_000 * DAY
 
 
@@ -153,6 +152,17 @@ def test_the_time_for_which_the_controller_is_stopped_during_an_outage_is_not_ob
     assert lasted == pytest.approx(outage["end"] - outage["start"], abs=0.01)
 
 
+def test_a_failure_from_before_a_restart_is_no_downtime_while_no_switch_is_connected():
+    cluster, controller = started(KITE)
+    cluster.network.cut(LINK)
+    cluster.run(2)
+    controller.crash()
+    controller.switches.clear()
+    controller.start()
+    cluster.run(60)
+    assert rows(controller)[LINK]["downtime_s"] < 2
+
+
 def test_a_record_survives_a_moved_cable_a_forgotten_one_and_a_fresh_start():
     cluster, controller = started(KITE)
     cluster.network.cut(LINK)
@@ -218,11 +228,10 @@ def test_the_history_that_release_7b04202_wrote_opens_whole():
         assert controller.api.status()["errors"] == []
         for group, link in ((g, Link.parse(k)) for g in groups for k in g["links"].split()):
             history = controller.call(controller.api.history(link.src))
-            is_out = any(end is None for _, end, *_ in group["recent"])
             stored = group["outages"], group["down_ms"], group["up_ms"] + group["down_ms"]
             for each in (history, rows(controller)[link]):
                 shown = each["outages"], 1000 * each["downtime_s"], 1000 * each["observed_s"]
-                assert shown == pytest.approx(stored, abs=RUNS_FOR_MS if is_out else 0.01)
+                assert shown == pytest.approx(stored, abs=0.01)
             for outage, old in zip(history["recent_outages"], group["recent"], strict=True):
                 assert (outage["start"], outage["end"], outage["reason"]) == (*old[:2], old[3])
                 assert rows(controller, old[0], old[0] + 0.5)[link]["outages"] == 1

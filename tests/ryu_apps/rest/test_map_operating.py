@@ -8,6 +8,7 @@ from datetime import datetime
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
+from diag_core.link_faults import RandomLoss
 from diag_core.topology import Switch
 from mininet_topos.mock import MockNetwork
 from mininet_topos.networks import grid
@@ -82,6 +83,17 @@ def test_the_details_follow_a_links_outages_and_availability(page, controller, m
     down = controller.get(path(link))["downtime_s"]
     [shown] = re.findall(r"Downtime\n([\d.]+) s\nAvailability\n\d\d?\b", page.texts("dl")[0])
     assert float(shown) == pytest.approx(down, abs=0.051)
+
+
+def test_a_cut_that_becomes_two_way_shows_at_once(page, mocks):
+    link = GRID.links[35]
+    mocks.impair(link.arcs[1], RandomLoss(1))
+    page.wait("#notices .tag", "failed, one way")
+    page.stop_polling()
+    mocks.cut.add(link)
+    page.wait("#notices .tag", "failed, both ways")
+    page.wait(f'#map use[data-link="{link}"][href="#mark-both"]')
+    page.wait("#timeline .failed[data-type=link_failure_widened]", "In both directions")
 
 
 def test_maintenance_takes_a_duration_and_a_note_and_a_double_click_acts_once(page, controller):
@@ -184,7 +196,7 @@ def test_replay_shows_the_search_just_run_until_a_link_fails(page, mocks):
 
 def test_a_measurement_shows_its_progress_and_can_be_cancelled(page, controller):
     page.click("#measure")
-    counted = r"[1-9][\d,]* probes sent"
+    counted = r"\d% · [1-9][\d,]* probes sent"
     wait_for(lambda: re.search(counted, "".join(page.texts("#progress"))), "some progress")
     page.click("#measure-cancel")
     page.wait("#result .tag", "cancelled")
