@@ -31,6 +31,7 @@ function measuredRow(network, { symptom, ...link }) {
     link.loss != null && [
       `Measured${saysMore ? " with plain probes" : ""}: ${percent(link.loss)} loss`,
       link.loss_interval && ` (95% interval ${link.loss_interval.map(percent).join(" to ")})`,
+      ", as the mean of both directions",
     ];
   return [
     linkRow(network, saysMore ? { ...link, symptom } : link),
