@@ -16,7 +16,7 @@ from diag_core.search.stretches import MAX_SEGMENTS, PARTS
 from diag_core.search.watch import stretch_count
 
 _ROUND = 0.004  # seconds that a round of the search takes, beyond its probes' own time
-_MAX_RATE = 400  # probes a second that advice may spend on a healthy network
+_MAX_RATE = 400  # probes a second that are cheap for a controller
 
 
 class Forecast(NamedTuple):
@@ -49,4 +49,5 @@ def advice(plan: Plan, hop: float) -> Forecast:
         replace(usual, monitor_probes=round(_MAX_RATE * usual.monitor_interval)),
     ]
     choices = [forecast(plan, hop, each) for each in changes]
-    return min(choices, key=lambda each: (each.probes_a_second > _MAX_RATE, each.seconds))
+    # A change that takes more probes than that must gain a tenth more.
+    return min(choices, key=lambda c: c.seconds * (1.1 if c.probes_a_second > _MAX_RATE else 1))

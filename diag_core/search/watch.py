@@ -20,6 +20,7 @@ from diag_core.verdict import Watch
 
 MAX_STRETCHES = 8  # each way, over all rings, unless the operator asks for more
 _STRETCH_HOPS = 12  # at most, where there is room; a lost stretch costs a probe for each arc
+_STRETCH_TIME = 2  # times `min_timeout`; a quicker one would hardly hasten a verdict
 _NEARBY = 16  # segments on either side of the ideal end of a stretch that may be chosen instead
 
 
@@ -60,7 +61,9 @@ def divide_laps(
 
 def stretch_count(hops: int, timeouts: float, room: int) -> int:
     """For a lap of so many hops, which takes so many times `min_timeout`."""
-    return max(1, min(ceil(max(hops / _STRETCH_HOPS, timeouts)), room, MAX_STRETCHES))
+    return max(
+        1, min(ceil(max(hops / _STRETCH_HOPS, timeouts / _STRETCH_TIME)), room, MAX_STRETCHES)
+    )
 
 
 def _divide(

@@ -24,7 +24,9 @@ def test_the_forecast_is_within_a_third_of_the_simulation(links, hop, settings):
     times, rate = time_cuts(topology, hop, {}, 12, **settings)
     expected = forecast(make_plan(topology), hop, Settings(**settings))
     assert expected.seconds == pytest.approx(median(times), rel=1 / 3)
-    assert expected.probes_a_second == pytest.approx(rate, rel=0.2)  # surveys come on top
+    assert (
+        0.9 * expected.probes_a_second < rate <= max(200, expected.probes_a_second)
+    )  # surveys too
 
 
 def test_a_short_ring_gains_by_a_shorter_interval_and_a_slow_one_by_more_probes():

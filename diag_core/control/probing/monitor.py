@@ -65,7 +65,7 @@ class Monitor:
         self._overdue: dict[Route, Sent] = {}
         self._running: list[_Search] = []
         self._last_fruitless = -inf, -inf  # when it began and ended
-        self._was_stale = False
+        self._was_stale = self._is_watch_outdated = False
         self._recheck = Retry(_RECHECK)
         self._rechecks: list[tuple[float, Set[Link] | None]] = []  # in awake time
         self._stretches: dict[frozenset[int], Sequence[Direct]] = {}  # for one domain
@@ -91,11 +91,12 @@ class Monitor:
         self._overdue.clear()
         self.watcher.follow(None, Watch(), None)
         self.redivide()
+        self.request_search()
 
     def redivide(self) -> None:
-        """Choose the stretches anew."""
-        self._stretches = {}
-        self.request_search()
+        """Choose the stretches anew, by a search that need send no probe."""
+        self._stretches, self._is_watch_outdated = {}, True
+        self._wake.set()
 
     def why_stale(self) -> str | None:
         """Why the evidence is too old for `healthy`, if it is. A stall does not prolong it."""
@@ -146,7 +147,7 @@ class Monitor:
             if start <= now:
                 search = _Search(self._doubted, now)
                 self._running.append(search)
-                self._doubted = set()
+                self._doubted, self._is_watch_outdated = set(), False
                 context.start("the monitor's search", partial(self._run, active, search))
             due = min(due, start if start > now else inf)
         self._wake.clear()
@@ -155,7 +156,7 @@ class Monitor:
     def _start_time(self) -> float:
         """When the links in doubt may be searched; never, until a running search has ended."""
         doubted, running = self._doubted, self._running
-        if doubted is None:
+        if doubted is None or (self._is_watch_outdated and not doubted):
             return inf if running else -inf
         if not doubted or len(running) >= _MAX_SEARCHES:
             return inf
@@ -270,6 +271,7 @@ class Monitor:
             if route.fruitless > _MAX_FRUITLESS and route.probe.hops > tools.timing.longest:
                 self._max_hops = max(tools.timing.longest, route.probe.hops // 2)
                 self.redivide()
+                self.request_search()
 
     # The passing of time
 

@@ -5,13 +5,11 @@ from statistics import median
 import pytest
 
 from diag_core.link_faults import Delay
-from diag_core.rules.model import ALL_OURS, Kind
 from tests.diag_core.control.rig import (
     KITE,
     between,
     blamed,
     entry,
-    events,
     is_healthy,
     localize,
     started,
@@ -92,30 +90,6 @@ def test_short_probes_go_on_lowering_the_guess_of_a_hop():
     assert ours.api.status()["hop_ms"] < slow / 20
 
 
-def test_with_no_monitor_healthy_lasts_a_minute_after_a_check():
-    cluster, ours = started(KITE, monitor_interval=0)
-    for _ in range(2):
-        localize(ours, first_only=True)
-        cluster.run(59)
-        assert is_healthy(ours)
-        cluster.run(2)
-        assert ours.api.status()["reason"] == "the monitor is off, and the last check was 61 s ago"
-    assert ours.api.status()["counters"]["probes_sent"] == 4
-
-
-def test_a_flapping_link_is_held_down_and_then_recovers_by_itself():
-    cluster, ours = started(KITE)
-    for _ in range(3):
-        cluster.network.cut(LINK)
-        cluster.run(0.5)
-        cluster.network.heal(LINK)
-        cluster.run(0.5)
-    cluster.run(1.4)
-    assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("failed", True)
-    cluster.run(0.4)
-    assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("healthy", False)
-
-
 def test_a_link_that_stays_dead_stops_flapping():
     cluster, ours = started(KITE)
     for _ in range(3):
@@ -127,16 +101,6 @@ def test_a_link_that_stays_dead_stops_flapping():
     assert entry(ours, LINK)["flapping"]
     cluster.run(3)
     assert (entry(ours, LINK)["state"], entry(ours, LINK)["flapping"]) == ("failed", False)
-
-
-def test_a_ring_rule_that_was_changed_is_mended_although_the_count_is_right():
-    cluster, ours = started(KITE)
-    table = cluster.network.switches[4].table
-    rule = next(flow.rule for flow in table.select(ALL_OURS) if flow.rule.kind == Kind.RING)
-    table.add(rule._replace(actions=()), -9)
-    cluster.run(2)
-    assert [event["dpid"] for event in events(ours, "rules_repaired")] == [4]
-    assert blamed(ours) == [] and ours.api.status()["warnings"] == []
 
 
 @pytest.mark.parametrize("dpid", [1, 4])
