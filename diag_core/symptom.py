@@ -14,7 +14,7 @@ Direction = Literal["both", "src_to_dst", "unknown"]
 Kind = Literal["random", "size", "class", "flow"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-_MOST_COPIES = 24
+_MAX_COPIES = 24
 
 
 @dataclass(frozen=True)
@@ -120,4 +120,4 @@ def copies_for(probe: Probe, symptoms: Mapping[Link, Symptom], all_lost: float) 
     """How many of a plain probe to send, for the known faults to take them all that rarely."""
     if (chance := survival(probe, PLAIN, symptoms)) == 1:
         return 1
-    return min(_MOST_COPIES, ceil(log(all_lost) / log(1 - max(chance, 0.01))))
+    return min(_MAX_COPIES, ceil(log(all_lost) / log(1 - max(chance, 0.01))))

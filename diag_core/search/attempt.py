@@ -64,7 +64,7 @@ class SearchAttempt:
         arrivals = yield from self._send(batch)
         missing = set(batch.probes) - {arrival.probe for arrival in arrivals}
         ends = _ends(missing)
-        # A cut stops one probe each way, and a stall would have taken more.
+        # With at most one probe missing each way, as for a cut, skip the switches just heard from.
         if self.short_timeouts and batch.steers and len(missing) <= 2:
             ends -= _ends(arrival.probe for arrival in arrivals)
         if ends:

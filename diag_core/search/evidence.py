@@ -83,7 +83,7 @@ class Evidence:
         return sole
 
     def _new_arcs(self, arrival: Arrival) -> Iterator[Arc]:
-        """Skip the part of a bounce that a shorter one has proved: rings can be very long."""
+        """The arcs that a probe proves, less what a shorter bounce has: rings can be very long."""
         probe = arrival.probe
         if not isinstance(probe, Bounce):
             yield from probe.arcs()

@@ -182,7 +182,7 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
         yield from _pursue(attempt, list(map(first_failure, broken)), last, has_fallback=True)
         if evidence.has_failure() or not (evidence.stops or evidence.route_unusable):
             return None
-        # The full search may find the sign of life that this one lacked, or another failure.
+        # Go on with a full search, which may show a doubted switch alive, or find another failure.
         evidence.stops.clear()
         kind = "confirm"
     elif attempt.short_timeouts:

@@ -62,7 +62,7 @@ class Ray(NamedTuple):
         return self.lane.links[(self.start + depth - 1) % len(self.lane)]
 
     def frontier(self, evidence: Evidence) -> Frontier:
-        """A loss over links that were all proved since was bad luck, and is passed over."""
+        """The links still in question. A loss over links that were all proved since is ignored."""
         lost = evidence.lost_depths(self.lane, self.start)
         depths: list[int] = []
         met = set()

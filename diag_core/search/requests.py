@@ -35,7 +35,8 @@ class View:
     doubts: Mapping[int, Doubt] = field(default_factory=dict)
     # Links with a port that its switch reports down.
     down: Mapping[Link, str] = field(default_factory=dict)
-    failed: Container[Link] = ()  # no new alarm is at stake for these
+    # The links that have failed already, and are not merely held down.
+    failed: Container[Link] = ()
     # The lossy links. Unlike the rest, this stays up to date during a search.
     symptoms: Mapping[Link, Symptom] = field(default_factory=dict, kw_only=True)
     # For how many seconds each link has been awaiting the grace.
@@ -77,8 +78,9 @@ class SendProbes:
             waited += step
 
     def _time_for(self, missing: Iterable[Probe]) -> float:
-        """Along one ray, whatever stops the shortest missing bounce stops the longer ones too.
+        """How long to wait for these. Of each ray, only the shortest missing bounce counts.
 
+        Whatever stops that one stops the longer ones too.
         Of rays that have come as far as the same link, the quickest tells whether it stops them.
         """
         times: dict[object, float] = {}
@@ -130,7 +132,7 @@ class Arrival(NamedTuple):
 
 
 class Straggler(Arrival):
-    """It left before the latest batch that crosses a link, so it is no witness for that batch."""
+    """An arrival that was sent before the latest batch, and so is no witness for that batch."""
 
 
 Request = GetView | GetTime | SendProbes | CheckRules | ReadCounters | AskOwners | Announce

@@ -99,7 +99,7 @@ class Exhaustive:
     def out_of_reach(self) -> bool:
         """Whether an open link touches the reachable network, but too far away for the MTU."""
         evidence, arcs_from = self._evidence, self._attempt.plan.topology.arcs_from
-        # Probes on the ring may have proved links beyond the longest route.
+        # Grow the tree with no limit, since probes on the ring may have proved links beyond it.
         return any(
             arc.link not in evidence.healthy and arc.link not in evidence.stops
             for dpid in self._proved_tree(len(arcs_from)).paths

@@ -88,7 +88,7 @@ class EveryPosition:
         self._rays = list(self._segments)
         if attempt.plan.options.both_directions:
             self._rays += [ray.opposite for ray in self._segments]
-        # A single segment is a lap, which may have been tried already.
+        # Skip the probes across segments if the only segment is a lap that has been tried.
         self._begun = len(segments) == 1 and Direct(*segments[0]) in (
             self._evidence.returned | self._evidence.lost.keys()
         )
@@ -99,7 +99,8 @@ class EveryPosition:
         if not self._begun:
             self._begun = True
             probes += self._across_segments()
-            # Short segments can wait to hear whether they need a search, and still end in time.
+            # Bounce only in the longest segments at first. The others may need no search, and
+            # one that does still ends in time.
             rays = [r for r in rays if steps_needed(r.length, self._m) >= self._steps_allowed]
         for ray in rays:
             probes += ray.step(ray.frontier(self._evidence), self._m)

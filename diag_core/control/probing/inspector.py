@@ -73,11 +73,11 @@ class Inspector:
         await self._has_strays.wait()
         first, links = self._strays[0], self._links
         await self._context.sleep(first.sent_at + 2 * first.timeout - self._context.now())
-        alike = [each for each in self._strays if each.route is first.route]
+        alike = [each for each in self._strays if each.entry is first.entry]
         self._strays = deque((each for each in self._strays if each not in alike), _MAX_STRAYS)
         if not self._strays:
             self._has_strays.clear()
-        probe, crossed = first.route.probe, first.route.links
+        probe, crossed = first.entry.probe, first.entry.links
         unexplained = (
             each.traffic
             for each in alike

@@ -19,7 +19,7 @@ from diag_core.control.planning.rollout import ActivePlan
 from diag_core.control.probing.inspector import Inspector
 from diag_core.control.probing.runner import Replanned, Runner, Tools
 from diag_core.control.probing.searches import Searches
-from diag_core.control.probing.watcher import Route, Sent, Watcher
+from diag_core.control.probing.watcher import Sent, WatchEntry, Watcher
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.probe import Direct, links_of
@@ -62,7 +62,7 @@ class Monitor:
         self._wake = Flag(tools.context)
         self._verdict = Verdict("inconclusive")
         self._doubted: set[Link] | None = None  # None for all
-        self._overdue: dict[Route, Sent] = {}
+        self._overdue: dict[WatchEntry, Sent] = {}
         self._running: list[_Search] = []
         self._last_fruitless = -inf, -inf  # when it began and ended
         self._was_stale = self._is_watch_outdated = False
@@ -104,7 +104,7 @@ class Monitor:
             age = self._context.now() - self._searches.verified_at
             reason = f"the monitor is off, and the last check was {age:.0f} s ago"
             return reason if age > _MAX_AGE_WITH_NO_MONITOR else None
-        if not self._stale_routes():
+        if not self._stale():
             return None
         if self._context.is_overloaded():
             cause = self._context.overload_cause or "its timers run late"
@@ -124,17 +124,17 @@ class Monitor:
         return any(not each.is_resting for each in self._running)
 
     def _on_unexpected(self, sent: Sent) -> None:
-        route = sent.route
-        if self.watcher.routes.get(route.probe) is not route:
+        entry = sent.entry
+        if self.watcher.entries.get(entry.probe) is not entry:
             return
-        if route.path:
-            self._overdue.setdefault(route, sent)
-        is_explained = sent.sent_at < route.searched_at or any(
-            each.covers(route.links) and not each.is_resting for each in self._running
+        if entry.path:
+            self._overdue.setdefault(entry, sent)
+        is_explained = sent.sent_at < entry.searched_at or any(
+            each.covers(entry.links) and not each.is_resting for each in self._running
         )
         if not is_explained:  # a probe that should be lost speaks only of the link that stopped it
             stops = self._verdict.stops
-            self.request_search(route.links if route.path else route.links & stops.keys())
+            self.request_search(entry.links if entry.path else entry.links & stops.keys())
 
     async def _step(self) -> None:
         self._wake.clear()
@@ -259,30 +259,30 @@ class Monitor:
     def _explain_overdue(self, verdict: Verdict, search: _Search) -> None:
         """Pass on the lost probes that the search has not explained by a cut."""
         tools = self._tools
-        for route in [route for route in self._overdue if search.covers(route.links)]:
-            sent = self._overdue.pop(route)
-            if sent.is_back or not route.links <= verdict.healthy:
+        for entry in [entry for entry in self._overdue if search.covers(entry.links)]:
+            sent = self._overdue.pop(entry)
+            if sent.is_back or not entry.links <= verdict.healthy:
                 continue
-            self._inspector.on_stray(sent, verdict.intermittent & route.links)
-            route.fruitless += 1
+            self._inspector.on_stray(sent, verdict.intermittent & entry.links)
+            entry.fruitless += 1
             # Short probes skip the ring's own rules, so a damaged rule stops only the long ones.
-            if route.fruitless > 1 and route.fruitless.bit_count() == 1:
+            if entry.fruitless > 1 and entry.fruitless.bit_count() == 1:
                 tools.domain.request_sync()
-            if route.fruitless > _MAX_FRUITLESS and route.probe.hops > tools.timing.longest:
-                self._max_hops = max(tools.timing.longest, route.probe.hops // 2)
+            if entry.fruitless > _MAX_FRUITLESS and entry.probe.hops > tools.timing.longest:
+                self._max_hops = max(tools.timing.longest, entry.probe.hops // 2)
                 self.redivide()
                 self.request_search()
 
     # The passing of time
 
-    def _stale_routes(self) -> list[Route]:
+    def _stale(self) -> list[WatchEntry]:
         oldest = self._context.now() - _MAX_AGE - 2 * self.watcher.period
         return [
-            route
-            for route in self.watcher.routes.values()
-            if route.path
-            and route.proved_at < oldest
-            and route.proved_at < oldest - self._tools.timing.overdue(route.probe, route.path)
+            entry
+            for entry in self.watcher.entries.values()
+            if entry.path
+            and entry.proved_at < oldest
+            and entry.proved_at < oldest - self._tools.timing.overdue(entry.probe, entry.path)
         ]
 
     async def _tick(self) -> None:
@@ -290,7 +290,7 @@ class Monitor:
         await self._context.sleep(_TICK)
         links, reason = self._tools.links, self._settings.monitor_interval and self.why_stale()
         if reason and self._was_stale:
-            self._expire(sorted({k for each in self._stale_routes() for k in each.links}), reason)
+            self._expire(sorted({k for each in self._stale() for k in each.links}), reason)
         self._was_stale = bool(reason)
         waiting: dict[Link, Observation] = {}
         for record in links.failed():

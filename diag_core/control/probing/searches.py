@@ -121,7 +121,9 @@ class Searches:
 
     def record(self, kind: Kind, plan: Plan, verdict: Verdict, began: float) -> Outcome:
         outcome = self._count(kind, verdict, plan, began)
-        if verdict.steps and (not self.last or _worth(outcome) >= _worth(self.last)):
+        if verdict.steps and (
+            not self.last or _found_trouble(outcome) >= _found_trouble(self.last)
+        ):
             self.last = outcome
         return outcome
 
@@ -149,7 +151,7 @@ class Searches:
                 return replace(verdict, failures=tuple(map(self._best_known, verdict.failures)))
 
     def _best_known(self, failure: Failure) -> Failure:
-        """The monitor may know a direction that this search could not tell."""
+        """Fill in a direction that this search could not tell, if the monitor knows it."""
         links = self._tools.links
         known = links.record(failure.link).failure if links.covers(failure.link) else None
         if known and failure.direction == "unknown":
@@ -221,8 +223,8 @@ class Searches:
             self._requests -= 1
 
 
-def _worth(outcome: Outcome) -> bool:
-    """A search that found trouble is kept for replay in preference to one that did not."""
+def _found_trouble(outcome: Outcome) -> bool:
+    """Whether a search found trouble. Such a one is kept for replay in preference to others."""
     return outcome.verdict.status != "healthy" and len(outcome.verdict.steps) > 1
 
 

@@ -12,7 +12,7 @@ from diag_core.control.probing.bursts import Bursts
 from diag_core.control.probing.monitor import Monitor
 from diag_core.control.probing.pacer import Priority
 from diag_core.control.probing.runner import Tools
-from diag_core.control.probing.watcher import Route
+from diag_core.control.probing.watcher import WatchEntry
 from diag_core.search.partial.delay import round_trips
 from diag_core.search.timing import RoundTrip
 from diag_core.topology import Link
@@ -43,7 +43,7 @@ class SlowLinks:
         self._timing = tools.timing
         self._bursts = bursts
         self._monitor = monitor
-        self._levels: dict[Route, _Level] = {}
+        self._levels: dict[WatchEntry, _Level] = {}
         self._lasting, self._swung_at = Retry(_LASTING, failures=1), float("-inf")
         self._to_survey: dict[Link, None] = {}  # in the background
         self._unconfirmed: set[Link] = set()  # their times scattered enough to hide a rise
@@ -55,15 +55,15 @@ class SlowLinks:
 
     async def _look(self) -> None:
         await self._context.sleep(_LOOK)
-        now, routes = self._context.awake_time(), self._monitor.watcher.routes
+        now, entries = self._context.awake_time(), self._monitor.watcher.entries
         if now - self._swung_at > _CALM:
             self._lasting.failures = 1
-        self._levels = {r: each for r, each in self._levels.items() if routes.get(r.probe) is r}
+        self._levels = {r: each for r, each in self._levels.items() if entries.get(r.probe) is r}
         moved: set[Link] = set()
-        for route in routes.values():
-            if route.path and len(route.path.samples) >= _SAMPLES:
-                level = min(islice(reversed(route.path.samples), _SAMPLES))
-                moved.update(self._links_to_time(route, level, now))
+        for entry in entries.values():
+            if entry.path and len(entry.path.samples) >= _SAMPLES:
+                level = min(islice(reversed(entry.path.samples), _SAMPLES))
+                moved.update(self._links_to_time(entry, level, now))
         if not moved:
             return
         if await self._compare(sorted(moved), Priority.BURST_OF_TRIES):
@@ -72,13 +72,13 @@ class SlowLinks:
         else:
             self._lasting.failed()
 
-    def _links_to_time(self, route: Route, level: float, now: float) -> Iterable[Link]:
+    def _links_to_time(self, entry: WatchEntry, level: float, now: float) -> Iterable[Link]:
         """Those that may explain a lasting change in a probe's level."""
         usual = self._timing.usual
-        if not (known := self._levels.get(route)):
+        if not (known := self._levels.get(entry)):
             # Links that a quick probe crosses are quick. Others are timed, to learn what is usual.
-            self._levels[route] = _Level(level)
-            for link in (arc.link for arc in route.probe.arcs()):
+            self._levels[entry] = _Level(level)
+            for link in (arc.link for arc in entry.probe.arcs()):
                 if level < _STEP:
                     usual[link] = RoundTrip(0.0)
                 elif link not in usual:
@@ -90,11 +90,11 @@ class SlowLinks:
         known.moved_at, self._swung_at = known.moved_at or now, now
         if now - known.moved_at < _LASTING.delay(self._lasting.failures):
             return ()
-        self._levels[route] = _Level(level)
+        self._levels[entry] = _Level(level)
         if level > known.usual:
-            return route.links
-        slow = {link for link in route.links if link in usual and usual[link].seconds >= _STEP / 2}
-        return slow | (self._unconfirmed & route.links)
+            return entry.links
+        slow = {link for link in entry.links if link in usual and usual[link].seconds >= _STEP / 2}
+        return slow | (self._unconfirmed & entry.links)
 
     async def _survey_in_background(self) -> None:
         if not self._to_survey:

@@ -18,9 +18,9 @@ from diag_core.search.requests import Counters, ReadCounters, View
 from diag_core.topology import Link, Port
 from diag_core.verdict import Verdict
 
-_INSTALL_WAIT = 2.0
-_ANSWER_WAIT = 0.5
-# With no monitor to see a link recover, two silences this far apart are not taken for one.
+_INSTALL_WAIT = 2.0  # seconds for which a search waits for a switch that is being given its rules
+_ANSWER_WAIT = 0.5  # seconds with no answer, after which such a switch is not waited for
+# With no monitor to see a link recover, two silences so many seconds apart count as two.
 _LAPSE = 10.0
 
 
@@ -47,7 +47,7 @@ class Views:
 
     async def get(self, plan: Plan) -> View:
         domain = self._domain
-        if self._is_plan_new:  # taking up a large plan is work enough for one turn
+        if self._is_plan_new:  # yield first, since taking up a large plan has used this turn
             self._is_plan_new = False
             await self._context.sleep(0)
         await self._context.wait_until(lambda: not self._is_installing(), _INSTALL_WAIT)
@@ -87,7 +87,7 @@ class Views:
         return {port: counters for answer in answers for port, counters in answer.items()}
 
     def on_verdict(self, verdict: Verdict, began: float, complete: bool) -> None:
-        """A silence is timed from the end of the search that found it, when it was surely there."""
+        """Note which switches forward, and time each silence from the search that found it."""
         if self._foreign.on_proved(verdict.healthy, began):
             self._context.notify(Proved())
         now, silent = self._context.awake_time(), self._silent_for()
@@ -132,7 +132,7 @@ class Views:
 
     def _doubts(self, plan: Plan, dpids: Iterable[int]) -> dict[int, Doubt]:
         reported, has_own = self._reports.doubts(plan.plan_id), bool(self._domain.ready_dpids())
-        # A slave's rules are its master's affair; it is named only to explain an empty domain.
+        # A switch on which we are a slave counts as foreign, unless it explains an empty domain.
         ours = {
             switch.dpid: Doubt(Rules.INCOMPLETE, switch.reason)
             for switch in self._domain

@@ -31,7 +31,7 @@ _MAX_AT_ONCE = 16  # probes in half an interval, while a link stops some
 
 
 @dataclass(eq=False)
-class Route:
+class WatchEntry:
     """One probe of the watch. Times are by the monotonic clock."""
 
     probe: Probe
@@ -46,9 +46,9 @@ class Route:
 
 @dataclass(eq=False)
 class Sent:
-    """A route's probe, in one or more copies. It is back when any of them is."""
+    """An entry's probe, in one or more copies. It is back when any of them is."""
 
-    route: Route
+    entry: WatchEntry
     traffic: Traffic
     sent_at: float
     timeout: float
@@ -67,16 +67,16 @@ class Watcher:
         on_unexpected: Callable[[Sent], None],
         is_searching: Callable[[], bool],
     ) -> None:
-        self.routes: dict[Probe, Route] = {}
+        self.entries: dict[Probe, WatchEntry] = {}
         self._tools = tools
         self._context = tools.context
         self._settings = settings
         self._on_unexpected = on_unexpected
         self._is_searching = is_searching
         self._active: ActivePlan | None = None
-        self._halves: list[deque[Route]] = []
+        self._halves: list[deque[WatchEntry]] = []
         self._at_once = 1
-        self._has_routes = Flag(tools.context)
+        self._has_probes = Flag(tools.context)
         self._ticks = count()
         self._missing: deque[Sent] = deque()  # and still awaited, oldest first
         classes = dict.fromkeys([PLAIN, *(Traffic(dscp=dscp) for dscp in settings.classes)])
@@ -84,80 +84,80 @@ class Watcher:
 
     @property
     def period(self) -> float:
-        """Seconds in which every route is probed."""
+        """Seconds in which every entry is probed."""
         longest = max(map(len, self._halves), default=1)
         return self._settings.monitor_interval * ceil(longest / self._at_once)
 
     def follow(self, active: ActivePlan | None, watch: Watch, searched: Set[Link] | None) -> None:
         """Replace the watch, after a search of some links or of all."""
-        now, old = self._context.now(), self.routes if active is self._active else {}
-        for route in self.routes.values():
-            if searched is None or not searched.isdisjoint(route.links):
-                route.proved_at = route.searched_at = now
-        self._active, self.routes = active, {}
+        now, old = self._context.now(), self.entries if active is self._active else {}
+        for entry in self.entries.values():
+            if searched is None or not searched.isdisjoint(entry.links):
+                entry.proved_at = entry.searched_at = now
+        self._active, self.entries = active, {}
         for probes, returns in ((watch.lost, False), (watch.returning, True)):
             for probe in probes:
                 if probe in old and bool(old[probe].path) == returns:
-                    self.routes[probe] = old[probe]
+                    self.entries[probe] = old[probe]
                 else:
                     path = self._tools.timing.path(probe) if returns else None
-                    self.routes[probe] = Route(probe, links_of(probe), path, proved_at=now)
+                    self.entries[probe] = WatchEntry(probe, links_of(probe), path, proved_at=now)
 
-        forward = deque(each for each in self.routes.values() if not _is_reverse(each.probe))
-        reverse = deque(each for each in self.routes.values() if _is_reverse(each.probe))
+        forward = deque(each for each in self.entries.values() if not _is_reverse(each.probe))
+        reverse = deque(each for each in self.entries.values() if _is_reverse(each.probe))
         self._halves = [forward or reverse, reverse or forward]
         asked = self._settings.monitor_probes // 2
         self._at_once = max(asked, _MAX_AT_ONCE) if watch.lost else asked or MAX_STRETCHES
-        first = (route for half in self._halves for route in list(half)[: self._at_once])
-        self._tools.pacer.set_watch(route.probe.home for route in first if route.path)
-        (self._has_routes.set if self.routes else self._has_routes.clear)()
+        first = (entry for half in self._halves for entry in list(half)[: self._at_once])
+        self._tools.pacer.set_watch(entry.probe.home for entry in first if entry.path)
+        (self._has_probes.set if self.entries else self._has_probes.clear)()
 
     async def step(self) -> None:
         """Send one half of the watch, and wait until the other is due."""
-        await self._has_routes.wait()
+        await self._has_probes.wait()
         turn, half = divmod(next(self._ticks), 2)
         all_back, sent = Flag(self._context), list[Sent]()
-        for place, route in enumerate(self._next_routes(self._halves[half])):
-            traffic = self._traffic(route, turn + place + half * _FULL_SIZE_EVERY // 2)
-            sent.append(self._send(route, traffic, partial(_set_if_all_back, all_back, sent)))
+        for place, entry in enumerate(self._next_probes(self._halves[half])):
+            traffic = self._traffic(entry, turn + place + half * _FULL_SIZE_EVERY // 2)
+            sent.append(self._send(entry, traffic, partial(_set_if_all_back, all_back, sent)))
         self._context.start("awaiting the monitor's probes", partial(self._await, sent, all_back))
         self._forget_the_lost()
         await self._context.sleep(self._tools.pacer.watch_pause())
 
-    def _next_routes(self, half: deque[Route]) -> Iterator[Route]:
+    def _next_probes(self, half: deque[WatchEntry]) -> Iterator[WatchEntry]:
         for _ in range(min(self._at_once, len(half))):
             yield half[0]
             half.rotate(-1)
 
-    def _traffic(self, route: Route, turn: int) -> Traffic:
+    def _traffic(self, entry: WatchEntry, turn: int) -> Traffic:
         """Probes vary in size and class, so that a link that half works loses some."""
         rounds, place = divmod(turn, _FULL_SIZE_EVERY)
         traffic = self._traffics[(turn - rounds) % len(self._traffics)]
-        if place == _FULL_SIZE_EVERY - 1 and not isinstance(route.probe, Routed):
+        if place == _FULL_SIZE_EVERY - 1 and not isinstance(entry.probe, Routed):
             traffic = Traffic(size=self._settings.mtu)
-        is_clear = survival(route.probe, traffic, self._tools.links.symptoms) == 1
-        return traffic if route.path and is_clear else PLAIN
+        is_clear = survival(entry.probe, traffic, self._tools.links.symptoms) == 1
+        return traffic if entry.path and is_clear else PLAIN
 
-    def _send(self, route: Route, traffic: Traffic, on_back: Callable[[], None]) -> Sent:
+    def _send(self, entry: WatchEntry, traffic: Traffic, on_back: Callable[[], None]) -> Sent:
         """Over a lossy link a probe goes in enough copies that its loss still means a cut."""
-        tools, context, probe = self._tools, self._context, route.probe
+        tools, context, probe = self._tools, self._context, entry.probe
         assert self._active
-        timeout = tools.timing.overdue(probe, route.path) if route.path else 0.0
-        sent = Sent(route, traffic, context.now(), timeout, context.stalled, self._is_searching())
-        if traffic not in route.shapes:
-            route.shapes[traffic] = shaped(probe, traffic)
-        symptoms = tools.links.symptoms if route.path and traffic == PLAIN else {}
+        timeout = tools.timing.overdue(probe, entry.path) if entry.path else 0.0
+        sent = Sent(entry, traffic, context.now(), timeout, context.stalled, self._is_searching())
+        if traffic not in entry.shapes:
+            entry.shapes[traffic] = shaped(probe, traffic)
+        symptoms = tools.links.symptoms if entry.path and traffic == PLAIN else {}
         on_return = partial(self._on_return, sent, on_back)
         for _ in range(copies_for(probe, symptoms, _ALL_COPIES_LOST)):
             tools.pacer.take()
-            flight = tools.prober.send(self._active.plan, route.shapes[traffic], on_return)
+            flight = tools.prober.send(self._active.plan, entry.shapes[traffic], on_return)
             sent.flights.append(flight)
         self._missing.append(sent)
         return sent
 
     async def _await(self, sent: list[Sent], all_back: Flag) -> None:
         for each in sorted(sent, key=lambda each: each.timeout):
-            if each.route.path and not each.is_back:
+            if each.entry.path and not each.is_back:
                 due = each.sent_at - each.stalled + each.timeout
                 await all_back.wait_awake(due - self._context.awake_time())
                 if not each.is_back:
@@ -166,10 +166,10 @@ class Watcher:
     def _on_return(self, sent: Sent, on_back: Callable[[], None], _: Flight, rtt: float) -> None:
         if sent.is_back:
             return
-        sent.is_back, route, timing = True, sent.route, self._tools.timing
-        if not route.path:
-            if rtt > timing.longest_wait(route.probe):  # the link was not dead, but that slow
-                for link in route.links:
+        sent.is_back, entry, timing = True, sent.entry, self._tools.timing
+        if not entry.path:
+            if rtt > timing.longest_wait(entry.probe):  # the link was not dead, but that slow
+                for link in entry.links:
                     if (
                         self._tools.links.covers(link)
                         and self._tools.links.state(link) != "healthy"
@@ -177,17 +177,17 @@ class Watcher:
                         timing.remember_queue(link, rtt)
             self._on_unexpected(sent)
             return
-        route.proved_at, route.fruitless = max(route.proved_at, sent.sent_at), 0
-        route.path.latest = rtt
+        entry.proved_at, entry.fruitless = max(entry.proved_at, sent.sent_at), 0
+        entry.path.latest = rtt
         on_back()
         # Learn the delay, unless our own stall or search caused it. A switch that stalls holds up
         # several probes at once, and those count as one.
         is_late = rtt > sent.timeout
-        is_held_up = is_late and sent.sent_at < route.late_at
+        is_held_up = is_late and sent.sent_at < entry.late_at
         if not (sent.is_crowded or is_held_up or self._context.stalled - sent.stalled > rtt / 2):
-            timing.observe_path(route.path, rtt)
+            timing.observe_path(entry.path, rtt)
             if is_late:
-                route.late_at = self._context.now()
+                entry.late_at = self._context.now()
 
     def _forget_the_lost(self) -> None:
         missing, now = self._missing, self._context.now()
@@ -205,5 +205,5 @@ def _is_reverse(probe: Probe) -> bool:
 
 
 def _set_if_all_back(flag: Flag, sent: list[Sent]) -> None:
-    if all(each.is_back or not each.route.path for each in sent):
+    if all(each.is_back or not each.entry.path for each in sent):
         flag.set()

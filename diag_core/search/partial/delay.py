@@ -40,7 +40,9 @@ def round_trips(
     sampler.attempt.timing.observe([Arrival(probe, min(rtts)) for probe, rtts in times.items()])
     timed = {k: (times[g], times[b]) for k, (g, b) in pairs.items() if g in times and b in times}
     scatter = {k: mean(median(each) - min(each) for each in pair) for k, pair in timed.items()}
-    typical = median(scatter.values() or [0.0])  # a few tries may be alike by chance
+    typical = median(
+        scatter.values() or [0.0]
+    )  # the least error: a few tries may be alike by chance
     return {
         link: RoundTrip(max(0.0, min(gauge) - min(baseline)), _ERROR * max(scatter[link], typical))
         for link, (gauge, baseline) in timed.items()
@@ -48,6 +50,6 @@ def round_trips(
 
 
 def _baseline(sampler: Sampler, gauge: Gauge) -> Probe:
-    """It comes back by the same port, or a queue of packet-ins there would count as delay."""
+    """A baseline that comes back by the gauge's port, so that a queue there cancels out."""
     baseline = one_link_short(gauge)
     return baseline if baseline.hops else Control(*sampler.home_port(gauge))

@@ -30,7 +30,7 @@ _CHANCE = 0.01  # of a wrong turn behind a lossy link
 _MAX_EXTENSION = 8  # times the tries, behind a lossy link, while the probe seems to fare worse
 
 
-class Loses(NamedTuple):
+class RouteLoss(NamedTuple):
     """What a route loses."""
 
     traffic: Traffic
@@ -46,7 +46,7 @@ def locate(
     traffics: Sequence[Traffic],
     limit: int,
     gap: float = 0.0,
-) -> Search[tuple[Link, Loses] | None]:
+) -> Search[tuple[Link, RouteLoss] | None]:
     """`traffics` are the sizes and classes to suspect. `limit` tries, `gap` apart, must show it."""
     if not (found := (yield from _reproduce(sampler, paths, route, traffics, limit, gap))):
         return None
@@ -110,7 +110,7 @@ def _reproduce(
     traffics: Sequence[Traffic],
     limit: int,
     gap: float,
-) -> Search[Loses | None]:
+) -> Search[RouteLoss | None]:
     probe, baseline = route
     if not paths.domain >= {probe.origin, probe.home}:
         return None
@@ -121,7 +121,7 @@ def _reproduce(
     }
     dead, _ = yield from sampler.never_return(witnesses, _SILENT_TRIES // 2, _WITNESSES)
     if dead:
-        return Loses(dead[0].traffic, _SILENT_TRIES // 2, is_total=True)
+        return RouteLoss(dead[0].traffic, _SILENT_TRIES // 2, is_total=True)
     trials = [(PLAIN, limit)] if baseline or survival(probe, PLAIN, paths.symptoms) == 1 else []
     if not baseline:
         trials += [(each, _SHAPE_TRIES) for each in special]
@@ -131,9 +131,9 @@ def _reproduce(
             yield from shows_loss(sampler, shaped(probe, traffic), before, most, _LOSSES, gap)
         ):
             if has_spell(sample):
-                return Loses(traffic, SPELL_TRIES, has_spells=True)
+                return RouteLoss(traffic, SPELL_TRIES, has_spells=True)
             needed = _EXPECTED_LOSSES * len(sample) // max(1, sample.excess)
-            return Loses(traffic, max(needed, 3 * len(sample)) if baseline else needed)
+            return RouteLoss(traffic, max(needed, 3 * len(sample)) if baseline else needed)
     return None
 
 

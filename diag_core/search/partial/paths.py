@@ -34,7 +34,7 @@ class Paths:
     classes: tuple[int, ...] = ()
 
     def gauge(self, link: Link) -> Gauge | None:
-        """Best is one that passes no other lossy link, and has no tags to blur its size."""
+        """If it can, a gauge that passes no other lossy link and has no tags to change its size."""
         return self._clean_gauges.get(link) or self._other_gauges.get(link)
 
     def varieties(self, probe: Probe, baseline: Probe | None) -> list[Traffic]:
