@@ -52,18 +52,19 @@ from diag_core.wire import looks_like_probe, without_priority_tag
 
 T = TypeVar("T")
 
-_ALARMING = (
+_LOGGED_AS_WARNINGS = (
     *("link_failed", "link_failure_widened", "link_lossy", "link_slow", "link_flapping"),
     *("switch_error", "miswiring", "shared_segment", "cable_looped", "host_port_down"),
 )
 _LOCAL_CHANGES = notices.SwitchChanged | notices.PlanChanged | notices.StateChanged
-_SAVE_HISTORY = 60.0  # seconds of the links' history that a crash can lose
+_SAVE_HISTORY_SECONDS = 60.0  # a crash can lose this much of the links' history
 
 
 class Node:
-    """`topology_file` is the content of the file that the settings name, if any.
+    """Builds the parts of a controller, and routes inputs and notices to them.
 
-    `url` tells the operators of other controllers where this one is.
+    `topology_file` is the content of the file that the settings name, if any. `url` tells
+    the operators of other controllers where this one is.
     """
 
     def __init__(
@@ -111,13 +112,22 @@ class Node:
         webhook = self._webhook = Webhook(context, settings, events, store)
 
         incidents = self._incidents = Incidents(context, rollout, domain, reports)
-        warners = monitor, source, auto_replan, discovery, domain, incidents, coordinator, webhook
+        with_warnings = (
+            monitor,
+            source,
+            auto_replan,
+            discovery,
+            domain,
+            incidents,
+            coordinator,
+            webhook,
+        )
 
         load = self._load = Load(context)
         status = StatusReport(
             *(context, settings, build, rollout, domain, links, probing),
             *(discovery, events, store, coordinator, load),
-            more_warnings=[part.warnings for part in warners],
+            more_warnings=[part.warnings for part in with_warnings],
         )
         report = LinkReport(links, operator, names, incidents)
         self._tracer = Tracer(
@@ -191,7 +201,7 @@ class Node:
 
     async def save(self) -> str | None:
         """Return why the state could not be saved, if it could not."""
-        self._store.mark_dirty()  # the links' history grows with every moment
+        self._store.mark_dirty()  # the links' history has always grown since the last write
         return await self._store.flush()
 
     async def leave(self) -> None:
@@ -260,14 +270,14 @@ class Node:
             self._links.set_maintenance(self._operator.links_under_maintenance(plan.topology))
 
     async def _save_history(self) -> None:
-        for _ in range(round(_SAVE_HISTORY / HEARTBEAT)):
+        for _ in range(round(_SAVE_HISTORY_SECONDS / HEARTBEAT)):
             self._links.history.on_alive()
             await self._context.sleep(HEARTBEAT)
         if self._rollout.plan:
             self._store.mark_dirty()
 
     def _announce(self, event: Event) -> None:
-        is_alarm = event["type"] in _ALARMING
+        is_alarm = event["type"] in _LOGGED_AS_WARNINGS
         self._context.emit(messages.Log("warning" if is_alarm else "info", log_line(event)))
         self._context.emit(messages.Publish(event))
         self._store.mark_dirty()
@@ -296,7 +306,8 @@ class Node:
         read(lambda state: self._webhook.restore(state.get("webhook_done")))
         if self._store.may_lack_events():
             self._events.skip_unsaved_ids()
-        read(lambda state: self._links.restore(state["links"], state.get("history", [])))
+        read(lambda state: self._links.history.restore(state.get("history", [])))
+        read(lambda state: self._links.restore(state["links"], []))
         read(self._operator.restore)
         read(lambda state: self._retirement.restore(dict(state.get("kept_plans", {}))))
         read(lambda state: self._incidents.restore(state.get("switches", ())))

@@ -18,7 +18,7 @@ class SwitchChanged:
 
 @dataclass(frozen=True)
 class RulesWritten:
-    """A switch has taken new rules, which may not be at work yet."""
+    """A switch has taken new rules, which may not be in effect yet."""
 
     dpid: int
 
@@ -72,7 +72,7 @@ class ReportChanged:
 
 @dataclass(frozen=True)
 class ReportsWanted:
-    """A verdict may soon turn on what the other controllers say."""
+    """A verdict may soon depend on what the other controllers say."""
 
 
 Notice = (

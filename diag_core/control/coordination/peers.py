@@ -29,9 +29,9 @@ VERSION = 1
 PATH = "/diag/peer"
 SIGNATURE = "X-Ringdiag-Signature"
 _MAX_ANSWER_BYTES = 64 * 2**20
-_INTERVAL = 1.0
-_ASK_AGAIN = 0.01  # seconds, while a verdict waits for an answer
-_TIMEOUT = 2.0
+_POLL_INTERVAL = 1.0  # seconds
+_URGENT_POLL_INTERVAL = 0.01  # seconds, while a verdict waits for an answer
+_TIMEOUT = 2.0  # seconds
 _FORBIDDEN = 403
 
 
@@ -39,13 +39,13 @@ _FORBIDDEN = 403
 class _Peer:
     url: str
     wanted: Flag
-    asking: Lock  # or an older answer could replace a newer one
+    asking: Lock  # one question at a time, so that an older answer cannot replace a newer one
     error: str = "it has not been asked yet"
     is_self: bool = False
 
 
 class Peers(Coordinator):
-    """Each controller makes its own changes. One that is alone has no peers to ask."""
+    """The `Coordinator` without etcd, also for a controller alone. Each makes its own changes."""
 
     def __init__(
         self,
@@ -117,7 +117,7 @@ class Peers(Coordinator):
         ]
 
     def answer(self, question: bytes, signature: str) -> tuple[bytes, str] | None:
-        if not _same(signature, self._sign(b"?", question)):
+        if not _is_same_signature(signature, self._sign(b"?", question)):
             return None
         with suppress(ValueError, TypeError, KeyError):  # earlier releases ask for no checks
             self._reports.checks.on_questions(checks_from_json(json.loads(question)["questions"]))
@@ -147,12 +147,14 @@ class Peers(Coordinator):
         peer.wanted.clear()
         await self._ask(peer)
         is_awaited = self._reports.checks.questions and self._reports.get(peer.url)
-        await peer.wanted.wait(None if peer.is_self else _ASK_AGAIN if is_awaited else _INTERVAL)
+        await peer.wanted.wait(
+            None if peer.is_self else _URGENT_POLL_INTERVAL if is_awaited else _POLL_INTERVAL
+        )
 
     async def _ask(self, peer: _Peer) -> None:
         is_asking = len(peer.asking) > 0
         async with peer.asking:
-            if is_asking and not self._reports.get(peer.url):  # it has only just failed to answer
+            if is_asking and not self._reports.get(peer.url):  # it has just failed to answer
                 return
             report = None
             try:
@@ -163,8 +165,8 @@ class Peers(Coordinator):
                     self._discovery.merge(message["cabling"])
                 report = heard
             except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
-                lacks = f"its report lacks {error}" if isinstance(error, KeyError) else str(error)
-                peer.error = getattr(error, "strerror", None) or lacks
+                cause = f"its report cause {error}" if isinstance(error, KeyError) else str(error)
+                peer.error = getattr(error, "strerror", None) or cause
             if peer.is_self:
                 self._reports.remove(peer.url)
             else:
@@ -180,7 +182,7 @@ class Peers(Coordinator):
         if answer.status == _FORBIDDEN:
             raise ValueError("it refuses us: the controllers' `secret` settings must be the same")
         signed = answer.headers.get(SIGNATURE.lower(), "")
-        if not _same(signed, self._sign(b"!", signature.encode() + answer.body)):
+        if not _is_same_signature(signed, self._sign(b"!", signature.encode() + answer.body)):
             raise ValueError(f"its answer (HTTP {answer.status}) is not signed with our secret")
         message = dict(json.loads(answer.body))
         if message["version"] != VERSION:
@@ -191,5 +193,5 @@ class Peers(Coordinator):
         return message
 
 
-def _same(given: str, expected: str) -> bool:
+def _is_same_signature(given: str, expected: str) -> bool:
     return hmac.compare_digest(given.encode(errors="replace"), expected.encode())

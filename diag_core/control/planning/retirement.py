@@ -108,13 +108,13 @@ class Retirement:
         if not self._reports.is_complete():
             return set()
         own, foreign = self._domain.ready_dpids(), self._foreign
-        if not foreign.forward(self._plan.topology.arcs_from.keys() - own):
+        if not foreign.all_forward(self._plan.topology.arcs_from.keys() - own):
             return set()
         with_us = self._reports.switches_on(self._plan.plan_id)
         return {
             key
             for key in keys
-            if foreign.forward(foreign.of_other_controllers(self._kept.get(key, ())) - with_us)
+            if foreign.all_forward(foreign.of_other_controllers(self._kept.get(key, ())) - with_us)
         }
 
     def _is_unshared(self, key: int) -> bool:

@@ -15,9 +15,9 @@ from diag_core.search.attempt import ANSWER_TIMEOUT
 
 Checks = Mapping[str, Sequence[int]]  # dpids by nonce: those to look at, or those in doubt
 
-_WAIT = 0.6  # seconds for the answers, after which a controller is taken to be dead
-_RECENT = 1.0  # seconds; a switch that changed since then may have dropped the asker's probes
-_KEPT = 2.0  # seconds for which an answer is offered
+_ANSWER_WAIT_SECONDS = 0.6  # after which a controller is taken to be dead
+_RECENT_SECONDS = 1.0  # a switch that changed so lately may have dropped the asker's probes
+_KEEP_ANSWER_SECONDS = 2.0
 
 
 def checks_from_json(document: Mapping[str, Sequence[int]]) -> Checks:
@@ -30,7 +30,7 @@ class SwitchChecks:
         self.answers: Checks = {}  # to those of others
         self._context = context
         self._domain = domain
-        self._heard: set[str] = set()
+        self._nonces_heard: set[str] = set()
 
     async def ask(self, dpids: Set[int], is_answered: Callable[[str], bool]) -> str:
         """Return the question's nonce, when it has been answered or the wait is over."""
@@ -38,27 +38,29 @@ class SwitchChecks:
         self.questions = {**self.questions, nonce: sorted(dpids)}
         self._context.notify(ChecksChanged())
         try:
-            await self._context.wait_until(partial(is_answered, nonce), _WAIT)
+            await self._context.wait_until(partial(is_answered, nonce), _ANSWER_WAIT_SECONDS)
         finally:
             self.questions = {key: each for key, each in self.questions.items() if key != nonce}
         return nonce
 
     def on_questions(self, questions: Checks) -> None:
         for nonce, dpids in questions.items():
-            if nonce not in self._heard and (ours := set(dpids).intersection(self._domain.dpids())):
-                self._heard.add(nonce)
+            if nonce not in self._nonces_heard and (
+                ours := set(dpids).intersection(self._domain.dpids())
+            ):
+                self._nonces_heard.add(nonce)
                 self._context.start(
                     "checking switches for a peer", partial(self._check, nonce, ours)
                 )
 
     async def _check(self, nonce: str, dpids: Set[int]) -> None:
         """A switch is in doubt unless it shows at once that it holds its rules."""
-        context, domain, since = self._context, self._domain, self._context.now() - _RECENT
+        context, domain, since = self._context, self._domain, self._context.now() - _RECENT_SECONDS
         checks = {dpid: context.spawn(domain.check_rules([dpid], since)) for dpid in sorted(dpids)}
         await context.wait_until(lambda: all(c.is_done for c in checks.values()), ANSWER_TIMEOUT)
         doubted = [d for d, check in checks.items() if check.result != {} or not domain.ready(d)]
         self.answers = {**self.answers, nonce: doubted}
         context.notify(ChecksChanged())
-        await context.sleep(_KEPT)
+        await context.sleep(_KEEP_ANSWER_SECONDS)
         self.answers = {key: each for key, each in self.answers.items() if key != nonce}
-        self._heard.remove(nonce)
+        self._nonces_heard.remove(nonce)

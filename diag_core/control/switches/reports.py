@@ -16,7 +16,7 @@ from diag_core.plan import Plan
 from diag_core.rules.model import plan_key
 from diag_core.topology import Port
 
-_RESTART = 600.0  # seconds; a switch that left longer ago than this is no longer our affair
+_MAX_RESTART_SECONDS = 600.0  # for which we report a switch that has left as unsettled
 
 
 class Report(NamedTuple):
@@ -25,7 +25,7 @@ class Report(NamedTuple):
     ready: bool
     domain: list[int]
     unsettled: list[int]  # its switches that may lack their rules
-    blocked: Sequence[Port] = ()  # the first release does not say
+    blocked: Sequence[Port] = ()  # release 8a189c1 sends none
     questions: Checks = {}  # noqa: RUF012
     answers: Checks | None = None  # None from a release that answers no questions
 
@@ -47,14 +47,14 @@ class Report(NamedTuple):
     def doubts(self, plan_id: str | None) -> dict[int, str]:
         """The switches that, by this controller's word, may lack the rules of a plan."""
         name = f"controller {self.controller_id}"
-        astray = self.domain if self.plan_id != plan_id else ()
-        found = dict.fromkeys(astray, f"is under {name}, which has another plan")
+        on_other_plan = self.domain if self.plan_id != plan_id else ()
+        found = dict.fromkeys(on_other_plan, f"is under {name}, which has another plan")
         return found | dict.fromkeys(self.unsettled, f"may lack its rules, by the word of {name}")
 
     def describe(self, url: str, plan_id: str | None) -> dict[str, Any]:
-        said = {k: getattr(self, k) for k in ("controller_id", "plan_id", "ready", "domain")}
+        members = {k: getattr(self, k) for k in ("controller_id", "plan_id", "ready", "domain")}
         is_same = self.ready and self.plan_id == plan_id
-        return {"url": url, "reachable": True, **said, "same_plan": is_same}
+        return {"url": url, "reachable": True, **members, "same_plan": is_same}
 
 
 def describe_silent(url: str, error: str) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class Reports:
     def own(self, controller_id: int, plan_id: str | None) -> Report:
         domain = self._domain
         unsettled = {each.dpid for each in domain if each.reason and each.state != "slave"}
-        unsettled |= self._foreign.left_since(self._context.now() - _RESTART)
+        unsettled |= self._foreign.left_since(self._context.now() - _MAX_RESTART_SECONDS)
         is_ready = bool(plan_id) and domain.is_ready()
         links_at = [plan.topology.link_at for plan in domain.desired.plans]
         ports = domain.blocked_ports(self._context.now())
@@ -88,7 +88,7 @@ class Reports:
         """The switches among these that their live controllers doubt, after a fresh look."""
 
         def owners() -> list[Report]:
-            answering = (report for report in self._heard() if report.answers is not None)
+            answering = (report for report in self._live_reports() if report.answers is not None)
             return [report for report in answering if not dpids.isdisjoint(report.domain)]
 
         if not owners():
@@ -107,7 +107,7 @@ class Reports:
         return self._latest.get(name)
 
     def update(self, name: str, report: Report | None, plan_id: str | None) -> None:
-        """A controller that falls silent leaves its doubts behind, until probes dispel them."""
+        """Store a report. A silent controller's last doubts hold until probes clear them."""
         before, self._latest[name] = self._latest.get(name), report
         if before and not report:
             own = self._domain.ready_dpids()
@@ -124,23 +124,27 @@ class Reports:
         self._latest.pop(name, None)
 
     def doubts(self, plan_id: str | None) -> dict[int, str]:
-        return {dpid: why for each in self._heard() for dpid, why in each.doubts(plan_id).items()}
+        return {
+            dpid: why for each in self._live_reports() for dpid, why in each.doubts(plan_id).items()
+        }
 
     def blocked_ports(self) -> list[Port]:
-        return [port for report in self._heard() for port in report.blocked]
+        return [port for report in self._live_reports() for port in report.blocked]
 
     def is_complete(self) -> bool:
-        """Whether `plan_keys` may be acted on. A silent peer is left to what probes show."""
+        """Whether `plan_keys` is complete enough to retire plans by. With peers, probes decide."""
         return True
 
     def plan_keys(self) -> set[int]:
-        return {plan_key(report.plan_id) for report in self._heard() if report.plan_id}
+        return {plan_key(report.plan_id) for report in self._live_reports() if report.plan_id}
 
     def switches_on(self, plan_id: str) -> set[int]:
-        return {dpid for each in self._heard() if each.plan_id == plan_id for dpid in each.domain}
+        return {
+            dpid for each in self._live_reports() if each.plan_id == plan_id for dpid in each.domain
+        }
 
     def obstacle(self, plan: Plan) -> str | None:
-        """A new plan would blind us to a dead controller's switches, which hold the old one."""
+        """Why not to replan now: a dead controller's switches would not get the new rules."""
         silent = [name for name, report in self._latest.items() if not report]
         if silent and (orphans := self.without_controller(plan)):
             return f"switch {min(orphans)} has no controller, and {silent[0]} does not answer"
@@ -148,10 +152,10 @@ class Reports:
 
     def served(self) -> set[int]:
         """The switches that the other controllers have."""
-        return {dpid for report in self._heard() for dpid in report.domain}
+        return {dpid for report in self._live_reports() for dpid in report.domain}
 
     def without_controller(self, plan: Plan) -> list[int]:
         return sorted(plan.topology.arcs_from.keys() - self.served() - set(self._domain.dpids()))
 
-    def _heard(self) -> list[Report]:
+    def _live_reports(self) -> list[Report]:
         return [report for report in self._latest.values() if report]

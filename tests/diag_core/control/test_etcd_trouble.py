@@ -48,6 +48,7 @@ def test_a_full_etcd_is_named_unasked_and_refuses_changes_at_once():
     cluster.run(10)
     assert cluster.etcd.traffic["messages"] < 400
     assert (blamed(first), marked(first)) == ([link], set())
+    assert [each["reachable"] for each in first.api.status()["controllers"]] == [True, True, False]
 
     cluster.network.heal(link)
     cluster.etcd.is_full = False
@@ -80,11 +81,23 @@ def test_a_switch_that_restarts_while_etcd_is_full_is_not_taken_for_a_cut(restar
     cluster.network.switches[5].power(False)
     cluster.run(8)
     assert "etcd is full" in entry(first, TO_THE_LEAF)["reason"]
+    assert not any(each["reachable"] for each in first.api.status()["controllers"][1:])
     cluster.etcd.is_full = False
     owner.freeze()  # so that the other learns of the space first
     cluster.run(3)
     owner.thaw()
     cluster.run(5)
+    assert (blamed(first), entry(first, TO_THE_LEAF)["state"]) == ([], "unknown")
+
+
+@pytest.mark.parametrize("since_full", [0, 4])
+def test_a_switch_that_stalls_is_not_blamed_while_its_owner_cannot_be_asked(since_full):
+    cluster, first, _ = started(KITE, [1, 2, 3], [4, 5], etcd=True)
+    cluster.run(2)
+    cluster.etcd.is_full = True
+    cluster.run(since_full)
+    cluster.network.switches[5].freeze()
+    cluster.run(8)
     assert (blamed(first), entry(first, TO_THE_LEAF)["state"]) == ([], "unknown")
 
 

@@ -101,7 +101,9 @@ def test_a_damaged_event_is_left_out_and_all_else_is_kept(stopped, damage):
     assert (entry(ours, LINK)["state"], entry(ours, OTHER)["maintenance"]) == ("failed", True)
 
 
-@pytest.mark.parametrize("part", ["operator", "cabling", "foreign", "kept_plans", "webhook_done"])
+@pytest.mark.parametrize(
+    "part", ["history", "operator", "cabling", "foreign", "kept_plans", "webhook_done"]
+)
 def test_a_damaged_part_loses_no_other(stopped, part):
     ours, events = reopen(stopped, lambda state: state.update({part: [[7]]}))
     assert served(ours)[: len(events)] == events

@@ -69,8 +69,9 @@ class Presence:
                 done = await session.transact(*puts, unchanged=guard)
             except Full:
                 # A report that is out of date must not look live. Deleting needs no space.
-                if puts[0].key.startswith(REPORTS) and puts[0].key in session.stored:
-                    await session.transact(Delete(puts[0].key))
+                old = session.read(key := f"{REPORTS}{self._id}", _facts)
+                if old and old != values.decode(values.encode(value), _facts):
+                    await session.transact(Delete(key))
                 return
             if done.succeeded:
                 self._in_step_under = lease if in_step else None
@@ -81,3 +82,8 @@ class Presence:
 
 def _holds(stored: Stored | None, put: Put) -> bool:
     return stored is not None and (stored.value, stored.lease) == (put.value, put.lease)
+
+
+def _facts(report: values.Json) -> values.Json:
+    """What a report says of the controller's plan and switches."""
+    return {key: each for key, each in report.items() if key not in ("questions", "answers")}

@@ -70,9 +70,9 @@ class SharedReports(Reports):
             return reported
         if self._may_be_outdated(plan):
             return dict.fromkeys(plan.topology.arcs_from, _OUTDATED) | reported
+        if self.session.was_full_lately():  # no controller can report, or answer a question
+            return dict.fromkeys(plan.topology.arcs_from, _CANNOT_REPORT) | reported
         orphans = self.without_controller(plan)
-        if self.session.was_full_lately():
-            return dict.fromkeys(orphans, _CANNOT_REPORT) | reported
         unseen = [dpid for dpid in orphans if self._foreign.doubt(dpid).rules == Rules.UNSEEN]
         return dict.fromkeys(unseen, _NO_CONTROLLER) | reported
 
@@ -84,7 +84,7 @@ class SharedReports(Reports):
         return None
 
     def live_ids(self) -> list[int]:
-        return sorted(report.controller_id for report in self._heard())
+        return sorted(report.controller_id for report in self._live_reports())
 
     def keys_of_replaced(self) -> list[str]:
         """The keys of dead controllers none of whose switches is left without a controller."""
