@@ -27,8 +27,8 @@ def keep_apart() -> None:
 
 def check_none_needs_packet_ins() -> None:
     """A connection with an id of its own gets no packet-in from other apps' rules."""
-    observers = framework.running_app("ofp_event").observers[ofp_event.EventOFPPacketIn]
-    if others := sorted(observers.keys() - {framework.DIAGNOSER}):
+    observers = framework.running_app("ofp_event").observers.get(ofp_event.EventOFPPacketIn)
+    if others := sorted(observers or ()):
         raise InputError(
             f"with `private_packet_ins`, the app {others[0]} would get no packet-ins. "
             "Run it in a process of its own, or turn the setting off."
@@ -36,13 +36,13 @@ def check_none_needs_packet_ins() -> None:
 
 
 def hide_packet_ins(is_hidden: Callable[[Any], bool]) -> None:
-    """These packet-ins will reach the diagnoser alone."""
+    """These packet-ins will reach no app."""
     source = framework.running_app("ofp_event")
     observers = source.get_observers
 
     def chosen(event: Any, state: object) -> list[str]:
         if isinstance(event, ofp_event.EventOFPPacketIn) and is_hidden(event.msg):
-            return [framework.DIAGNOSER]
+            return []
         names: list[str] = observers(event, state)
         return names
 
