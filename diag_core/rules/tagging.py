@@ -46,7 +46,7 @@ def tag_lane(lane: Lane, stamp_bits: int, tag_bits: int = TAG_BITS) -> Tagging:
     position gets an exact rule: one more than L − κ.
     """
     arcs = lane.arcs
-    crossings = Counter(arcs)
+    crossings = Counter(arc for arc in arcs)  # given a list, it would let no other thread run
     first = next(p for p, arc in enumerate(arcs) if crossings[arc] == 1)
 
     run_of = [0] * len(arcs)  # a run is named after the once-crossed position before it

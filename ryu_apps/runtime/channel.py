@@ -12,6 +12,7 @@ from ryu_apps.runtime.incoming import Malformed
 from ryu_apps.runtime.threads import OURS, unwatch, watch
 
 _CHUNK = 2**16  # bytes read, or written for the apps, before other sockets have their turn
+_MAX_WRITES_WAITING = 256
 _NOT_READY = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
@@ -51,6 +52,11 @@ class Channel:
         self._socket.setblocking(False)
         self._reader = watch(self._socket, self._read)
         self.flush()
+
+    @property
+    def is_congested(self) -> bool:
+        """Whether the switch has long stopped reading, so that more would only use up memory."""
+        return len(self._ours) > _MAX_WRITES_WAITING
 
     def write(self, data: bytes) -> None:
         """It leaves at the next `flush`, in one segment with whatever else is written by then."""

@@ -25,7 +25,7 @@ _XIDS = 2**32
 
 @dataclass
 class _Question:
-    job_id: int
+    job_id: int | None  # None once it is cancelled
     commands: Sequence[Command]
     errors: list[str] = field(default_factory=list)
     parts: list[bytes] = field(default_factory=list)  # the bodies of multipart replies
@@ -75,7 +75,10 @@ class Connection:
         self._channel.write(b"".join(each.pack(xid) for each in asked))
 
     def cancel(self, job_id: int) -> None:
-        self._questions = {k: each for k, each in self._questions.items() if each.job_id != job_id}
+        """The question is kept, so that a late answer is not taken for the apps'."""
+        for question in self._questions.values():
+            if question.job_id == job_id:
+                question.job_id = None
 
     def _on_read(self, data: bytes) -> int:
         began, at, end, kind = monotonic(), 0, len(data), None
@@ -136,8 +139,9 @@ class Connection:
                 return False
             case ofproto.OFPT_ECHO_REQUEST:
                 reply = openflow.Message(ofproto.OFPT_ECHO_REPLY, message[HEADER.size :])
-                self._channel.write(reply.pack(xid))
-                self.flush()
+                if not self._channel.is_congested:
+                    self._channel.write(reply.pack(xid))
+                    self.flush()
                 return not is_observed(ofp_event.EventOFPEchoRequest)
             case ofproto.OFPT_FEATURES_REPLY if self.dpid is None:
                 # The framework would take an auxiliary connection for the switch connecting again.
@@ -161,6 +165,8 @@ class Connection:
         self._feed(messages.Connected(self.number, dpid, self.address, ports))
 
     def _answer(self, question: _Question) -> None:
+        if question.job_id is None:
+            return
         answer = openflow.read_answer(question.errors, question.parts, question.commands)
         if self._owner.is_private:
             answer = replace(answer, flows=private.for_core(answer.flows))
@@ -179,7 +185,8 @@ class Connection:
         if self.has_joined:
             self._feed(messages.Disconnected(self.number))
         for question in self._questions.values():
-            self._feed(Done(question.job_id, error=ConnectionResetError()))
+            if question.job_id is not None:
+                self._feed(Done(question.job_id, error=ConnectionResetError()))
 
 
 def address_of(datapath: Datapath) -> str:
