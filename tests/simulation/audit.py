@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from diag_core.control.scheduler import Task
 from diag_core.topology import Link
 from tests.simulation.observer import TICK, Json, Observer
 
@@ -21,7 +22,7 @@ class Audit:
         self._packet_ins = Counter(observer.process.packet_ins)
         self._sent = 0
         self._link: Link | None = None  # whose history is being followed
-        self._baseline: Json | None = None
+        self._reading: Task[Json] | None = None  # of that history, at the last audit
         self._downtime, self._outages, self._changes = 0.0, 0, 0
         self._state = ""
         self._problems: list[str] = []
@@ -31,7 +32,7 @@ class Audit:
 
     def on_event(self, link: Link, event: Json) -> None:
         if self._link is None:
-            self._link, self._baseline = link, None
+            self._link, self._reading = link, None
         elif link == self._link:
             self._outages += event["type"] == "link_failed"
             if "withdrawn" in event["reason"]:
@@ -54,10 +55,7 @@ class Audit:
         yield from self._check_rates(now - self._began, asked_at)
         self._began, self._packet_ins = now, Counter(observer.process.packet_ins)
         if self._link and self._link in observer.links:
-            slack = 2 * TICK * (self._changes + self._outages + 1)
-            observer.process.spawn(
-                self._check_history(self._link, self._downtime, self._outages, slack)
-            )
+            self._read_history(self._link)
         self._downtime, self._outages, self._changes = 0.0, 0, 0
 
     def _check_rates(self, seconds: float, asked_at: float) -> Iterator[str]:
@@ -80,16 +78,21 @@ class Audit:
         elif sum(rates.values()) > _SPREAD * _IN_ALL:
             yield f"takes {sum(rates.values()):.0f} packet-ins a second"
 
-    async def _check_history(self, link: Link, downtime: float, outages: int, slack: float) -> None:
-        baseline, self._baseline = self._baseline, None
-        history = await self._observer.process.api.history(link.src)
-        if link != self._link:
-            return
-        self._baseline = history
-        if baseline:
-            down, count = (history[key] - baseline[key] for key in ("downtime_s", "outages"))
+    def _read_history(self, link: Link) -> None:
+        """The figures are those of this moment, though the answer may wait for a slow disk."""
+        process, earlier = self._observer.process, self._reading
+        later = self._reading = process.spawn(process.api.history(link.src))
+        downtime, outages = self._downtime, self._outages
+        slack = 2 * TICK * (self._changes + outages + 1)
+
+        async def compare(earlier: Task[Json]) -> None:
+            before, after = await earlier, await later
+            down, count = (after[key] - before[key] for key in ("downtime_s", "outages"))
             if abs(down - downtime) > slack or count != outages:
                 self._problems.append(
                     f"counted {count} outages and {down:.1f} s of downtime for {link}, "
                     f"where it showed {outages} and {downtime:.1f} s"
                 )
+
+        if earlier and process.node:
+            process.spawn(compare(earlier))

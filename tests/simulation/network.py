@@ -66,7 +66,7 @@ class Network(Forwarding):
     def set_carrier(self, ends: Iterable[Port], is_up: bool) -> None:
         for dpid, number in ends:
             switch = self.switches[dpid]
-            if not is_up:
+            if not is_up and switch.ports[number].is_up:
                 self.went_down.setdefault(Port(dpid, number), []).append(self._timeline.now)
             if switch.is_frozen or switch.ports[number].is_up != is_up:
                 switch.when_awake(switch.set_port, number, is_up)

@@ -33,6 +33,7 @@ _EPOCH = 1_800_000_000.0
 _TURN = 0.00001  # seconds that a turn of the event loop takes
 _RECONNECT = 1.0
 _PEER_LATENCY = 0.001
+_SWITCH_NEWS = messages.Connected, messages.PortChanged, messages.Disconnected
 _plan_once = lru_cache(maxsize=64)(make_plan)
 
 
@@ -179,7 +180,7 @@ class Process(Freezable):
         elif self.node and channel.number in self._channels:
             if isinstance(message, messages.PacketIn):
                 self.packet_ins[channel.switch.dpid] += 1
-            elif not isinstance(message, Done):
+            elif isinstance(message, _SWITCH_NEWS):
                 self._on_switch_news(self.node, channel, message)
             self._handle(self.node, message)
 

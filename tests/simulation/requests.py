@@ -90,8 +90,12 @@ def moved_cable(stage: Stage) -> Episode:
         switch = random.choice([s for s in network.switches.values() if s.dpid != stays.dpid])
         moved = Link.between(stays, Port(switch.dpid, max(switch.ports) + 1))
         with stage.oracle.changing_topology():
+            network.unplug(link)
+            yield random.uniform(0.5, 3)
             network.plug(moved)
             yield from stage.lasting(f"{link} is moved to {moved}", 3, 20, can_stay=False)
+            network.unplug(moved)
+            yield random.uniform(0.5, 3)
             network.plug(link)
             yield 5
             for process in _each_with_its_own_plan(stage) if stage.world.discovers else ():
