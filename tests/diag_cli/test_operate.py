@@ -108,8 +108,8 @@ def test_a_day_on_open_vswitch(ringdiag, monkeypatch):
             bed.cut(cut.arcs[1])
             assert b"s4:1 -> Oslo:2  (s4-eth1, s3-eth2)" in watch.stdout.readline()
         assert "s4:1 -> Oslo:2 failed one way" in " ".join(ringdiag("status").lines)
-        line = r"(?m)^[\d-]{10} [\d:.]{12} ringdiag: link_failed 3:2-4:1 \(s4 s4-eth1 to Oslo s3-eth2\)"
-        assert re.search(line, controller.log)
+        line = r"(?m)^[\d-]{10} [\d:.]{12} ringdiag: link_failed 3:2-4:1 "
+        assert re.search(line + r"\(s4 s4-eth1 to Oslo s3-eth2\)", controller.log)
         bed.heal(cut)
         await_states()
         before = ringdiag("history", "3:2", "--json").json
