@@ -1,6 +1,7 @@
 """Why one host cannot reach another, on Open vSwitch. Real pings say whether it can."""
 
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ from tests.end_to_end.checks import (
     blamed,
     events,
     in_state,
+    links,
     start_all,
     start_peers,
     status,
@@ -332,11 +334,24 @@ def test_a_rule_that_takes_our_probes_is_named_and_no_link_is_blamed(static, mat
         lambda: between(bed, 1, 2) in in_state(controller, "unknown"), "the link to be unknown"
     )
     assert ask(controller, "POST", "/diag/localize")["status"] == "inconclusive"
+    wait_for(lambda: rule in links(controller)[between(bed, 1, 2)]["reason"], "the link's reason")
     assert trace(controller, packet="udp")["verdict"] == "dropped"
     assert blamed(controller) == before
     bed.delete_flows(2, THEIRS)
     await_healthy(controller)
     wait_for(lambda: rule not in str(status(controller)), "the warning to end")
+
+
+def test_a_rule_that_takes_one_class_of_probes_makes_no_link_lossy(static):
+    bed, controller = static
+    before = blamed(controller)
+    bed.add_flows(2, ["priority=65535,ip,ip_dscp=46,actions=drop"])
+    wait_for(lambda: "may take some of our probes" in str(status(controller)), "the warning")
+    wait_for(
+        lambda: re.search(r"n_packets=\d\d", bed.ofctl("dump-flows", 2, "ip,ip_dscp=46")), "losses"
+    )
+    ask(controller, "POST", "/diag/measure", {"samples": 30})
+    assert blamed(controller) == before
 
 
 def test_a_high_rule_that_takes_no_probe_hides_no_cut(static):
