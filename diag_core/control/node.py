@@ -307,7 +307,7 @@ class Node:
         if self._store.may_lack_events():
             self._events.skip_unsaved_ids()
         read(lambda state: self._links.history.restore(state.get("history", [])))
-        read(lambda state: self._links.restore(state["links"], []))
+        read(lambda state: self._links.restore(state["links"]))
         read(self._operator.restore)
         read(lambda state: self._retirement.restore(dict(state.get("kept_plans", {}))))
         read(lambda state: self._incidents.restore(state.get("switches", ())))

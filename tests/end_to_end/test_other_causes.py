@@ -50,7 +50,7 @@ def test_a_mesh_of_patch_ports_that_cannot_carry_a_lap(network):
         words += [name, "type=patch", f"options:peer={peer}", f"ofport_request={near.port}"]
     bed.run("ovs-vsctl", *words)
     (file := bed.folder / "mesh.json").write_text(json.dumps(mesh.to_json()))
-    [controller] = start_all(bed, [None], topology=file)
+    [controller] = start_all(bed, [None], topology=file, monitor_probes=2)
     await_healthy(controller)
     for answer in (verify(controller), localize(controller, strategy="binary")):
         assert (answer["status"], answer["rounds"] > 1) == ("healthy", True)

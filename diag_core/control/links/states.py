@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import Any
 
 from diag_core.control.context import Context
@@ -106,14 +106,14 @@ class LinkStates:
     ) -> tuple[set[Link], set[Link]]:
         """Like `take_in`. Only a `complete` search, which looked everywhere, hides links."""
         cause = verdict.reason or "a failed link is in the way"
-        found = list(self._observations_of(verdict, complete, cause))
+        found = self._observations_of(verdict, complete, cause)
         changed, overruled, sight = set[Link](), set[Link](), dict[str, list[Link]]()
-        for first in range(0, len(found), _LINKS_A_TURN):
-            if first:
-                await self._context.sleep(0)
-            some = self._step_all(found[first : first + _LINKS_A_TURN], began, sight)
+        while piece := list(islice(found, _LINKS_A_TURN)):
+            some = self._step_all(piece, began, sight)
             changed |= some[0]
             overruled |= some[1]
+            if len(piece) == _LINKS_A_TURN:
+                await self._context.sleep(0)
         self._tell_of_sight(sight, cause)
         if complete:
             self._suspect(verdict.suspect_switches)
@@ -188,8 +188,7 @@ class LinkStates:
     def to_json(self) -> list[dict[str, Any]]:
         return [self._records[link].to_json() for link in sorted(self._stored)]
 
-    def restore(self, entries: Iterable[Mapping[str, Any]], history: list[Any]) -> None:
-        self.history.restore(history)
+    def restore(self, entries: Iterable[Mapping[str, Any]]) -> None:
         for record in [LinkRecord.from_json(entry) for entry in entries]:
             self._write(record)
 
@@ -201,7 +200,8 @@ class LinkStates:
     ) -> Iterator[tuple[Link, Observation]]:
         for failure in verdict.failures:
             yield failure.link, Blamed(failure, complete)
-        yield from ((link, Crossed()) for link in self.not_healthy() if link in verdict.healthy)
+        calm = self._groups["healthy", False]
+        yield from ((link, Crossed()) for link in sorted(verdict.healthy.difference(calm)))
         is_behind = verdict.healthy or verdict.failures
         hidden = Unseen("no probe from this domain reaches it" if is_behind else cause)
         stopped = {k: Unseen(f"probes stop at it, but {w}") for k, w in verdict.unconfirmed.items()}

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 
 from diag_core.control.context import Context
 from diag_core.control.links.states import LinkStates
+from diag_core.control.messages import Command, CountReceived, ListFlows, ListPorts
 from diag_core.control.notices import Proved, ReportsWanted
 from diag_core.control.settings import Settings
-from diag_core.control.switches.counters import read_counters
 from diag_core.control.switches.domain import Domain
 from diag_core.control.switches.foreign import ForeignSwitches
 from diag_core.control.switches.reports import Reports
+from diag_core.control.switches.session import SwitchSession
 from diag_core.plan import Plan
+from diag_core.rules.model import controller_of, of_plan
 from diag_core.search.blame import Doubt, Rules
 from diag_core.search.requests import Counters, ReadCounters, View
 from diag_core.topology import Link, Port
@@ -81,9 +83,7 @@ class Views:
 
     async def read_counters(self, plan: Plan, request: ReadCounters) -> dict[Port, Counters]:
         switches = filter(None, map(self._domain.get, sorted({p.dpid for p in request.ports})))
-        answers = await self._context.gather(
-            read_counters(switch, request, plan.key, self._controller_id) for switch in switches
-        )
+        answers = await self._context.gather(self._counters(s, plan, request) for s in switches)
         return {port: counters for answer in answers for port, counters in answer.items()}
 
     def on_verdict(self, verdict: Verdict, began: float, complete: bool) -> None:
@@ -109,6 +109,25 @@ class Views:
 
     def doubt_deadlines(self) -> list[float]:
         return [*self._foreign.doubt_deadlines(), *self._domain.unblocking_deadlines()]
+
+    async def _counters(
+        self, switch: SwitchSession, plan: Plan, request: ReadCounters
+    ) -> dict[Port, Counters]:
+        """List the ports too, since a switch need not announce that it has blocked one."""
+        ports = sorted(port for port in request.ports if port.dpid == switch.dpid)
+        commands: list[Command] = [*(CountReceived(port.port) for port in ports), ListPorts()]
+        if request.loopbacks:
+            commands.append(ListFlows(of_plan(plan.key)))
+        if not (answer := await switch.ask(commands, request.timeout)):
+            return {}
+        ours = [f for f in answer.flows if controller_of(f.entry.cookie) == self._controller_id]
+        return {
+            port: Counters(
+                answer.received.get(port.port, 0),
+                sum(flow.packets for flow in ours if flow.entry.in_port == port.port),
+            )
+            for port in ports
+        }
 
     def _is_installing(self) -> bool:
         """Whether a switch is about to be ready. One with a dead connection beside it is not."""
