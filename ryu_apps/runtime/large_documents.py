@@ -39,7 +39,8 @@ class Collector:
 
     def pause(self) -> None:
         """Make no full pass while a plan is made."""
-        links = sum(len(plan.topology.links) for plan in self._plans)
+        # Two plans may be in use. Any more are held by cycles, and excuse no memory.
+        links = sum(sorted(len(plan.topology.links) for plan in self._plans)[-2:])
         if sys.getallocatedblocks() > _GROWTH * self._needed + _BLOCKS_A_LINK * links:
             gc.unfreeze()
             gc.collect()

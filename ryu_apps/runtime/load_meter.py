@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from types import FrameType
 from typing import Any
@@ -31,7 +32,8 @@ class LoadMeter:
         self._spent = spent
         self._apps_hub: Any = None
         self._running_since: float | None = None  # of the apps' green thread, unless they are idle
-        self._last_holder: str | None = None  # of the apps' thread, for long, since the last tick
+        self._ticked_at = 0.0
+        self._held: Counter[str] = Counter()  # milliseconds of long turns since then, by holder
 
     def watch_apps(self) -> None:
         """Call it in the apps' thread."""
@@ -42,6 +44,7 @@ class LoadMeter:
         told, cause, calm_ticks, same_ticks = messages.Overloaded(None), None, 0, 0
         while True:
             before, running_since = self._clocks(), self._running_since
+            self._ticked_at, self._held = before["wall"], Counter()
             eventlet.sleep(_TICK)
             used = {key: value - before.get(key, 0) for key, value in self._clocks().items()}
             is_same = running_since is not None and running_since == self._running_since
@@ -53,7 +56,6 @@ class LoadMeter:
                 cause, calm_ticks = self._cause(used), 0
             elif calm_ticks > _TICKS_REMEMBERED:
                 cause = None
-            self._last_holder = None
             if (state := messages.Overloaded(cause, is_stuck)) != told:
                 self._feed(told := state)
             if dropped := Datapath.backlogs.take_dropped():
@@ -65,11 +67,10 @@ class LoadMeter:
 
     def _cause(self, used: dict[str, float]) -> str:
         wall, process, ours = used.pop("wall"), used.pop("process"), used.pop("ours")
-        since = self._running_since
-        holder = self._last_holder
-        if since is not None and time.monotonic() - since > _LATE:
-            holder = self._present_holder()
-        if holder and ours < wall / 2:
+        held = self._held.copy()
+        held[self._present_holder()] += self._long_turn(time.monotonic())
+        [(holder, milliseconds)] = held.most_common(1)
+        if milliseconds / 1000 > wall / 2 > ours:
             return holder
         if process < wall / 2:
             return "its machine gives it too little processor time"
@@ -78,14 +79,20 @@ class LoadMeter:
         used["its own calculations"] = ours - sum(used.values())
         return f"{max(used, key=used.__getitem__)} take its time"
 
+    def _long_turn(self, now: float) -> int:
+        """Milliseconds since the last tick for which one of the apps' green threads has run."""
+        since = self._running_since
+        seconds = 0.0 if since is None else now - max(since, self._ticked_at)
+        return round(1000 * seconds) if seconds > _LATE else 0
+
     def _present_holder(self) -> str:
         return _holder(sys._current_frames().get(APPS.thread_id or 0))
 
     def _on_switch(self, event: str, threads: tuple[Any, Any]) -> None:
         """greenlet calls this whenever one of the apps' green threads gives way to another."""
         (origin, target), now = threads, time.monotonic()
-        if self._running_since is not None and now - self._running_since > _LATE:
-            self._last_holder = _holder(origin.gr_frame)
+        if milliseconds := self._long_turn(now):
+            self._held[_holder(origin.gr_frame)] += milliseconds
         self._running_since = None if target is self._apps_hub else now
 
 

@@ -1,5 +1,6 @@
 """Floods, greedy apps and crowds of clients. `make bench` times these on Open vSwitch."""
 
+import json
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,7 @@ from tests.ryu_apps.rest.raw import exchange, head, opened, response_on
 from tests.ryu_apps.rig import PAPER, Controller
 
 APP = """
-import os, time
+import ctypes, os, time
 from ryu.app.wsgi import ControllerBase, Response, WSGIApplication, route
 from ryu.base import app_manager
 from ryu.controller import ofp_event
@@ -41,6 +42,8 @@ class Hog(app_manager.RyuApp):
             pass
         while os.path.exists("sleeps"):
             time.sleep(0.01)
+        if ev.msg.data.endswith(b"block"):
+            ctypes.PyDLL(None).usleep(2_500_000)  # a call into C that keeps the interpreter
         if order := bytes(ev.msg.data[14:]).decode():
             self.logger.info("hog got %s", order)
 """
@@ -145,6 +148,28 @@ def test_beside_an_app_that_never_yields_healthy_ends_and_a_cut_is_still_named(c
         (controller.folder / "computes").unlink()
         assert response_on(waiting).read() == b"here"
     wait_for(lambda: overloaded not in controller.status()["warnings"], "the warning to end")
+
+
+@pytest.mark.parametrize(
+    "cause", ["the app Hog holds the process", "its machine gives it too little processor time"]
+)
+def test_a_stall_of_every_thread_ends_healthy_and_its_cause_is_named(controller, mocks, cause):
+    """The switches wait meanwhile, or fresh probes could rightly come before the answer."""
+    time.sleep(1)  # or the monitor would take this stall for the end of the last one
+    with opened(controller, b"") as client:
+        controller.status()
+        mocks.run(lambda: [switch.hang() for switch in mocks.switches.values()])
+        if "Hog" in cause:
+            hand_over(mocks, 9, [FRAME + b"block"])
+        else:
+            controller.stall()
+        time.sleep(2.1)
+        client.sendall(head("GET", "/diag/status"))
+        controller.resume()
+        status = json.load(response_on(client))
+    mocks.run(lambda: [switch.hang(False) for switch in mocks.switches.values()])
+    assert status["status"] == "inconclusive"
+    assert status["reason"].endswith(f"the controller is overloaded: {cause}")
 
 
 @pytest.mark.parametrize(
