@@ -133,6 +133,7 @@ class Node:
         self._tracer = Tracer(
             *(context, Wiring(domain, rollout, discovery, coordinator, names), events, report),
             search_links=lambda: self.api.localize("localize", Query(mtu=settings.mtu)),
+            is_searching=lambda: any(each.kind == "monitor" for each in searches.running()),
             is_monitored=bool(settings.monitor_interval),
         )
         self.api = Api(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -25,6 +25,7 @@ MAX_RULES_IN_ALL = 250_000  # of one request; each takes about half a kilobyte
 _SWITCHES_AT_ONCE = 16
 _FEW_RULES = 200  # switches with more are read one at a time
 _COUNT_TIMEOUT, _DUMP_TIMEOUT = 2.0, 10.0  # seconds
+_SEARCH_WAIT = 0.15  # seconds; a search that takes longer is not waited for
 _TURN = 0.0005  # seconds of work after which the monitor gets its turn
 _MOST = 0.5  # the share of such packets that a link must lose to be named as the cause
 _HEALTHY = Crossing("carries", "is healthy")
@@ -33,11 +34,19 @@ _HEALTHY = Crossing("carries", "is healthy")
 class Turns:
     """All requests together work for one short turn at a time, so that none delays a verdict."""
 
-    def __init__(self, context: Context) -> None:
-        self.long_listing = Lock(context)  # a software switch forwards nothing while it lists
+    def __init__(self, context: Context, is_searching: Callable[[], bool]) -> None:
+        self._is_searching = is_searching
+        self._listing = Lock(context)
         self._context = context
         self._queue = Lock(context)
         self._ends_at = 0.0
+
+    @asynccontextmanager
+    async def long_listing(self) -> AsyncIterator[None]:
+        """A software switch forwards no probe while it lists, so a search for a cut goes first."""
+        async with self._listing:
+            await self._context.wait_until(lambda: not self._is_searching(), _SEARCH_WAIT)
+            yield
 
     def is_over(self) -> bool:
         return self._context.now() > self._ends_at
@@ -168,7 +177,7 @@ class Survey:
                 f"with {name}, the switches have over {MAX_RULES_IN_ALL:,} rules, too many to read"
             )
         self._rules_left -= count
-        async with self._turns.long_listing if count > _FEW_RULES else nullcontext():
+        async with self._turns.long_listing() if count > _FEW_RULES else nullcontext():
             return await self._list(switch, name) or silent
 
     async def _list(self, switch: SwitchSession, name: str) -> Tables | str | None:

@@ -38,6 +38,7 @@ class Tracer:
         events: EventLog,
         report: LinkReport,
         search_links: Callable[[], Awaitable[object]],
+        is_searching: Callable[[], bool],
         is_monitored: bool,
     ) -> None:
         self.hosts = Hosts(context, wiring, events)
@@ -47,7 +48,7 @@ class Tracer:
         self._report = report
         self._search_links = search_links
         self._is_monitored = is_monitored
-        self._turns = Turns(context)
+        self._turns = Turns(context, is_searching)
         self._all_pairs = Lock(context)  # each such request holds every switch's rules
         self._requests = 0
 
