@@ -236,6 +236,8 @@ def test_the_buttons_and_the_replay(page):
         page.click("#replay-play")
         page.wait("#replay-caption", "Step")
         page.click("#replay-close")
+        page.wait(drawn(link, ".unknown"))  # it was lossy, so a few probes do not clear it
+        page.click("#measure")
         page.wait(drawn(link, ".healthy"))
 
 
