@@ -154,9 +154,7 @@ class Greeter:
     async def _send_due_hellos(self) -> None:
         await self._has_due.wait()
         # Let a large network that is connecting get its rules first.
-        await self._context.wait_until(
-            lambda: len(self._domain.in_state("installing")) < _MANY_SWITCHES, 2
-        )
+        await self._context.wait_until(lambda: not self._domain.are_installing(_MANY_SWITCHES), 2)
         for port in list(self._hellos_due)[:_MAX_HELLOS_AT_ONCE]:
             if (left := self._hellos_due.pop(port)) > 1:
                 self._hellos_due[port] = left - 1

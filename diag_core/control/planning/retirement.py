@@ -25,6 +25,7 @@ from diag_core.plan import Plan
 # How long old rules must be idle: time for others to go from holding new rules to using them.
 _IDLE_TIME = Backoff(2.0, 60.0)
 _MIN_CHECK_INTERVAL = 0.05  # seconds; switches that connect together then cost one check
+_SWITCHES_A_SECOND = 5000  # each check looks at every switch, so a large domain has fewer
 _MAX_KEPT_PLANS = 64
 
 
@@ -96,7 +97,7 @@ class Retirement:
                 self._idle_time.reset()
             else:
                 self.reconsider()
-        await self._context.sleep(_MIN_CHECK_INTERVAL)
+        await self._context.sleep(max(_MIN_CHECK_INTERVAL, self._domain.size / _SWITCHES_A_SECOND))
 
     def _unneeded(self) -> set[int]:
         """The keys of the plans that meet the first two conditions at the top of this file."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from math import inf
 from typing import Any
 
@@ -56,6 +57,10 @@ class Domain:
         return iter(list(self._by_connection.values()))
 
     @property
+    def size(self) -> int:
+        return len(self._by_connection)
+
+    @property
     def is_purged(self) -> bool:
         return self.desired.purged
 
@@ -81,6 +86,12 @@ class Domain:
 
     def in_state(self, *states: State) -> list[SwitchSession]:
         return [switch for switch in self._by_connection.values() if switch.state in states]
+
+    def are_installing(self, count: int) -> bool:
+        """Whether at least so many switches are. It looks at the newest first, and stops early."""
+        newest_first = reversed(self._by_connection.values())
+        found = (each for each in newest_first if each.state == "installing")
+        return len(list(islice(found, count))) == count
 
     def is_ready(self) -> bool:
         return all(switch.state in ("ready", "slave") for switch in self)
