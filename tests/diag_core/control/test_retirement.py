@@ -19,6 +19,8 @@ NEXT = make_plan(network([(1, 2), (2, 3)]))
 class Change:
     """Stands in for the domain and the reports. As it starts, nothing keeps the old plan."""
 
+    size = 2  # switches
+
     def __init__(self, own=(1, 2), stored=None, **facts):
         self.context, self.foreign = ManualContext(), ForeignSwitches()
         self.own, self.desired = frozenset(own), DesiredState(1)
