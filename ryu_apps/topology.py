@@ -50,6 +50,8 @@ class RingdiagTopology(framework.App):
         self._sideline_lldp()
         super().start()
         self._workers = [hub.spawn(self._follow), hub.spawn(self._send)]
+        if _WANTS_LLDP:
+            self._workers.append(hub.spawn(self._keep_lldp_going))
 
     def stop(self) -> None:
         for worker in self._workers:
@@ -67,6 +69,12 @@ class RingdiagTopology(framework.App):
         if not _WANTS_LLDP:
             switches.install_flow = False
             switches.send_lldp_packet = lambda port: None
+
+    def _keep_lldp_going(self) -> None:
+        """Wake Ryu's sender. After serving every port at once, it sleeps until a link changes."""
+        while True:
+            hub.sleep(self._switches.LLDP_SEND_PERIOD_PER_PORT)
+            self._switches.lldp_event.set()
 
     def _pass_on(self, event: Any) -> None:
         """Queue an event of Ryu's `switches` app, unless it is about a link that LLDP found."""

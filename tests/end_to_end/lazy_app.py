@@ -6,16 +6,16 @@ The recipe edits Ryu's `switches.py`. Wrapping the handler does the same.
 import functools
 import json
 import time
+from collections import defaultdict
 from typing import ClassVar
 
 from ryu.app import wsgi
-from ryu.base.app_manager import lookup_service_brick
 from ryu.controller.handler import set_ev_cls
 from ryu.topology import event, switches
 
 from benchmarks.live import flushing_app
 
-switches.PortData.delay = 0
+delays = defaultdict(list)  # by the port that sent the frame
 on_lldp = switches.Switches.lldp_packet_in_handler
 
 
@@ -27,7 +27,7 @@ def time_lldp(self, ev):
         return
     for port, data in self.ports.items():
         if (port.dpid, port.port_no) == sender and data.timestamp:
-            data.delay = time.time() - data.timestamp
+            delays[sender].append(time.time() - data.timestamp)
     on_lldp(self, ev)
 
 
@@ -48,6 +48,6 @@ class Lazy(flushing_app.FlushingRouter):
 
 class Routes(wsgi.ControllerBase):
     @wsgi.route("lazy", "/delays")
-    def delays(self, req):
-        found = [data.delay for data in lookup_service_brick("switches").ports.values()]
+    def list_delays(self, req):
+        found = list(delays.values())
         return wsgi.Response(content_type="application/json", body=json.dumps(found))

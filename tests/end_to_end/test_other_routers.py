@@ -34,7 +34,10 @@ def start(network, monkeypatch, app):
 
 def test_lldp_is_timed_but_an_app_that_ignores_link_events_does_not_reroute(network, monkeypatch):
     bed, controller = start(network, monkeypatch, LAZY)
-    wait_for(lambda: sum(map(bool, controller.get("/delays"))) == 6, "a delay for each arc")
+    wait_for(
+        lambda: sum(len(delays) > 2 for delays in controller.get("/delays")) == 6,
+        "each arc to be timed again and again",
+    )
     bed.cut(link := between(bed, 1, 2))
     await_failed(controller, link)
     wait_for(lambda: len(controller.get("/v1.0/topology/links")) == 4, "the link's withdrawal")
