@@ -16,6 +16,8 @@ from diag_core.plan import Plan
 
 PIECE = 1024  # items
 _NEVER = 2**30
+# Python's own few hundred would spend a quarter of the time that many switches take to connect.
+_OBJECTS_A_YOUNG_PASS = 10_000
 _GROWTH = 3
 _BLOCKS_A_LINK = 60  # of memory; about twice what a link takes
 
@@ -30,7 +32,8 @@ class Collector:
     def __init__(self) -> None:
         self._plans: WeakSet[Plan] = WeakSet()
         self._has_new_plan = False
-        self._usual = gc.get_threshold()
+        self._usual = (_OBJECTS_A_YOUNG_PASS, *gc.get_threshold()[1:])
+        gc.set_threshold(*self._usual)
         self._needed = sys.getallocatedblocks()  # as of the last full pass
 
     def hold(self, plan: Plan) -> None:
