@@ -30,6 +30,11 @@ _SEND_POLL = 0.002  # seconds
 _MAX_CALLS_A_BYTE, _MAX_CALLS_BESIDES = 10, 1000
 # The framework's parser does not know all that a switch may rightly put in these.
 _OPEN_ENDED = (ofproto.OFPT_MULTIPART_REPLY, ofproto.OFPT_EXPERIMENTER)
+# Frequent kinds that cannot make it loop, and so are not counted. A match's fields always advance.
+_WITHOUT_LISTS = (
+    *(ofproto.OFPT_PACKET_IN, ofproto.OFPT_FLOW_REMOVED, ofproto.OFPT_PORT_STATUS),
+    *(ofproto.OFPT_BARRIER_REPLY, ofproto.OFPT_ECHO_REPLY, ofproto.OFPT_ERROR),
+)
 
 
 class _Endless(BaseException):
@@ -156,8 +161,7 @@ def _bounded(parse: Callable[..., Any]) -> Callable[..., Any]:
             if left < 0:
                 raise _Endless
 
-        # A packet-in has only a match, whose every field advances. A profiler is left in place.
-        counts = kind != ofproto.OFPT_PACKET_IN and not sys.getprofile()
+        counts = kind not in _WITHOUT_LISTS and not sys.getprofile()  # a profiler stays in place
         try:
             if counts:
                 sys.setprofile(count)
