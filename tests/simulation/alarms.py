@@ -158,6 +158,10 @@ class Alarms:
         """Whether a working link looked, to any controller in this one's place, like a cut."""
         return self._has_unexplained_silence(link, since) or self._has_leapt(link, since)
 
+    def may_withdraw(self, link: Link, when: float) -> bool:
+        """Whether probes that got the link failed can since have come back late."""
+        return self.is_exempt(link, self.horizon(link, when))
+
     def count_failures(self, link: Link, since: float) -> float:
         """How often the link can have looked cut."""
         spells = self._truth.spells(link, since, can_look_cut)
@@ -194,12 +198,14 @@ class Alarms:
         return False
 
     def _has_leapt(self, link: Link, since: float) -> bool:
-        """Its delay rose steeply, and no frames kept coming in over it at a port of ours."""
+        """Its delay rose steeply, and no counter of ours showed frames still coming in."""
         own, rise = self._observer.own - self._observer.troubled, 0.0
+        switches = self._observer.cluster.network.switches
+        counted = {e for e in link if e.dpid in own and e.port not in switches[e.dpid].lagging}
         for spell in self._truth.spells(link, since, delay_of):
             if isinstance(spell.fault, Delay):
                 rise += spell.fault.seconds if spell.start >= since else 0.0
-            elif isinstance(spell.fault, Queue) and spell.arc.dst.dpid not in own:
+            elif isinstance(spell.fault, Queue) and spell.arc.dst not in counted:
                 fills = spell.fault.burst or self._truth.spells(link, since, _is_congestion)
                 rise += delay_of(spell.fault) if fills else 0.0
         return rise > _LARGEST_LEAP

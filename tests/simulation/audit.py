@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from diag_core.control.scheduler import Task
 from diag_core.topology import Link
+from tests.simulation.alarms import Alarms
 from tests.simulation.observer import TICK, Json, Observer
 
 _AUDIT = 5.0  # seconds over which rates and histories are checked
@@ -16,8 +17,9 @@ _SPREAD = 1.1  # by which a rate may exceed its limit over one audit
 
 
 class Audit:
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer, alarms: Alarms) -> None:
         self._observer = observer
+        self._alarms = alarms
         self._began = observer.cluster.now
         self._packet_ins = Counter(observer.process.packet_ins)
         self._sent = 0
@@ -35,8 +37,6 @@ class Audit:
             self._link, self._reading = link, None
         elif link == self._link:
             self._outages += event["type"] == "link_failed"
-            if "withdrawn" in event["reason"]:
-                self.skip_history()
 
     def count_downtime(self) -> None:
         entry = self._observer.links.get(self._link) if self._link else None
@@ -54,6 +54,8 @@ class Audit:
             return
         yield from self._check_rates(now - self._began, asked_at)
         self._began, self._packet_ins = now, Counter(observer.process.packet_ins)
+        if self._link and self._alarms.may_withdraw(self._link, now - _AUDIT):
+            self.skip_history()  # a failure that is withdrawn is no outage
         if self._link and self._link in observer.links:
             self._read_history(self._link)
         self._downtime, self._outages, self._changes = 0.0, 0, 0
@@ -69,7 +71,10 @@ class Audit:
             return
         if truth.spells(None, since) or truth.troubles(None, since):
             return
-        rates = {dpid: n / seconds for dpid, n in (process.packet_ins - self._packet_ins).items()}
+        # A switch hands each packet-in to all its controllers, and each of those has a budget.
+        sharing = Counter(s.dpid for each in observer.cluster.controllers for s in each.switches)
+        counts = process.packet_ins - self._packet_ins
+        rates = {dpid: count / seconds / sharing[dpid] for dpid, count in counts.items()}
         if settings.monitor_probes:
             if rate > _SPREAD * settings.monitor_probes / settings.monitor_interval:
                 yield f"sends {rate:.0f} probes a second, which is over `monitor_probes`"

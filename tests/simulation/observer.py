@@ -119,7 +119,7 @@ class Observer:
         delays = truth.spells(None, now - _DELAY_REMEMBERED, delay_of)
         seconds = _PROMPT + 2 * self._lap_time
         seconds += 4 * max((delay_of(spell.fault) for spell in delays), default=0.0)
-        if truth.troubles((*STOPPED, *CUT_OFF, *ABSENT), now - SETTLING):
+        if self.troubled or truth.troubles(ABSENT, now - SETTLING):
             seconds += _DISTURBED
         if truth.subjects(LIMITED, now - SETTLING) & self.own:
             seconds += _UNDER_A_LIMIT

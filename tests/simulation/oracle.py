@@ -140,7 +140,7 @@ class _Judge:
         self.owed: dict[str, tuple[float, float]] = {}  # each duty's start, and the time allowed
         self._duties = Duties(observer, self.alarms)
         self._promises = promises
-        self._audit = Audit(observer)
+        self._audit = Audit(observer, self.alarms)
         self._last_id = 0
         self._looked_at, self._revisions = -_SECOND_LOOK, (0, 0)
 
@@ -168,6 +168,8 @@ class _Judge:
             wrongs = self._check_event(when, event, before)
             yield from (f"{each} ({event['type']}: {event['reason']})" for each in wrongs)
         for link, entry in observer.links.items():
+            if entry["maintenance"]:
+                self._duties.failed_at.pop(link, None)
             # Under maintenance there are no events, but the state must be just as true.
             if entry["maintenance"] and link in before and before[link]["state"] != entry["state"]:
                 since = self.alarms.horizon(link, now - TICK)
@@ -195,7 +197,7 @@ class _Judge:
             self._audit.on_event(link, event)
             if kind == "link_failed" and not was.get("maintenance"):
                 duties.failed_at.setdefault(link, []).append(when)
-            elif kind == "link_lossy" or "withdrawn" in event["reason"]:
+            elif kind == "link_lossy" or self.alarms.may_withdraw(link, when):
                 duties.failed_at.pop(link, None)
         elif link and kind == "link_slow":
             duties.slow_at[link] = when

@@ -124,7 +124,6 @@ def probes_too_often(cluster, controller):
     cluster.run(3)
 
 
-@pytest.mark.xfail(strict=False, reason="a symptom does not yet outlive a cut")
 def test_a_sound_controller_passes():
     play()
 

@@ -61,7 +61,7 @@ class _Buffer:
         self._next_burst = now if queue.burst else inf
         self._next_frame = inf  # of the users' steady traffic
         self._frame_rate = 0.0
-        self._arrivals: deque[float] = deque()  # of the users' frames that it holds
+        self.arrivals: deque[float] = deque()  # of the users' frames that it holds
         self._delivered = 0
 
     def set_traffic(self, frame_rate: float, now: float) -> None:
@@ -87,9 +87,9 @@ class _Buffer:
             else:
                 frames = 1
                 self._next_frame += self._random.expovariate(self._frame_rate)
-            self._arrivals += filter(None, (self._enqueue(FULL_FRAME, due) for _ in range(frames)))
-        while self._arrivals and self._arrivals[0] <= now:
-            self._arrivals.popleft()
+            self.arrivals += filter(None, (self._enqueue(FULL_FRAME, due) for _ in range(frames)))
+        while self.arrivals and self.arrivals[0] <= now:
+            self.arrivals.popleft()
             self._delivered += 1
 
     def _enqueue(self, size: int, now: float) -> float | None:
@@ -109,11 +109,13 @@ class Wire:
         self._random = random
         self._delay = 0.0
         self._buffer: _Buffer | None = None
+        self._on_their_way: list[float] = []  # arrivals of the users' frames in a former queue
         self._counted_at = 0.0
 
     def set_faults(self, faults: dict[Fault, float], now: float) -> None:
         queue = next((fault for fault in faults if isinstance(fault, Queue)), None)
         if not (self._buffer and self._buffer.queue == queue):
+            self._on_their_way += self._buffer.arrivals if self._buffer else ()
             self._buffer = _Buffer(queue, self._random, now) if queue else None
         self.faults = faults
         self.far_end = self.arc.src if LoopedBack() in faults else self.arc.dst
@@ -153,6 +155,9 @@ class Wire:
         sent = self.traffic / (8 * FULL_FRAME) * (now - before)
         if self._buffer:
             sent = self._buffer.take_delivered(now)
+        if self._on_their_way:
+            sent += sum(when <= now for when in self._on_their_way)
+            self._on_their_way = [when for when in self._on_their_way if when > now]
         return sent * prod(
             _share_that_passes(fault, before - since, now - since)
             for fault, since in self.faults.items()
