@@ -54,7 +54,7 @@ def conclude(
         suspect_switches=tuple(sorted(cut_off(failed, topology) | _mute(attempt, stops.values()))),
         probes=attempt.tally.probes,
         steps=tuple(attempt.tally.steps),
-        watch=watch_for(evidence, stretches, view.domain),
+        watch=watch_for(evidence, stretches, view),
         lossy=tuple(lossy),
         intermittent=frozenset(evidence.intermittent),
     )

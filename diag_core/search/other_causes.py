@@ -66,8 +66,11 @@ class Receivers:
 
     def read_after(self, dropping: Set[Port]) -> Search[None]:
         self._dropping = dropping
-        # Waiting on a link that has failed already could only confirm that, so skip it.
-        failed = self._attempt.view.failed
+        # Waiting on a link that has failed already could only confirm that, so skip it. But where
+        # one direction is known to work, the other is still at stake.
+        view = self._attempt.view
+        links = (arc.link for arc in self._arcs.values())
+        failed = {link for link in links if link in view.failed and link not in view.one_way}
         ports = {p for p in self._counters if p in dropping or self._arcs[p].link not in failed}
         yield from self._keep_busy(ports)
         if self._busy:

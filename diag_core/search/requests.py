@@ -37,6 +37,7 @@ class View:
     down: Mapping[Link, str] = field(default_factory=dict)
     # The links that have failed already, and are not merely held down.
     failed: Container[Link] = ()
+    one_way: Container[Link] = field(default=(), kw_only=True)  # failed, in one direction only
     # The lossy links. Unlike the rest, this stays up to date during a search.
     symptoms: Mapping[Link, Symptom] = field(default_factory=dict, kw_only=True)
     # For how many seconds each link has been awaiting the grace.

@@ -22,6 +22,7 @@ from diag_core.topology import Port
 
 _MIN_RATE, _MIN_RATE_FOR_DELAY = 15.0, 60.0  # probes a second, after drops and after mere delay
 _MAX_BYTES_A_SECOND = 1e6
+_MAX_LASTING_BYTES = 32e3  # a second, where losses are counted; a slow link has room for that
 _ROUND_TIME = 0.06  # seconds of sending
 _MIN_ROUND, _MAX_ROUND = 8, 128  # probes; a software switch's queues take that many
 _PROBES_PER_CONTROL = 16
@@ -104,6 +105,7 @@ class Sampler:
         If a switch drops a control probe, earlier losses may be its doing too, and are discarded.
         """
         probes, drops = [probe, baseline] if baseline else [probe], self._drops
+        gap = max(gap, probe.traffic.size / _MAX_LASTING_BYTES / len(probes))
         rows = min(self.rows_per_round(len(probes)), max(2 * _MIN_ROUND, len(sample)))
         columns = yield from self.sample(probes, max(1, min(rows, limit - len(sample))), gap)
         if self._drops > drops and lost(sample.across + sample.baseline):

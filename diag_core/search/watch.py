@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from math import ceil
 
 from diag_core.plan import Plan
@@ -86,18 +86,25 @@ def _divide(
     return (twice[a:b] for a, b in pairwise([*ordered, ordered[0] + len(segments)]))
 
 
-def watch_for(evidence: Evidence, stretches: Iterable[Direct], domain: Set[int]) -> Watch:
-    """Probes that between them cross every proved arc, and those that each silent link stops."""
+def watch_for(evidence: Evidence, stretches: Iterable[Direct], view: View) -> Watch:
+    """Probes that between them cross every proved arc, and those that each silent link stops.
+
+    A stretch is divided at a lossy link, so that a loss on either side of it still means something.
+    """
+
+    def is_lossy(probe: Direct) -> bool:
+        return bool(view.symptoms) and not links_of(probe).isdisjoint(view.symptoms)
 
     def is_proved(probe: Direct) -> bool:
         return all(map(evidence.is_proved, probe.arcs()))
 
     returning: list[Probe] = []
     for stretch in stretches:
-        if is_proved(stretch):
+        if is_proved(stretch) and not is_lossy(stretch):
             returning.append(stretch)
         else:
-            returning += map(joined, rows_of(segments_of(stretch, domain), is_proved))
+            for row in rows_of(segments_of(stretch, view.domain), is_proved):
+                returning += (joined(list(part)) for _, part in groupby(row, is_lossy))
     covered = {arc for probe in returning for arc in probe.arcs()}
     provers = dict.fromkeys(evidence.prover(a) for a in evidence.proved_arcs() if a not in covered)
     for probe in sorted(provers, key=lambda probe: -probe.hops):

@@ -45,7 +45,7 @@ class Probing:
         bursts = Bursts(tools, settings)
         inspector = Inspector(tools, settings, bursts)
         self.monitor = Monitor(tools, settings, self.searches, inspector)
-        self._tools = tools
+        self._tools, self._inspector = tools, inspector
         self._loops = inspector, SlowLinks(tools, bursts, self.monitor), self.monitor
 
     def start(self) -> None:
@@ -55,7 +55,7 @@ class Probing:
     def on_plan_changed(self) -> None:
         """The links must have followed the new topology first."""
         self.timing.keep_only(self._tools.links.covers)
-        for part in (self._tools.views, self.searches, self.monitor):
+        for part in (self._tools.views, self.searches, self.monitor, self._inspector):
             part.on_plan_changed()
         for switch in self._tools.domain:
             report_switch(self._tools, switch.dpid)

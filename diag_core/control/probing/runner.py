@@ -179,6 +179,7 @@ class Runner:
     def _abandon(self) -> None:
         for flight in self._missing.values():
             self._tools.prober.abandon(flight)
+        self._missing.clear()  # each refers back to us, and a cycle would keep the plan in memory
 
 
 class BurstRunner(Runner):

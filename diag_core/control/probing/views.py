@@ -59,6 +59,7 @@ class Views:
             doubts=self._doubts(plan, plan.topology.arcs_from.keys() - own),
             down={each.link: each.reason for each in failed if each.ports_down},
             failed=frozenset(each.link for each in failed if not each.is_held_down),
+            one_way={each.link for each in failed if self._links.condition(each.link).one_way},
             symptoms=self._links.symptoms,
             silent_for=self._silent_for(),
             grace=self._grace,

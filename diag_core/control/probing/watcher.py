@@ -27,7 +27,8 @@ from diag_core.verdict import Watch
 
 _FULL_SIZE_EVERY = 6  # probes; the others take turns through the classes
 _ALL_COPIES_LOST = 0.002  # the accepted chance that a known lossy link starts a search
-_MAX_AT_ONCE = 16  # probes in half an interval, while a link stops some
+_MAX_TURNS = 4  # over which the copies for a link that is lossy already are spread
+_MAX_AT_ONCE = 16  # probes in half an interval, while a link is failed or lossy
 
 
 @dataclass(eq=False)
@@ -40,6 +41,7 @@ class WatchEntry:
     proved_at: float = -inf  # when the latest probe that came back was sent
     searched_at: float = -inf  # a search has explained whatever left before this
     late_at: float = -inf  # when an overdue probe last came back
+    misses: int = 0  # in a row
     fruitless: int = 0  # searches that its losses have started since it last came back
     shapes: dict[Traffic, Probe] = field(default_factory=dict)
 
@@ -49,6 +51,7 @@ class Sent:
     """An entry's probe, in one or more copies. It is back when any of them is."""
 
     entry: WatchEntry
+    active: ActivePlan
     traffic: Traffic
     sent_at: float
     timeout: float
@@ -56,7 +59,7 @@ class Sent:
     is_crowded: bool  # a search's probes may hold it up
     flights: list[Flight] = field(default_factory=list)
     is_back: bool = False
-    suspects: Set[Link] = frozenset()  # those that most likely lost it
+    turns: int = 1  # in a row that must lose it, before that is unexpected
 
 
 class Watcher:
@@ -93,7 +96,7 @@ class Watcher:
         now, old = self._context.now(), self.entries if active is self._active else {}
         for entry in self.entries.values():
             if searched is None or not searched.isdisjoint(entry.links):
-                entry.proved_at = entry.searched_at = now
+                entry.proved_at, entry.searched_at, entry.misses = now, now, 0
         self._active, self.entries = active, {}
         for probes, returns in ((watch.lost, False), (watch.returning, True)):
             for probe in probes:
@@ -107,7 +110,8 @@ class Watcher:
         reverse = deque(each for each in self.entries.values() if _is_reverse(each.probe))
         self._halves = [forward or reverse, reverse or forward]
         asked = self._settings.monitor_probes // 2
-        self._at_once = max(asked, _MAX_AT_ONCE) if watch.lost else asked or MAX_STRETCHES
+        is_degraded = watch.lost or self._tools.links.symptoms
+        self._at_once = max(asked, _MAX_AT_ONCE) if is_degraded else asked or MAX_STRETCHES
         first = (entry for half in self._halves for entry in list(half)[: self._at_once])
         self._tools.pacer.set_watch(entry.probe.home for entry in first if entry.path)
         (self._has_probes.set if self.entries else self._has_probes.clear)()
@@ -143,12 +147,16 @@ class Watcher:
         tools, context, probe = self._tools, self._context, entry.probe
         assert self._active
         timeout = tools.timing.overdue(probe, entry.path) if entry.path else 0.0
-        sent = Sent(entry, traffic, context.now(), timeout, context.stalled, self._is_searching())
+        now, is_crowded = context.now(), self._is_searching()
+        sent = Sent(entry, self._active, traffic, now, timeout, context.stalled, is_crowded)
         if traffic not in entry.shapes:
             entry.shapes[traffic] = shaped(probe, traffic)
         symptoms = tools.links.symptoms if entry.path and traffic == PLAIN else {}
         on_return = partial(self._on_return, sent, on_back)
-        for _ in range(copies_for(probe, symptoms, _ALL_COPIES_LOST)):
+        copies = copies_for(probe, symptoms, _ALL_COPIES_LOST)
+        if copies > 1 and entry.links <= symptoms.keys():  # no sound link depends on this probe
+            sent.turns = min(copies, _MAX_TURNS)
+        for _ in range(ceil(copies / sent.turns)):
             tools.pacer.take()
             flight = tools.prober.send(self._active.plan, entry.shapes[traffic], on_return)
             sent.flights.append(flight)
@@ -161,7 +169,9 @@ class Watcher:
                 due = each.sent_at - each.stalled + each.timeout
                 await all_back.wait_awake(due - self._context.awake_time())
                 if not each.is_back:
-                    self._on_unexpected(each)
+                    each.entry.misses += 1
+                    if each.entry.misses >= each.turns:
+                        self._on_unexpected(each)
 
     def _on_return(self, sent: Sent, on_back: Callable[[], None], _: Flight, rtt: float) -> None:
         if sent.is_back:
@@ -177,7 +187,7 @@ class Watcher:
                         timing.remember_queue(link, rtt)
             self._on_unexpected(sent)
             return
-        entry.proved_at, entry.fruitless = max(entry.proved_at, sent.sent_at), 0
+        entry.proved_at, entry.misses, entry.fruitless = max(entry.proved_at, sent.sent_at), 0, 0
         entry.path.latest = rtt
         on_back()
         # Learn the delay, unless our own stall or search caused it. A switch that stalls holds up
@@ -196,8 +206,9 @@ class Watcher:
             is_awaited = not sent.is_back or len(sent.flights) > 1
             if is_awaited and now < sent.sent_at + LONGEST_QUEUE + sent.timeout:
                 return
-            for flight in missing.popleft().flights:
-                self._tools.prober.abandon(flight)
+            missing.popleft()
+            while sent.flights:  # each refers back to it, and a cycle would keep the plan in memory
+                self._tools.prober.abandon(sent.flights.pop())
 
 
 def _is_reverse(probe: Probe) -> bool:

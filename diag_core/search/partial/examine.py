@@ -54,6 +54,7 @@ class Case:
 
     has_spells: bool = False  # it is dark now and then
     min_gap: float = 0.0  # seconds between probes; at a higher rate they overflow its queue
+    gauge: Gauge | None = None  # the probe that the samples were taken with
     samples: dict[Traffic, Comparison] = field(default_factory=dict)  # not yet judged
 
     @property
@@ -78,6 +79,8 @@ def examine(
     """`hint` is what the link is thought to lose; it is sound if `tries` of that show nothing."""
     if not (gauge := paths.gauge(link)):
         return "unsure"
+    if gauge != case.gauge:
+        case.gauge, case.samples = gauge, {}
     known = paths.symptoms.get(link)
     examination = _Examination(sampler, paths, controller_id, link, gauge, case)
     finding = yield from examination.run(
@@ -238,6 +241,8 @@ class _Examination:
         # Space the probes out if losses come together, since a switch that drops one packet of a
         # batch may drop those after it too.
         gap = max(self._case.gap, _BATCH_GAP * sample.is_clustered)
+        if traffic.size:
+            gap = max(gap, gentle_gap(traffic) / 4)
         probes = self._one_way(traffic)
         if len(probes) < 2:
             rows = min(MAX_TRIES, 2 * _rows_for(sample.loss))

@@ -58,11 +58,12 @@ class Paths:
 
     @cached_property
     def around_lossy_links(self) -> list[Route]:
-        """Routes over the healthy links of each ring whose laps a lossy link spoils."""
+        """Routes over the healthy links that share a segment of the watch with a lossy link."""
         compiler = self.plan.compiler
         rings = dict.fromkeys(compiler.ring_of(link.src.dpid) for link in sorted(self.symptoms))
         routes = [Route(p) for ring in rings for lane in ring.lanes for p in self._clear(lane)]
         covered = {arc.link for route in routes for arc in route.probe.arcs()}
+        routes = [each for each in routes if isinstance(each.probe, Bounce)]  # the rest is watched
         beyond = [
             each
             for ring in rings
