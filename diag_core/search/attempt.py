@@ -43,6 +43,7 @@ class SearchAttempt:
     short_timeouts: bool = False
     blame_not_before: float = 0.0  # by the clock of `GetTime`
     evidence: Evidence = field(default_factory=Evidence)
+    outer: Evidence | None = None  # where `evidence` holds guesses: what was really seen
 
     def round(self, kind: StepKind, probes: Sequence[Probe]) -> Search[None]:
         """Send probes that steer the search, in several copies over a lossy link."""
@@ -70,7 +71,8 @@ class SearchAttempt:
         if ends:
             for _ in range(controls):
                 arrivals += yield from self._control(ends)
-        self.evidence.record(batch.probes, arrivals)
+        for evidence in filter(None, (self.evidence, self.outer)):
+            evidence.record(batch.probes, arrivals)
         return arrivals
 
     def check_rules(self, dpids: Iterable[int]) -> Search[None]:

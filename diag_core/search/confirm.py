@@ -154,26 +154,45 @@ def _rule(
             why_blocked=view.blocked.get(link),
             other_cause=receivers.causes.get(link) or why_too_long(attempt, suspect.test.probe),
         )
-        failure = _failure(attempt, suspect, returns, receivers.looped.get(link))
+        failure = _failure(attempt, suspect, returns, receivers)
         probes = tuple(test.probe for test in suspect.one_way or [suspect.test])
+        if any(isinstance(probe, Routed) for probe in probes):
+            probes += _lost_on_the_ring(attempt, link)
         stop = attempt.evidence.stops[link] = Stop(judge(silence, view.grace), failure, probes)
         if stop.ruling.outcome == "failed":
             yield Announce(stop)
 
 
 def _failure(
-    attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe], looped: Port | None
+    attempt: SearchAttempt, suspect: _Suspect, returns: Counter[Probe], receivers: Receivers
 ) -> Failure:
     unproved = [arc for arc in suspect.link.arcs if not attempt.evidence.is_proved(arc)]
     direction: Direction = "unknown"
     if len(unproved) == 1:
         direction = "src_to_dst"
+    elif receivers.drops_packet_ins(suspect.link):
+        pass  # the tries of one direction may have crossed, and been dropped there
     elif suspect.one_way and all(c.witnessed(returns) >= MIN_WITNESSES for c in suspect.one_way):
         direction = "both"
     reason = "probes stop at this link, and return from just before"
-    if looped:
+    if looped := receivers.looped.get(suspect.link):
         reason = f"port {looped.port} of switch {looped.dpid} is looped back to itself"
     return Failure(unproved[0], direction, reason)
+
+
+def _lost_on_the_ring(attempt: SearchAttempt, link: Link) -> tuple[Probe, ...]:
+    """A probe with no VLAN tags that only this link has stopped, if there is one.
+
+    It shows the link's recovery even if the link then drops source-routed probes.
+    """
+    evidence = attempt.evidence
+    lost = (
+        probe
+        for probe in evidence.lost
+        if not isinstance(probe, Routed)
+        and {arc.link for arc in probe.arcs() if not evidence.is_proved(arc)} == {link}
+    )
+    return tuple(sorted(lost, key=lambda probe: probe.hops)[:1])
 
 
 def _singled_out(attempt: SearchAttempt) -> dict[Arc, Probe]:
@@ -202,7 +221,8 @@ def _open(
         for arc in link.arcs:
             lost = singled_out[arc]
             others = dict.fromkeys(evidence.prover(each) for each in lost.arcs() if each != arc)
-            sender = [] if lost.hops == 1 else [Control(lost.origin)]  # else the other arc's home
+            is_witnessed = lost.hops == 1 or lost.origin == lost.home  # as a home of the tries
+            sender = [] if is_witnessed else [Control(lost.origin)]
             witnesses = (*sender, _control_beside(attempt, lost, link), *others)
             one_way.append(_LossTest(lost, witnesses))
 
@@ -242,13 +262,13 @@ def _sign_of_life(attempt: SearchAttempt, dpid: int) -> list[Arc]:
 
 def _timeout(attempt: SearchAttempt, probe: Bounce | Routed, one_way: Sequence[Probe]) -> float:
     timing, elsewhere = attempt.timing, 0.0
-    if one_way and all(each.hops == 1 for each in one_way):
+    if one_way:  # their loss is enough, and they cross the link only once
         return max(map(timing.longest_wait, one_way))
     if isinstance(probe, Bounce):
         other_way = Ray(probe.lane, probe.start, len(probe.lane)).opposite
         if arrival := attempt.evidence.deepest(other_way.lane, other_way.start):
             elsewhere = timing.spent(arrival)
-    return max([timing.longest_wait(probe, elsewhere), *(timing.timeout(p.hops) for p in one_way)])
+    return timing.longest_wait(probe, elsewhere)
 
 
 def _try(attempt: SearchAttempt, suspects: list[_Suspect]) -> Search[Counter[Probe]]:
@@ -279,12 +299,16 @@ def _wave(attempt: SearchAttempt, suspects: Sequence[_Suspect]) -> Search[Counte
     timeout, usual = max(suspect.timeout for suspect in suspects), timing.batch(probes + others)
     extra_copies = min(_COPIES_FOR_BOTH, max(suspect.copies for suspect in suspects)) - 1
     spread = min(timing.floor, (timing.timeout(_TRIES) - timing.timeout(0)) / 2)
+    spread = _TRIES * _COPY_GAP * extra_copies or spread
+    # The checks begin a little before the tries are overdue, and the ruling waits for the rest.
+    attempt.blame_not_before = max(attempt.blame_not_before, (yield GetTime()) + spread + timeout)
+    allowances = {way: usual.allowances[way] for way in others} | dict.fromkeys(silent, timeout)
     batch = SendProbes(
         others + (copies + probes) * _TRIES + others,
         timeout=max(timeout, usual.timeout),
-        spread=_TRIES * _COPY_GAP * extra_copies or spread,
+        spread=spread,
         parts=_LOTS,
-        allowances={way: usual.allowances[way] for way in others} | dict.fromkeys(silent, timeout),
+        allowances={probe: timing.shortened(each) for probe, each in allowances.items()},
     )
     # A stalled software switch may hand back a control probe two hops ahead of a slower probe, so
     # three round trips follow the wait. Reading the counters is one, where both ends are ours.

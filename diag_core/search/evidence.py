@@ -17,7 +17,7 @@ class Evidence:
         self.stops: dict[Link, Stop] = {}
         self.intermittent: set[Link] = set()  # suspects that carried some tries and lost most
         self.route_unusable = False  # one kind of probe kept failing on a link that another crossed
-        self.returned: set[Probe] = set()
+        self.returned: dict[Probe, None] = {}  # in order
         self.lost: dict[Probe, None] = {}  # in order; one loss is a hint, never a verdict
         self._provers: dict[Arc, Probe] = {}
         self._deepest: dict[tuple[Lane, int], Arrival] = {}
@@ -27,7 +27,7 @@ class Evidence:
         for arrival in sorted(arrivals, key=lambda arrival: arrival.probe.hops):
             probe = arrival.probe
             if probe not in self.returned:
-                self.returned.add(probe)
+                self.returned[probe] = None
                 self.lost.pop(probe, None)
                 for arc in self._new_arcs(arrival):
                     if probe.hops < self._provers.setdefault(arc, probe).hops:

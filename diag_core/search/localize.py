@@ -14,6 +14,7 @@ from diag_core.search.attempt import NetworkChanged, SearchAttempt, Tally
 from diag_core.search.blame import Doubt, Rules
 from diag_core.search.conclude import conclude
 from diag_core.search.confirm import confirm
+from diag_core.search.nearer_side import search_from_the_nearer_side
 from diag_core.search.requests import Arrival, GetTime, GetView, Search, View
 from diag_core.search.source_routing import Exhaustive
 from diag_core.search.strategies import EveryPosition, FirstFailure, Strategy, default_m
@@ -114,7 +115,7 @@ def localize(
                 reason += f": switch {min(ours)} {view.doubts[min(ours)].reason}"
             break
         try:
-            note = yield from _gather(attempt, query, last=number == _MAX_ATTEMPTS)
+            note = yield from _gather(attempt, query, number)
         except NetworkChanged as change:
             reason = str(change)
             silent |= dict.fromkeys(change.silent, _NO_CONTROL)
@@ -141,9 +142,9 @@ def _take_over(attempt: SearchAttempt, follow_up: FollowUp) -> None:
             attempt.evidence.stops[link] = stop
 
 
-def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | None]:
-    """Gather the evidence, and return what limited it, if anything."""
-    plan, evidence = attempt.plan, attempt.evidence
+def _gather(attempt: SearchAttempt, query: Query, number: int) -> Search[str | None]:
+    """Gather the evidence of one attempt, and return what limited it, if anything."""
+    plan, evidence, last = attempt.plan, attempt.evidence, number == _MAX_ATTEMPTS
     lapping = laps(plan, attempt.view.domain, query.both_ways)
 
     def m_for(ring: Ring) -> int:
@@ -187,12 +188,14 @@ def _gather(attempt: SearchAttempt, query: Query, last: bool) -> Search[str | No
         kind = "confirm"
     elif attempt.short_timeouts:
         yield from _pursue(attempt, [Narrowing(attempt, ring) for ring in broken], last)
+        for ring in broken if number == 1 else ():
+            yield from search_from_the_nearer_side(attempt, ring)
     yield from _pursue(attempt, [EveryPosition(attempt, r, m_for(r)) for r in broken], last, kind)
     return note
 
 
 def _all_returned(attempt: SearchAttempt, probes: Sequence[Direct]) -> bool:
-    return attempt.evidence.returned.issuperset(probes)
+    return all(probe in attempt.evidence.returned for probe in probes)
 
 
 def _pursue(

@@ -28,7 +28,8 @@ def other_ways(attempt: SearchAttempt, link: Link) -> list[Probe]:
             ways.append(Direct(lane, start, back + on))
             # A bounce that has crossed the link on its way there is no other way.
             is_first = all(arc.link != link for arc in lane.stretch(start, back))
-            if is_first and (attempt.plan.options.both_directions or not lane.is_reverse):
+            is_useful = is_first and 2 * back < len(lane)  # a longer one only delays the ruling
+            if is_useful and (attempt.plan.options.both_directions or not lane.is_reverse):
                 ways.append(Bounce(lane, start, back + 1))
     untried = (
         probe
@@ -66,12 +67,12 @@ class Receivers:
 
     def read_after(self, dropping: Set[Port]) -> Search[None]:
         self._dropping = dropping
-        # Waiting on a link that has failed already could only confirm that, so skip it. But where
-        # one direction is known to work, the other is still at stake.
-        view = self._attempt.view
-        links = (arc.link for arc in self._arcs.values())
-        failed = {link for link in links if link in view.failed and link not in view.one_way}
-        ports = {p for p in self._counters if p in dropping or self._arcs[p].link not in failed}
+        # Skip a link that has failed already, unless its other direction is at stake, and one that
+        # has been waited on and now only awaits the grace.
+        view, links = self._attempt.view, {arc.link for arc in self._arcs.values()}
+        settled = {link for link in links if link in view.failed and link not in view.one_way}
+        settled |= links & view.silent_for.keys()
+        ports = {p for p in self._counters if p in dropping or self._arcs[p].link not in settled}
         yield from self._keep_busy(ports)
         if self._busy:
             probes = {Reflection(*port): port for port in sorted(self._busy)}
@@ -83,6 +84,9 @@ class Receivers:
 
     def is_busy(self, link: Link) -> bool:
         return not self._busy.isdisjoint(link)
+
+    def drops_packet_ins(self, link: Link) -> bool:
+        return not self._dropping.isdisjoint(link)
 
     def wait_out(self, tries: Mapping[Link, Probe]) -> Search[int]:
         """Go on trying while a port is busy, and return how many tries that made.

@@ -13,7 +13,7 @@ from diag_core.search.evidence import Evidence
 from diag_core.search.ray import Ray, split, steps_needed
 from diag_core.topology import Link
 
-_ONE_ROUND = 128  # positions; on a longer ring a probe to each would slow the switches too much
+ONE_ROUND = 128  # positions; on a longer ring a probe to each would slow the switches too much
 
 
 class Strategy(Protocol):
@@ -26,7 +26,7 @@ class Strategy(Protocol):
 
 def default_m(ring: Ring) -> int:
     """Enough probes a round to finish in one or two: a timeout costs more than extra probes."""
-    return len(ring) if len(ring) <= _ONE_ROUND else max(16, isqrt(len(ring) - 1))
+    return len(ring) if len(ring) <= ONE_ROUND else max(16, isqrt(len(ring) - 1))
 
 
 class FirstFailure:
@@ -90,7 +90,7 @@ class EveryPosition:
             self._rays += [ray.opposite for ray in self._segments]
         # Skip the probes across segments if the only segment is a lap that has been tried.
         self._begun = len(segments) == 1 and Direct(*segments[0]) in (
-            self._evidence.returned | self._evidence.lost.keys()
+            self._evidence.returned | self._evidence.lost
         )
 
     def step(self) -> list[Probe]:

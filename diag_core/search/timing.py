@@ -155,7 +155,7 @@ class Timing:
         """When a probe of the watch has been out for long enough to start a search."""
         if not path.samples:
             return self.longest_wait(probe)
-        return self.floor / 2 + max(path.high, _MARGIN * path.latest)
+        return _SHORT_FLOOR * self.floor + max(path.high, _MARGIN * path.latest)
 
     def batch(self, probes: Sequence[Probe], short: bool = False) -> SendProbes:
         """Probes whose loss only steers a search, each with the time that its path calls for."""
@@ -167,8 +167,12 @@ class Timing:
             elif probe.hops < _SHORT_PROBE and all(arc in self._quickest for arc in probe.arcs()):
                 quickest = sum(self._quickest[arc] for arc in probe.arcs())
                 allowance = max(allowance, self.floor + min(_MARGIN * quickest, self._bound(probe)))
-            allowances[probe] = allowance - short * (1 - _SHORT_FLOOR) * self.floor
+            allowances[probe] = self.shortened(allowance) if short else allowance
         return SendProbes(probes, max(allowances.values()), allowances=allowances, steers=True)
+
+    def shortened(self, timeout: float) -> float:
+        """With little room for delay that jumps about."""
+        return timeout - (1 - _SHORT_FLOOR) * self.floor
 
     def longest_wait(self, probe: Probe, spent_elsewhere: float = 0.0) -> float:
         """How long to wait for a probe whose loss would count against a link.
@@ -204,7 +208,9 @@ class Timing:
         arcs = set(probe.arcs())
         paths = [each for each in self._paths.values() if each.samples and each.arcs & arcs]
         left, by_paths, are_laps = arcs, 0.0, True
-        for path in sorted(paths, key=lambda path: -path.serial):
+        for path in sorted(
+            paths, key=lambda p: (not (p.arcs >= arcs and self._is_recent(p)), -p.serial)
+        ):
             if not path.arcs.isdisjoint(left):
                 left = left - path.arcs
                 by_paths, are_laps = by_paths + _MARGIN * path.slowest, are_laps and path.is_lap

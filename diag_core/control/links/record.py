@@ -28,6 +28,7 @@ class LinkRecord(NamedTuple):
     symptom: Symptom | None = None  # until it is found sound, whatever its state meanwhile
     reading: Reading | None = None
     announced: State = "healthy"  # what the events last said; never unknown
+    was_one_way: bool = False  # this failure has been announced as of one direction only
     maintenance: bool = False
     changed_at: float = -inf  # evidence that began before this is stale
     is_restored: bool = False  # from the disk, and not confirmed since

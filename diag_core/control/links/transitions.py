@@ -116,6 +116,8 @@ def step(record: LinkRecord, observation: Observation, moment: Moment) -> Step:
     if new.maintenance:
         return Step(new, [], is_news)
     events = _events(record, new)
+    if not new.failure or new.failure.direction != "unknown":
+        new = new._replace(was_one_way=bool(new.failure and new.failure.direction == "src_to_dst"))
     return Step(
         new if new.state == "unknown" else new._replace(announced=new.state), events, is_news
     )
@@ -233,7 +235,7 @@ def _events(old: LinkRecord, new: LinkRecord) -> list[Event]:
 
     is_untold = new.state != old.announced
     if failure := new.failure:
-        was_one_way = old.failure and old.failure.direction == "src_to_dst"
+        was_one_way = old.was_one_way or (old.failure and old.failure.direction == "src_to_dst")
         if is_untold:
             tell("link_failed", failure.arc, direction=failure.direction)
         elif was_one_way and failure.direction == "both":

@@ -180,10 +180,7 @@ class Watcher:
         if not entry.path:
             if rtt > timing.longest_wait(entry.probe):  # the link was not dead, but that slow
                 for link in entry.links:
-                    if (
-                        self._tools.links.covers(link)
-                        and self._tools.links.state(link) != "healthy"
-                    ):
+                    if self._tools.links.covers(link) and self._tools.links.state(link) == "failed":
                         timing.remember_queue(link, rtt)
             self._on_unexpected(sent)
             return

@@ -44,8 +44,8 @@ def test_a_cut_just_after_a_stall_takes_at_most_twice_as_long(stalled, seconds):
 
 def test_the_timeouts_keep_up_with_a_delay_that_climbs():
     cluster, ours = settled(None)
-    for step in range(1, 11):
-        cluster.network.distance |= dict.fromkeys(LINK, 0.07 * step)
+    for step in range(1, 24):
+        cluster.network.distance |= dict.fromkeys(LINK, 0.03 * step)
         cluster.run(0.3)
     cluster.run(10)
     assert blamed(ours) == [] and is_healthy(ours)

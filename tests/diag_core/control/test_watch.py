@@ -266,7 +266,7 @@ def test_a_stall_does_not_prolong_healthy(cause, said):
 def test_links_whose_probes_stay_out_become_unknown_and_the_others_stay_healthy():
     cluster, ours = started(RING, min_timeout=2)
     cluster.network.cut(RING.links[3])
-    cluster.run(2.1)
+    cluster.run(1.6)
     assert ours.api.status()["links"]["unknown"] == 0
     cluster.run(0.7)
     assert 0 < ours.api.status()["links"]["unknown"] < 24

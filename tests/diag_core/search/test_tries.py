@@ -379,7 +379,7 @@ def test_the_other_ways_across_a_link_are_new_and_would_return_if_it_were_sound(
     attempt = SearchAttempt(trial.plan, trial.view, trial.timing, Tally())
     ways = other_ways(attempt, link)
     assert all(crosses(way, link) for way in ways)
-    assert len(trial.send(trial.timing.batch(ways))) == len(ways) >= 3
+    assert len(trial.send(trial.timing.batch(ways))) == len(ways) >= 2 + both_directions
     attempt.evidence.record(ways[:1], [])
     assert other_ways(attempt, link) == ways[1:]
     attempt.evidence.stops[cut := between(RING, 6, 7)] = None

@@ -80,6 +80,23 @@ def test_a_search_of_one_lost_probe_finds_its_cut_and_blames_no_other_link(seed)
 
 
 @pytest.mark.parametrize("seed", range(60))
+def test_guessing_from_the_nearer_side_of_a_long_ring_changes_no_verdict(seed):
+    rng = random.Random(seed)
+    chords = [(rng.randint(1, 10), rng.randint(11, 24)) for _ in range(seed % 4)]
+    topology = network([(n, n % 24 + 1) for n in range(1, 25)] + chords + [(24, 25)])
+    simulator = Simulator(make_plan(topology), [25], hop_time=0.001)
+    simulator.localize()
+    dead = cut_at_random(rng, simulator, 2)
+    verdict, thorough = follow_up(simulator, Query(skip_laps=True)), simulator.localize()
+    check_sound(verdict, topology, dead)
+    assert (named(verdict), verdict.healthy) == (named(thorough), thorough.healthy)
+    arrivals = simulator.send(
+        SendProbes([*verdict.watch.returning, *verdict.watch.lost], timeout=1)
+    )
+    assert {arrival.probe for arrival in arrivals} == set(verdict.watch.returning)
+
+
+@pytest.mark.parametrize("seed", range(60))
 def test_the_stretches_cross_what_the_laps_do_and_end_at_most_twice_at_a_switch(seed):
     rng = random.Random(seed)
     topology = random_multigraph(rng, 80)
