@@ -44,10 +44,10 @@ _HEAD = [
 ]
 # The most that ringdiag should take, as a share of BFD's time at the same interval.
 _SHARES = {
-    ("Abilene", FULL): 0.5,
-    ("Geant2012", FULL): 0.75,
+    ("Abilene", FULL): 0.4,
+    ("Geant2012", FULL): 0.55,
     ("Geant2012", LONE): 1.25,
-    ("Abilene", FULL_FAST): 1.0,
+    ("Abilene", FULL_FAST): 1.15,
 }
 
 

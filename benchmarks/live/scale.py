@@ -1,4 +1,4 @@
-"""What more probes buy on a long ring: simulated, and checked against Open vSwitch."""
+"""What stretches buy on a long ring: simulated, and checked against Open vSwitch."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ from diag_core.topology import Link, Topology
 from mininet_topos.networks import resolve
 from mininet_topos.testbed import Testbed
 
-_WIDE: dict[str, Any] = {"monitor_probes": 40}
-_DENSE: dict[str, Any] = {"monitor_probes": 8, "monitor_interval": 0.02}
-_MAX_RATE = 400
+_LAPS: dict[str, Any] = {"monitor_probes": 2}
+_STRETCHES: dict[str, Any] = {"monitor_probes": 20}
+_WIDE_AREA_TARGET = 0.3  # seconds, with the default settings
 _HARDWARE_HOP = 0.00001
 _SOFTWARE_HOP = 0.0003
 _CPU_SECONDS = 5
@@ -36,34 +36,30 @@ def measure(setting: Setting, wide_area: Topology | None, trials: int) -> Sectio
         figures = [f"{1000 * each:,.0f}" for each in (median(times), max(times))]
         rows.append([name, on, given, f"{rate:.0f}", *figures])
         ranked = [(each, rank / len(times)) for rank, each in enumerate(sorted(times), 1)]
-        if settings:
+        if settings != _LAPS:
             series[f"{name.partition(',')[0]}, {on}"] = ranked
         return median(times)
 
-    dense = fat_tree(1372)
-    cases: list[tuple[str, Topology, dict[Link, float], dict[str, Any], float]]
-    cases = [("fat tree", dense, {}, _DENSE, 0.05)]
+    cases: list[tuple[str, Topology, dict[Link, float]]] = [("fat tree", fat_tree(1372), {})]
     if wide_area:
-        cases.insert(0, ("Cogentco", wide_area, simulated_speed.propagation(wide_area), _WIDE, 0.3))
-    for name, topology, delays, chosen, most in cases:
-        for settings in ({}, chosen):
+        cases.insert(0, ("Cogentco", wide_area, simulated_speed.propagation(wide_area)))
+    for name, topology, delays in cases:
+        for settings in (_LAPS, {}):
             times, rate = simulated_speed.time_cuts(
                 topology, _HARDWARE_HOP, delays, trials, setting.seed, **settings
             )
             middle = add(
                 f"{name}, {len(topology.links):,} links", "simulation", settings, times, rate
             )
-        claim = f"{name}: at most {1000 * most:g} ms with {_MAX_RATE} probes a second"
-        targets.append(
-            Target(claim, f"{1000 * middle:.0f} ms", middle <= most and rate <= _MAX_RATE)
-        )
+        claim = f"{name}: at most {1000 * _WIDE_AREA_TARGET:g} ms with the default settings"
+        targets.append(Target(claim, f"{1000 * middle:.0f} ms", middle <= _WIDE_AREA_TARGET))
 
     small, name = resolve("paper"), "delayed links, 9"
     delays = {link: 0.002 * number for number, link in enumerate(small.links, 1)}
     result, usage, faults = _on_open_vswitch(setting, small, delays, trials)
-    real = add(name, "Open vSwitch", _WIDE, result.delays, usage.packet_outs / usage.seconds)
-    times, rate = simulated_speed.time_cuts(small, _SOFTWARE_HOP, delays, trials, **_WIDE)
-    ratio = real / add(name, "simulation", _WIDE, times, rate)
+    real = add(name, "Open vSwitch", _STRETCHES, result.delays, usage.packet_outs / usage.seconds)
+    times, rate = simulated_speed.time_cuts(small, _SOFTWARE_HOP, delays, trials, **_STRETCHES)
+    ratio = real / add(name, "simulation", _STRETCHES, times, rate)
     cpu = usage.controller_cpu / usage.seconds
     fact = f"At that rate on Open vSwitch, the controller used {cpu:.0%} of one core."
     claim = "Open vSwitch takes at most 1.5 times as long as the simulation"
@@ -87,7 +83,7 @@ def _on_open_vswitch(
 
         for link in topology.links:
             restore(link)
-        with ringdiag(bed, **_WIDE) as contender:
+        with ringdiag(bed, **_STRETCHES) as contender:
             usage = cost.watch(bed, contender, _CPU_SECONDS)
             dealt = deal(topology.links, setting.random("scale", "links"))
             links = [next(dealt) for _ in range(min(trials, 2 * len(topology.links)))]

@@ -18,7 +18,7 @@ def test_the_target_compares_medians_and_only_ringdiag_can_be_at_fault(setting):
     section = summarize(setting, results)
     assert [target[1:3] for target in section.targets] == [
         ("1/40.0", True),
-        ("0.50", True),
+        ("0.50", False),
         ("36.0 times", False),
         ("1/20.0", False),
         ("2 faults", False),
