@@ -8,6 +8,7 @@ from typing import NamedTuple
 from diag_core.link_faults import Delay, FlowLoss, RandomLoss
 from diag_core.topology import Link, Port
 from tests.simulation.alarms import FIRST_HOLD_DOWN, FLAP_WINDOW, FLAPS, LONGEST_HOLD_DOWN, Alarms
+from tests.simulation.network import Spell
 from tests.simulation.observer import SETTLING, Observer
 from tests.simulation.truth import (
     CUT_OFF,
@@ -18,7 +19,7 @@ from tests.simulation.truth import (
     is_cut,
     is_partial,
 )
-from tests.simulation.wire import Congestion, Dark, Fault
+from tests.simulation.wire import Congestion, Corrupt, Dark, Fault
 
 # In seconds
 _AT_ONCE = 0.5  # for what needs no probe
@@ -86,7 +87,7 @@ class Duties:
         patience *= 4 if truth.subjects(LIMITED, now - SETTLING) & observer.own else 1
         if partial := truth.present(link, is_partial):
             is_named = state == "lossy" or (state == "failed" and ended > now)
-            if is_clear and not is_named:
+            if is_clear and not is_named and not self._cancels_out(link, partial):
                 seconds = patience * min(_time_to_mark(spell.fault) for spell in partial)
                 text = f"calls {link} no lossy link, which has {partial[0].fault}"
                 yield Duty(text, seconds + self._hold_down(link))
@@ -142,6 +143,11 @@ class Duties:
         is_told = self.slow_at.get(link, 0.0) >= since or link in observer.maintained
         if is_usual_known and not is_told:
             yield Duty(f"has missed that {link} is slow", _SLOW_LINK)
+
+    def _cancels_out(self, link: Link, partial: list[Spell]) -> bool:
+        """A probe that turns round beyond the link has its bits inverted twice."""
+        inverting = [s for s in partial if isinstance(s.fault, Corrupt) and s.fault.inverts]
+        return len(inverting) == 2 and bool(self._observer.foreign_ends(link))
 
     def _hold_down(self, link: Link) -> float:
         """The longest that the link's true failures can have earned it."""

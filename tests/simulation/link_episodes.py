@@ -73,7 +73,7 @@ def selective_loss(stage: Stage) -> Episode:
         SizeLoss(random.randint(576, 1499)),
         ClassLoss(random.choice([0, 46])),
         FlowLoss(random.choice([4, 16]), random.randrange(2**32)),
-        Corrupt(random.randint(100, 1400)),
+        Corrupt(byte := random.randint(100, 1400), inverts=byte % 2 == 0),
     ]
     return _partial(stage, random.choice(faults))
 

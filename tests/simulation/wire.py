@@ -26,9 +26,10 @@ class Dark:
 
 @dataclass(frozen=True)
 class Corrupt:
-    """Inverts this byte of every frame that has it, and leaves the frame's checksum right."""
+    """Changes this byte of every frame that has it, and leaves the frame's checksum right."""
 
     byte: int
+    inverts: bool = True  # which a second crossing undoes; otherwise it adds 1
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,8 @@ class Wire:
                     return None
             elif isinstance(fault, Corrupt):
                 if len(frame) > (at := fault.byte):
-                    frame = frame[:at] + bytes([frame[at] ^ 0xFF]) + frame[at + 1 :]
+                    changed = frame[at] ^ 0xFF if fault.inverts else (frame[at] + 1) % 256
+                    frame = frame[:at] + bytes([changed]) + frame[at + 1 :]
             elif isinstance(fault, PriorityTag) and frame[12:14] != VLAN:
                 frame = frame[:12] + PRIORITY_TAG + frame[12:]
         arrival = self._buffer.send(len(frame), now) if self._buffer else now
