@@ -16,8 +16,9 @@ from diag_core.plan import Plan
 
 PIECE = 1024  # items
 _NEVER = 2**30
-# Python's own few hundred would spend a quarter of the time that many switches take to connect.
-_OBJECTS_A_YOUNG_PASS = 10_000
+# With Python's own, full passes take a quarter of the time that many switches need to connect.
+# These make them rare, and keep each younger pass short.
+_THRESHOLDS = (5000, 1, 100)
 _GROWTH = 3
 _BLOCKS_A_LINK = 60  # of memory; about twice what a link takes
 
@@ -32,8 +33,7 @@ class Collector:
     def __init__(self) -> None:
         self._plans: WeakSet[Plan] = WeakSet()
         self._has_new_plan = False
-        self._usual = (_OBJECTS_A_YOUNG_PASS, *gc.get_threshold()[1:])
-        gc.set_threshold(*self._usual)
+        gc.set_threshold(*_THRESHOLDS)
         self._needed = sys.getallocatedblocks()  # as of the last full pass
 
     def hold(self, plan: Plan) -> None:
@@ -49,10 +49,10 @@ class Collector:
             gc.collect()
             gc.freeze()
             self._needed = sys.getallocatedblocks()
-        gc.set_threshold(*self._usual[:2], _NEVER)
+        gc.set_threshold(*_THRESHOLDS[:2], _NEVER)
 
     def resume(self, is_replaced: bool) -> None:
-        gc.set_threshold(*self._usual)
+        gc.set_threshold(*_THRESHOLDS)
         if is_replaced or self._has_new_plan:
             self._has_new_plan = False
             gc.freeze()
