@@ -72,7 +72,11 @@ class Alarms:
             link = link_of(failure)
             # A request names the link to a switch that never passed a probe, with that doubt.
             lacking = observer.foreign_ends(link) & observer.lacked_rules.keys()
-            if not any(not observer.has_passed_probes(dpid) for dpid in lacking):
+            is_provisional = any(not observer.has_passed_probes(dpid) for dpid in lacking)
+            # A link stays failed until a probe crosses it, which none can at a switch in trouble.
+            ends = {link.src.dpid, link.dst.dpid}
+            stays_failed = observer.state(link) == "failed" and ends & observer.troubled
+            if not is_provisional and not stays_failed:
                 yield from self.of_failure(failure, self.horizon(link, asked_at))
         if observer.plan_since >= asked_at or answer["plan_id"] != observer.status["plan_id"]:
             return
@@ -152,6 +156,7 @@ class Alarms:
             and not {link.src.dpid, link.dst.dpid} & observer.troubled
             for link in links
         )
+        passes_probes &= not any(self._has_leapt(link, since) for link in links)
         return all(dead) or (may_lack_rules and any(dead) and not passes_probes)
 
     def is_exempt(self, link: Link, since: float) -> bool:

@@ -131,8 +131,8 @@ class Wire:
 
     def carry(self, frame: bytes, now: float) -> tuple[float, bytes] | None:
         """When a frame that is sent now comes out, and how it then looks. None if it is lost."""
-        packet = frame[:12] + frame[16:] if frame[12:16] == PRIORITY_TAG else frame
         for fault, since in self.faults.items():
+            packet = frame[:12] + frame[16:] if frame[12:16] == PRIORITY_TAG else frame
             if isinstance(fault, Loss):
                 if drops(fault, packet, self._random):
                     return None
@@ -140,7 +140,7 @@ class Wire:
                 if (now - since) % fault.every < fault.seconds:
                     return None
             elif isinstance(fault, Corrupt):
-                if len(frame) > (at := fault.byte):
+                if len(frame) > (at := fault.byte + len(frame) - len(packet)):
                     changed = frame[at] ^ 0xFF if fault.inverts else (frame[at] + 1) % 256
                     frame = frame[:at] + bytes([changed]) + frame[at + 1 :]
             elif isinstance(fault, PriorityTag) and frame[12:14] != VLAN:
