@@ -156,7 +156,7 @@ class Alarms:
             and not {link.src.dpid, link.dst.dpid} & observer.troubled
             for link in links
         )
-        passes_probes &= not any(self._has_leapt(link, since) for link in links)
+        passes_probes &= not any(self._has_leapt(link, since) for link in observer.links)
         return all(dead) or (may_lack_rules and any(dead) and not passes_probes)
 
     def is_exempt(self, link: Link, since: float) -> bool:

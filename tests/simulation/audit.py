@@ -11,7 +11,8 @@ from tests.simulation.alarms import Alarms
 from tests.simulation.observer import TICK, Json, Observer
 
 _AUDIT = 5.0  # seconds over which rates and histories are checked
-_CALM = 10.0  # seconds with no fault or request, after which the usual rate of probes holds
+_CALM = 10.0  # seconds from a start, a new plan or a request until the usual rate of probes holds
+_FOLLOW_UP = 30.0  # seconds for which lost probes may be looked into, as for clearing a link
 _FROM_A_SWITCH, _IN_ALL = 20, 200  # packet-ins a second, by default
 _SPREAD = 1.1  # by which a rate may exceed its limit over one audit
 
@@ -69,6 +70,7 @@ class Audit:
         since = self._began - _CALM
         if max(asked_at, observer.plan_since, observer.unhealthy_at) > since:
             return
+        since = self._began - _FOLLOW_UP
         if truth.spells(None, since) or truth.troubles(None, since):
             return
         # A switch hands each packet-in to all its controllers, and each of those has a budget.

@@ -11,10 +11,9 @@ from benchmarks.simulate import play
 STORY = "from benchmarks.simulate import play; play(6, verbose=True, storm=10)"
 
 
-@pytest.mark.xfail(strict=False, reason="known wrong verdicts")
-@pytest.mark.parametrize("seed", [0, 3, 8])
+@pytest.mark.parametrize("seed", [79, 36, 26, 75])  # alone, with no sharing, peers and etcd
 def test_no_violation(seed):
-    assert play(seed, storm=30)[1] is None
+    assert play(seed, storm=40)[1] is None
 
 
 def test_a_seed_replays_exactly_in_another_process():
