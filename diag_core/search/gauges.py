@@ -13,6 +13,7 @@ from diag_core.probe import Bounce, Routed
 from diag_core.ring import Lane, Ring
 from diag_core.search.ray import Ray
 from diag_core.search.source_routing import Tree
+from diag_core.search.watch import laps
 from diag_core.topology import Link
 
 Gauge = Bounce | Routed
@@ -31,7 +32,7 @@ def gauges(
         tree = Tree(plan.topology, domain, max_hops)
         tree.grow(usable.__contains__)
         found |= {link: tree.out_and_back(arc) for link, arc in tree.approaches().items()}
-    for ring in plan.rings:
+    for ring in laps(plan, domain):
         for lane in bouncing_lanes(plan, ring):
             for start, length in lane.segments(domain):
                 ray = Ray(lane, start, length)
