@@ -92,14 +92,16 @@ def confirm(
         for witness in test.witnesses
         if isinstance(witness, Control) and witness.in_port and returns[witness] < MIN_WITNESSES
     }
-    yield from receivers.read_after(dropping=set(lacking.values()))
+    yield from receivers.read_after(set(lacking.values()), max(s.timeout for s in suspects))
 
     # Rule on the quiet links first, since the wait for a busy one can take over a second.
     quiet = [each for each in suspects if not receivers.is_busy(each.link)]
     yield from _rule(attempt, quiet, returns, receivers, last_attempt)
     if busy := [each for each in suspects if each not in quiet]:
         yield from _check_rules(attempt, busy)
-        tries = yield from receivers.wait_out({each.link: each.test.probe for each in busy})
+        tries = yield from receivers.wait_out(
+            {each.link: _countable(attempt, each) for each in busy}
+        )
         returns.update(dict.fromkeys(lacking, tries))  # the counters have stood in for these
         yield from _rule(attempt, busy, returns, receivers, last_attempt)
 
@@ -168,10 +170,10 @@ def _failure(
 ) -> Failure:
     unproved = [arc for arc in suspect.link.arcs if not attempt.evidence.is_proved(arc)]
     direction: Direction = "unknown"
-    if len(unproved) == 1:
-        direction = "src_to_dst"
-    elif receivers.drops_packet_ins(suspect.link):
+    if receivers.drops_packet_ins(suspect.link):
         pass  # the tries of one direction may have crossed, and been dropped there
+    elif len(unproved) == 1:
+        direction = "src_to_dst"
     elif suspect.one_way and all(c.witnessed(returns) >= MIN_WITNESSES for c in suspect.one_way):
         direction = "both"
     reason = "probes stop at this link, and return from just before"
@@ -180,19 +182,23 @@ def _failure(
     return Failure(unproved[0], direction, reason)
 
 
-def _lost_on_the_ring(attempt: SearchAttempt, link: Link) -> tuple[Probe, ...]:
-    """A probe with no VLAN tags that only this link has stopped, if there is one.
+def _countable(attempt: SearchAttempt, suspect: _Suspect) -> tuple[Probe, ...]:
+    """Tries that a port's loopback rules count. Source-routed ones have no rule for each port."""
+    probe = suspect.test.probe
+    return probe, *(_lost_on_the_ring(attempt, suspect.link) if isinstance(probe, Routed) else ())
 
-    It shows the link's recovery even if the link then drops source-routed probes.
+
+def _lost_on_the_ring(attempt: SearchAttempt, link: Link) -> tuple[Probe, ...]:
+    """For each way across the link, the shortest probe with no VLAN tags that only it has stopped.
+
+    They show that an arc has recovered even if it then drops source-routed probes.
     """
-    evidence = attempt.evidence
-    lost = (
-        probe
-        for probe in evidence.lost
-        if not isinstance(probe, Routed)
-        and {arc.link for arc in probe.arcs() if not evidence.is_proved(arc)} == {link}
-    )
-    return tuple(sorted(lost, key=lambda probe: probe.hops)[:1])
+    evidence, shortest = attempt.evidence, dict[frozenset[Arc], Probe]()
+    for probe in sorted(evidence.lost, key=lambda probe: probe.hops):
+        unproved = frozenset(arc for arc in probe.arcs() if not evidence.is_proved(arc))
+        if not isinstance(probe, Routed) and {arc.link for arc in unproved} == {link}:
+            shortest.setdefault(unproved, probe)
+    return tuple(shortest.values())
 
 
 def _singled_out(attempt: SearchAttempt) -> dict[Arc, Probe]:

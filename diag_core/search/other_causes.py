@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 from diag_core.probe import Bounce, Direct, Probe, Reflection
 from diag_core.search.attempt import SearchAttempt
@@ -65,7 +65,8 @@ class Receivers:
     def read_before(self) -> Search[None]:
         self._counters = yield ReadCounters(frozenset(self._arcs))
 
-    def read_after(self, dropping: Set[Port]) -> Search[None]:
+    def read_after(self, dropping: Set[Port], timeout: float) -> Search[None]:
+        """`timeout` is that of the tries, which a port that is looped back may need too."""
         self._dropping = dropping
         # Skip a link that has failed already, unless its other direction is at stake, and one that
         # has been waited on and now only awaits the grace.
@@ -76,7 +77,6 @@ class Receivers:
         yield from self._keep_busy(ports)
         if self._busy:
             probes = {Reflection(*port): port for port in sorted(self._busy)}
-            timeout = self._attempt.timing.timeout(2)
             for probe, _ in (yield from self._attempt.exchange(SendProbes([*probes], timeout))):
                 if isinstance(probe, Reflection) and probe in probes:
                     self.looped[self._arcs[probes[probe]].link] = probes[probe]
@@ -88,7 +88,7 @@ class Receivers:
     def drops_packet_ins(self, link: Link) -> bool:
         return not self._dropping.isdisjoint(link)
 
-    def wait_out(self, tries: Mapping[Link, Probe]) -> Search[int]:
+    def wait_out(self, tries: Mapping[Link, Sequence[Probe]]) -> Search[int]:
         """Go on trying while a port is busy, and return how many tries that made.
 
         A control probe has come back behind each. Our loopback rules count those that reach a port.
@@ -99,7 +99,7 @@ class Receivers:
                 return number
             if number == _SLICES // 2:
                 halfway = yield ReadCounters(frozenset(self._busy), loopbacks=True)
-            probes = [probe for link, probe in tries.items() if self.is_busy(link)]
+            probes = [probe for link in tries if self.is_busy(link) for probe in tries[link]]
             yield from self._attempt.exchange(SendProbes(probes, _SLICE))
             yield from self._keep_busy(self._busy)
         last: Mapping[Port, Counters] = yield ReadCounters(frozenset(self._busy), loopbacks=True)

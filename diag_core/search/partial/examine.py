@@ -42,6 +42,7 @@ TRIES_TO_CLEAR = 1200  # a link that loses 1% one way loses none of these once i
 # A link that is dark in spells is tried so many times, so many seconds apart, to meet the next.
 SPELL_TRIES, SPELL_GAP = 300, 0.01
 _GENTLE_RATE = 8000  # bytes a second, which no link's queue is too small for
+_LARGE_TRIES = 30  # a link that loses a fifth of them loses none once in 800 times
 _MIN_LOSSES = 25  # behind a share that is reported
 _SURE_LOSSES = 12  # expected, so that it is no luck if none is seen
 _CLASS_QUEUE = 0.25  # seconds for which a full queue may hold one class back
@@ -125,6 +126,11 @@ class _Examination:
             finding = yield from self._judge(
                 traffic, min(tries, SPELL_TRIES) if is_costly else tries
             )
+            if finding != "sound":
+                return finding
+        # A full queue may lose few small packets and many large ones, so try some before clearing.
+        if self._link in self._paths.symptoms and not hint.size and varieties and varieties[0].size:
+            finding = yield from self._judge(varieties[0], _LARGE_TRIES)
             if finding != "sound":
                 return finding
         return "sound" if self._covers_known_fault(carried) else "unsure"
