@@ -9,9 +9,9 @@ from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
-from diag_core.control.probing.monitor import MIN_SILENCE
 from diag_core.control.settings import Settings
 from diag_core.plan.model import Plan
+from diag_core.search.localize import MIN_SILENCE
 from diag_core.search.stretches import MAX_SEGMENTS, PARTS
 from diag_core.search.watch import stretch_count
 
@@ -31,12 +31,12 @@ def forecast(plan: Plan, hop: float, settings: Settings) -> Forecast:
     chosen = stretch_count(length, hop * length / floor, len(plan.topology.arcs_from))
     stretches = min(settings.monitor_probes // 2 or chosen, length)
     left = length / stretches
-    noticed = settings.monitor_interval / 4 + 0.55 * hop * left + floor / 2
+    noticed = settings.monitor_interval / 4 + 0.55 * hop * left + floor / 4
     search = 0.0
     while left > MAX_SEGMENTS:
         left /= PARTS
         search += _ROUND + 1.1 * hop * left + 2 * PARTS / settings.probe_rate
-    search += _ROUND + 2 * ceil(left) / settings.probe_rate + 2 * floor + 8 * hop
+    search += _ROUND + 2 * ceil(left) / settings.probe_rate + 1.2 * floor + 8 * hop
     seconds = noticed + max(search, min(MIN_SILENCE, settings.monitor_interval / 2))
     return Forecast(seconds, 2 * stretches / settings.monitor_interval, settings)
 

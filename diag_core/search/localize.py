@@ -28,6 +28,7 @@ from diag_core.wire import max_vlan_tags
 StrategyName = Literal["binary", "parallel", "exhaustive"]
 STRATEGIES: tuple[StrategyName, ...] = get_args(StrategyName)
 MAX_M = 65535
+MIN_SILENCE = 0.035  # seconds before the monitor blames a link, so its delay may rise by 30 ms
 NO_DOMAIN = "this controller may program no switch of the plan"
 
 _NO_CONTROL = Doubt(Rules.INCOMPLETE, "does not hand back our control probes")

@@ -21,8 +21,8 @@ def test_the_papers_figures(ringdiag):
 
 def test_it_says_what_detection_time_to_expect_and_what_would_shorten_it(ringdiag):
     usual, better = ringdiag("plan", PAPER).lines[-2:]
-    assert "in about 70 ms" in usual and "0.2 ms" in usual
-    assert better.startswith("with the setting monitor_interval = 0.02, about 40 ms")
+    assert "in about 60 ms" in usual and "0.2 ms" in usual
+    assert better.startswith("with the setting monitor_interval = 0.02, about 30 ms")
     assert "monitor_probes = " in ringdiag("plan", PAPER, "--hop-ms", 50).lines[-1]
     assert ringdiag("plan", PAPER, "--hop-ms", 50, "--json").json["detection_ms"] > 400
     for wrong in ("0", "nan"):

@@ -23,12 +23,11 @@ from diag_core.control.probing.watcher import Sent, WatchEntry, Watcher
 from diag_core.control.scheduler import Flag
 from diag_core.control.settings import Settings
 from diag_core.probe import Direct, links_of
-from diag_core.search.localize import FollowUp, Query, localize
+from diag_core.search.localize import MIN_SILENCE, FollowUp, Query, localize
 from diag_core.search.watch import avoiding, divide_laps, try_laps
 from diag_core.topology import Link
 from diag_core.verdict import Verdict, Watch
 
-MIN_SILENCE = 0.035  # seconds before a link is blamed, so that its delay may rise by 30 ms
 _LONG_SEARCH = 0.1  # seconds, after which a search of other links starts beside it
 _MAX_SEARCHES = 3
 _RECHECK = Backoff(0.25, 4.0)  # until a verdict that left something open is tried again

@@ -25,7 +25,7 @@ _SAMPLES = 5  # of a probe, whose quickest is its level; a queue that empties do
 # that grows with each change that no link explains, until all has been calm for a while.
 _LASTING, _CALM = Backoff(1.0, 30.0), 120.0
 _SECOND_SURVEY = 2.0  # seconds between two surveys that must agree
-_TRIES, _TRIES_AGAIN = 3, 8
+_TRIES, _TRIES_AGAIN = 3, 16
 _LINKS_A_SURVEY = 16  # in the background
 _RETRY = Backoff(2.0, 256.0)  # for links whose times scatter enough to hide a rise
 

@@ -28,6 +28,7 @@ from diag_core.verdict import Watch
 _FULL_SIZE_EVERY = 6  # probes; the others take turns through the classes
 _ALL_COPIES_LOST = 0.002  # the accepted chance that a known lossy link starts a search
 _MAX_TURNS = 4  # over which the copies for a link that is lossy already are spread
+_SPARE_PROBES = 3  # that may be out at once on one path, beyond twice what its delay calls for
 _MAX_AT_ONCE = 16  # probes in half an interval, while a link is failed or lossy
 
 
@@ -43,6 +44,7 @@ class WatchEntry:
     late_at: float = -inf  # when an overdue probe last came back
     misses: int = 0  # in a row
     fruitless: int = 0  # searches that its losses have started since it last came back
+    awaited: set[float] = field(default_factory=set)  # when those not yet back or overdue left
     shapes: dict[Traffic, Probe] = field(default_factory=dict)
 
 
@@ -122,6 +124,8 @@ class Watcher:
         turn, half = divmod(next(self._ticks), 2)
         all_back, sent = Flag(self._context), list[Sent]()
         for place, entry in enumerate(self._next_probes(self._halves[half])):
+            if self._is_behind(entry):
+                continue
             traffic = self._traffic(entry, turn + place + half * _FULL_SIZE_EVERY // 2)
             sent.append(self._send(entry, traffic, partial(_set_if_all_back, all_back, sent)))
         self._context.start("awaiting the monitor's probes", partial(self._await, sent, all_back))
@@ -132,6 +136,13 @@ class Watcher:
         for _ in range(min(self._at_once, len(half))):
             yield half[0]
             half.rotate(-1)
+
+    def _is_behind(self, entry: WatchEntry) -> bool:
+        """Whether more of its probes are out than its path holds. More would only queue up."""
+        if not entry.path or len(entry.awaited) < _SPARE_PROBES:
+            return False
+        least = entry.path.least if entry.path.samples else 0.0
+        return len(entry.awaited) >= _SPARE_PROBES + 2 * least / self._settings.monitor_interval
 
     def _traffic(self, entry: WatchEntry, turn: int) -> Traffic:
         """Probes vary in size and class, so that a link that half works loses some."""
@@ -161,6 +172,8 @@ class Watcher:
             flight = tools.prober.send(self._active.plan, entry.shapes[traffic], on_return)
             sent.flights.append(flight)
         self._missing.append(sent)
+        if entry.path:
+            entry.awaited.add(sent.sent_at)
         return sent
 
     async def _await(self, sent: list[Sent], all_back: Flag) -> None:
@@ -169,6 +182,7 @@ class Watcher:
                 due = each.sent_at - each.stalled + each.timeout
                 await all_back.wait_awake(due - self._context.awake_time())
                 if not each.is_back:
+                    each.entry.awaited.discard(each.sent_at)
                     each.entry.misses += 1
                     if each.entry.misses >= each.turns:
                         self._on_unexpected(each)
@@ -185,6 +199,7 @@ class Watcher:
             self._on_unexpected(sent)
             return
         entry.proved_at, entry.misses, entry.fruitless = max(entry.proved_at, sent.sent_at), 0, 0
+        entry.awaited.discard(sent.sent_at)
         entry.path.latest = rtt
         on_back()
         # Learn the delay, unless our own stall or search caused it. A switch that stalls holds up

@@ -117,7 +117,9 @@ class Domain:
     def why_blocked(self, port: Port) -> str:
         """Why one of `blocked_ports`, or a port that another controller reports, is blocked."""
         switch = self.get(port.dpid)
-        if switch and (rule := switch.others.interceptors.by_port.get(port.port)):
+        info = switch.ports.get(port.port) if switch else None
+        rule = switch.others.interceptors.by_port.get(port.port) if switch else None
+        if rule and not (info and info.is_blocked):  # a spanning tree app adds such a rule too
             return (
                 f"another app's rule takes them at port {port.port} of switch {port.dpid} ({rule})"
             )

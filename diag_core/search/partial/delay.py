@@ -28,7 +28,7 @@ def round_trips(
     pairs = {k: (gauge, _baseline(sampler, gauge)) for k in links if (gauge := paths.gauge(k))}
     if not (probes := list(dict.fromkeys(probe for pair in pairs.values() for probe in pair))):
         return {}
-    tries = max(tries, tries * tries // 2 // len(pairs))
+    tries = max(tries, 2 * tries // len(pairs))
     way = (sampler.attempt.timing.hop or 0.0) * sum(probe.hops for probe in probes) / len(probes)
     columns = yield from sampler.sample(probes, tries, min(way / _AT_ONCE, _MAX_GAP))
     yield from sampler.wait_for(max(probes, key=lambda probe: probe.hops))

@@ -100,7 +100,7 @@ def test_starved_switches_are_no_slow_links_and_are_seldom_surveyed(monkeypatch,
         cluster.run(15)
     surveys = spy_on_surveys(monkeypatch)
     cluster.run(120)
-    assert sum(surveys) < 8 * 120
+    assert sum(surveys) < 15 * 120
     cluster.network.jitter = 0
     cluster.run(60)
     assert slowed(controller) == []
@@ -160,7 +160,7 @@ def test_a_few_tries_of_one_link_do_not_pass_for_steady_times(monkeypatch):
     def again_and_again(sampler, paths, **arguments):
         cluster.network.jitter = 0.02
         while len(found) < 100:
-            found.extend((yield from round_trips(sampler, paths, arguments["links"], 8)).values())
+            found.extend((yield from round_trips(sampler, paths, arguments["links"], 16)).values())
         return {}
 
     monkeypatch.setattr(slow_links, "round_trips", again_and_again)

@@ -307,3 +307,14 @@ def test_a_new_plan_is_watched_at_once_and_the_old_one_no_longer():
     cluster.run(0.5)
     assert is_healthy(ours) and ours.faults == []
     assert time_to_name(cluster, ours, TO_THE_LEAF) < 0.1
+
+
+def test_the_watch_slows_down_for_switches_that_fall_behind():
+    cluster, ours = started(KITE, monitor_probes=2)
+    for step in range(1, 31):
+        cluster.network.hop_time = 0.004 * step  # a lap ends up taking 0.8 s
+        cluster.run(0.2)
+    cluster.run(20)  # while it times the links
+    before = counters(ours)["probes_sent"]
+    cluster.run(4)
+    assert 5 < (counters(ours)["probes_sent"] - before) / 4 < 12 and is_healthy(ours)

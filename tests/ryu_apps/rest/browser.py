@@ -1,11 +1,12 @@
 """Headless Chromium on the live map. It uses the programs on PATH and downloads nothing."""
 
 import os
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import ThreadingHTTPServer
 from threading import Thread
 
 from selenium import webdriver
+from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver.common.by import By
 
 from mininet_topos.testbed import wait_for
@@ -96,7 +97,14 @@ class Page:
         return self.driver.find_element(By.CSS_SELECTOR, selector)
 
     def click(self, selector):
-        self.element(selector).click()
+        """The page may draw the element anew between finding it and clicking it."""
+
+        def clicked():
+            with suppress(StaleElementReferenceException):
+                self.element(selector).click()
+                return True
+
+        wait_for(clicked, f"a click on {selector}", PATIENCE)
 
     def press(self, *keys):
         webdriver.ActionChains(self.driver).send_keys(*keys).perform()

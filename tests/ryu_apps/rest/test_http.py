@@ -84,7 +84,7 @@ def test_no_mix_of_odd_parts_gives_a_500(shared):
     names += ["Content-Length", "Transfer-Encoding", "Cookie", "X-Ringdiag-Signature"]
     statuses = set()
     for _ in range(400):
-        path = rng.choice(harmless).format_map(dict.fromkeys(["dpid", "port", "file"], "{}"))
+        path = rng.choice(harmless).format_map(dict.fromkeys(["dpid", "port", "file", "id"], "{}"))
         path = path.replace("{}", rng.choice(junk)) + rng.choice(["", f"?after={rng.choice(junk)}"])
         method = rng.choice(["GET", "GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "get", "X"])
         headers = [f"{name}: {rng.choice(junk)}" for name in rng.sample(names, rng.randrange(3))]

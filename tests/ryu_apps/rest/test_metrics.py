@@ -31,7 +31,8 @@ def link(src, dst, state="healthy", **more):
 def summary(links, suspects=()):
     counted = Counter((each["state"], each["maintenance"]) for each in links)
     counts = {(state, on): counted[state, on] for state in STATES for on in (False, True)}
-    return {"counts": counts, "links": links, "suspects": suspects, "totals": FIGURES}
+    recent = {"recent_failures": [], "recent_suspects": [], "disconnected": []}
+    return {"counts": counts, "links": links, "suspects": suspects, "totals": FIGURES, **recent}
 
 
 def scrape(links, **status):
