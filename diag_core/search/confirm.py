@@ -113,9 +113,11 @@ def _still_silent(attempt: SearchAttempt, suspects: Iterable[_Suspect]) -> list[
 
 
 def _check_rules(attempt: SearchAttempt, suspects: Iterable[_Suspect]) -> Search[None]:
+    """Skip a suspect with an end that is known to lack rules: it is not blamed in any case."""
     yield from attempt.check_rules(
         dpid
         for suspect in suspects
+        if not any(end.doubt and end.doubt.rules == Rules.INCOMPLETE for end in suspect.ends)
         for dpid in (suspect.link.src.dpid, suspect.link.dst.dpid, suspect.test.probe.origin)
     )
 

@@ -7,7 +7,9 @@ from tests.ryu_apps.rig import Controller
 
 def test_cuts_just_after_the_first_healthy_do_not_wait_for_a_guessed_lap(tmp_path):
     topology = resolve("fattree,14")
-    with Controller(tmp_path, topology=topology) as controller, MockNetwork(topology) as mocks:
+    # The mocks forward in Python, and could not keep up with the default interval.
+    controller = Controller(tmp_path, topology=topology, monitor_interval=1)
+    with controller, MockNetwork(topology) as mocks:
         mocks.connect(controller.openflow_port)
         wait_for(lambda: status(controller)["status"] == "healthy", "the first healthy", 120)
         mocks.cut |= (cut := set(topology.links[100::700]))

@@ -91,3 +91,11 @@ def test_a_replan_while_losses_are_counted_is_no_internal_error():
         cluster.run(pause)
         controller.call(controller.api.forget_topology())
     assert controller.faults == []
+
+
+def test_a_switch_that_is_stalled_does_not_hold_up_the_check_of_other_links():
+    cluster, controller = started(KITE)
+    cluster.network.switches[5].freeze()
+    cluster.run(2)
+    assert entry(controller, SIDE)["state"] == "healthy"
+    assert "has not finished" not in entry(controller, TO_THE_LEAF)["reason"]
