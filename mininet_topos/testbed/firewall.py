@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -23,6 +24,8 @@ SCALE = 1_000_000
 # Open vSwitch would give up the rest of its batch.
 SINK = "sink"
 
+_LIBRARY = threading.Lock()  # libnftables has global state, and beds may run in several threads
+
 
 class Firewall:
     """Calls libnftables directly: starting `nft` would blur the moment of a cut."""
@@ -35,8 +38,9 @@ class Firewall:
         self._library = ctypes.CDLL("libnftables.so.1")
         self._library.nft_ctx_new.restype = ctypes.c_void_p
         self._library.nft_ctx_get_error_buffer.restype = ctypes.c_char_p
-        self._context = ctypes.c_void_p(sandbox.call(lambda: self._library.nft_ctx_new(0)))
-        self._library.nft_ctx_buffer_error(self._context)
+        with _LIBRARY:
+            self._context = ctypes.c_void_p(sandbox.call(lambda: self._library.nft_ctx_new(0)))
+            self._library.nft_ctx_buffer_error(self._context)
 
     def impair(self, interfaces: list[str], faults: Sequence[Fault]) -> float:
         """Give each interface these faults alone, all from one moment, which is returned."""
@@ -97,7 +101,8 @@ class Firewall:
                 raise BedError(f"nftables refused (a cut needs Linux 5.16 or later): {error}")
             return moment
 
-        return self._sandbox.call(commit)
+        with _LIBRARY:
+            return self._sandbox.call(commit)
 
 
 def _matches(loss: Loss) -> Iterator[str]:

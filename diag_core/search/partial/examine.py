@@ -200,6 +200,8 @@ class _Examination:
     def _covers_known_fault(self, carried: Sequence[Traffic]) -> bool:
         """Whether the probes that the link was known to lose have got past any other fault."""
         known = self._paths.symptoms.get(self._link)
+        if known and known.kind != "random" and isinstance(self._gauge, Routed):
+            return False  # its VLAN tags change its size, and hide its class and flow
         if known and known.kind == "size":
             return any(traffic.size == self._paths.mtu for traffic in carried)
         wanted = set(known.dscp if known else ()).intersection(self._paths.classes)

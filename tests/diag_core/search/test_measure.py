@@ -1,12 +1,19 @@
 import random
+from itertools import permutations
 
 import pytest
 
 from diag_core.errors import InputError
 from diag_core.plan import Options, make_plan
+from diag_core.probe import Routed
+from diag_core.search.attempt import SearchAttempt
 from diag_core.search.loss import Trials, estimate_loss
 from diag_core.search.measure import measure
+from diag_core.search.partial.examine import Case, examine
+from diag_core.search.partial.paths import Paths
+from diag_core.search.sampling import BurstRate, Sampler
 from diag_core.simulator import Simulator
+from diag_core.symptom import Symptom
 from tests.diag_core.search.test_confirm import Scripted
 from tests.networks import network, paper
 
@@ -86,3 +93,22 @@ def test_an_outage_during_the_measurement_is_not_taken_for_loss():
     simulator.script(lambda batch: simulator.cut(link, loss=float(3 <= batch < 12)))
     result = simulator.run(measure(simulator.plan, simulator.timing, links=[link]))
     assert (result.status, result.readings[link].state) == ("inconclusive", "unknown")
+
+
+def test_source_routed_probes_do_not_clear_a_fault_that_their_tags_would_hide():
+    topology = paper()
+    simulator = Simulator(make_plan(topology, Options(exhaustive=True)), [1])
+
+    def paths_to(link, *cut):
+        symptoms = {link: Symptom(link.arcs[0], "unknown", "flow", 1 / 16)}
+        healthy = frozenset(topology.links) - {link, *cut}
+        return Paths(simulator.plan, frozenset([1]), healthy, symptoms, 1500)
+
+    def finding(paths):
+        attempt = SearchAttempt(simulator.plan, simulator.view, simulator.timing)
+        (link,) = paths.symptoms
+        return simulator.run(examine(Sampler(attempt, BurstRate(4000)), paths, 1, link, Case()))
+
+    choices = (paths_to(*each) for each in permutations(topology.links, 3))
+    routed = next(each for each in choices if isinstance(each.gauge(*each.symptoms), Routed))
+    assert (finding(routed), finding(paths_to(*routed.symptoms))) == ("unsure", "sound")
