@@ -229,7 +229,7 @@ def test_heavy_loss_never_fails_and_recovers_in_turn_but_a_cut_of_it_is_named(sh
     cluster.network.cut(SIDE)
     assert cluster.run_until(lambda: entry(controller, SIDE)["state"] == "failed", 15, 0.1)
     cluster.network.heal(SIDE)
-    assert cluster.run_until(lambda: is_healthy(controller), 3)
+    assert cluster.run_until(lambda: is_healthy(controller), 6)  # it is examined first
 
 
 def test_short_cuts_during_a_burst_mark_nothing():
