@@ -136,7 +136,6 @@ class Monitor:
             self.request_search(entry.links if entry.path else entry.links & stops.keys())
 
     async def _step(self) -> None:
-        self._wake.clear()
         context, now = self._context, self._context.awake_time()
         for links in [links for when, links in self._rechecks if when <= now]:
             self.request_search(links)
@@ -206,16 +205,17 @@ class Monitor:
         self._verdict = verdict
         if overruled:  # by newer evidence, so the watch does not fit those links
             self.request_search(overruled)
-        self._plan_rechecks(verdict, runner.began, is_news=bool(changed or blamed))
+        is_news = bool(changed or blamed)
+        self._plan_rechecks(verdict, runner.began, is_news)
         self._explain_overdue(verdict, search)
         for link in sorted(verdict.intermittent & verdict.stops.keys()):
             self._inspector.nominate(link)
         self.watcher.follow(active, verdict.watch, search.links)
-        if changed or blamed:
+        if is_news:
             tools.pacer.forgive()
         elif verdict.status == "healthy" and search.links is not None:
             tools.pacer.charge(runner.packet_ins.elements())
-        return bool(changed or blamed)
+        return is_news
 
     def _follow_up(self, active: ActivePlan, doubted: Set[Link] | None) -> FollowUp:
         silence = min(MIN_SILENCE, self._settings.monitor_interval / 2)
@@ -292,10 +292,8 @@ class Monitor:
             self._expire(sorted({k for each in self._stale() for k in each.links}), reason)
         self._was_stale = bool(reason)
         waiting: dict[Link, Observation] = {}
+        is_watched = self._settings.monitor_interval and not reason and self._doubted is not None
         for record in links.failed():
-            is_watched = (
-                self._settings.monitor_interval and not reason and self._doubted is not None
-            )
             if not record.is_held_down:
                 waiting[record.link] = Waited()
             elif is_watched and not any(each.covers({record.link}) for each in self._running):
